@@ -1,0 +1,1 @@
+"""Demand-response analytics: from smart-meter exports to the bid."""

@@ -1,0 +1,1 @@
+"""Customer baselines, settlement and measured price effects."""

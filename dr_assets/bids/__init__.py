@@ -1,0 +1,1 @@
+"""The portfolio's distribution, the bid, the call list and their backtest."""

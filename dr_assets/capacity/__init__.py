@@ -1,0 +1,1 @@
+"""Household capacity: sample pool, sequence models and calibrated intervals."""

@@ -1,0 +1,1 @@
+"""Error and interval metrics, and the choice of a champion."""

@@ -1,0 +1,1 @@
+"""Readers, the calendar and cleaning."""

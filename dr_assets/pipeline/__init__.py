@@ -1,0 +1,1 @@
+"""What a step is, what it may do, and when it is stale."""

@@ -1,0 +1,57 @@
+"""Running one step on one partition."""
+
+import errno
+from dataclasses import replace
+
+from dr_assets.errors import UserError
+from dr_assets.pipeline.context import Context, Outcome
+from dr_assets.pipeline.plan import applies, stale_work
+from dr_assets.pipeline.project import Facts
+from dr_assets.pipeline.receipts import Ledger, registered_name
+from dr_assets.pipeline.step import Step, with_upstream
+from dr_assets.store.warehouse import Partition, Slot, slot_name
+
+
+def execute(ledger: Ledger, step: Step, partition: Partition | None, run_id: str = "") -> Outcome:
+    """Run the step and store what it wrote. If it fails, what was stored before stays."""
+    project, slot = ledger.project, slot_name(step.name, partition)
+    try:
+        with project.warehouse.draft(slot) as draft:
+            context = Context(ledger, step, partition, draft)
+            if step.learns_from and any(stale_work(ledger, with_upstream([step], ledger.steps)[:-1])):
+                # Started by hand ahead of its inputs: the fit must not pass for a current one.
+                context.receipt.recipe = "premature"
+            if applies(Facts(project), step, partition):
+                step.run(context)
+            context.flush()
+            _track(context, step, run_id)
+            project.warehouse.commit(draft, slot, partition, context.parts)
+            for table, parts in context.parts.items():
+                context.receipt.tables_written[table] = Slot(draft, partition, tuple(parts)).digest
+            ledger.save(slot, context.receipt)
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise
+        raise UserError(
+            f"The disk under {project.folder.root} is full ({step.name} could not write). "
+            "The earlier outputs are whole. Free some space and run again."
+        ) from None
+    return context.outcome
+
+
+def _track(context: Context, step: Step, run_id: str) -> None:
+    tags = {
+        "system": step.group,
+        "step": step.name,
+        "tariff_group": context.group,
+        "season": context.season,
+        "labels": context.labels,
+        "dagster_run": run_id,
+        "input_fingerprint": context.receipt.input_fingerprint,
+    }
+    for fit in context.outcome.fits:
+        if fit.register:
+            context.receipt.models_written.append(fit.register)
+            fit = replace(fit, register=registered_name(fit.register, context.partition))
+        name = " ".join([step.group, fit.method, *(context.partition or ())])
+        context.project.tracker.log(fit, name, tags)

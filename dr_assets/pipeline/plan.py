@@ -1,0 +1,71 @@
+"""Which steps are missing or stale, and bringing them up to date in order."""
+
+from collections.abc import Callable, Iterator
+
+from dr_assets.pipeline.project import Facts
+from dr_assets.pipeline.receipts import Ledger
+from dr_assets.pipeline.step import Step
+from dr_assets.store.warehouse import Partition, slot_name
+
+
+def applies(facts: Facts, step: Step, partition: Partition | None) -> bool:
+    if step.needs(facts):
+        return False
+    return partition is None or (partition in facts.partitions and step.covers(facts, partition))
+
+
+def targets(facts: Facts, step: Step) -> list[Partition | None]:
+    candidates: list[Partition | None] = list(facts.partitions) if step.partitioned else [None]
+    return [partition for partition in candidates if applies(facts, step, partition)]
+
+
+def stale_work(ledger: Ledger, steps: list[Step]) -> Iterator[tuple[Step, Partition | None]]:
+    """What is out of date now. Running it may put more out of date."""
+    facts = Facts(ledger.project)
+    for step in steps:
+        yield from ((step, each) for each in targets(facts, step) if not ledger.is_fresh(step, each))
+
+
+def refresh(
+    ledger: Ledger,
+    chosen: list[Step],
+    materialise: Callable[[Step, list[Partition | None]], None],
+    say: Callable[[str], None],
+) -> int:
+    """Bring the chosen steps up to date and count the work done.
+
+    Each step is judged after those before it have run, so an unchanged result stops the ripple.
+    """
+    project, done = ledger.project, 0
+    facts = Facts(project)
+    for step in ledger.steps:
+        if step not in chosen:
+            if step.study and any(each.group == step.group for each in chosen):
+                _drop_stale_study(ledger, facts, step, say)
+            elif step.partitioned:
+                _drop_slots(ledger, step, keep=list(facts.partitions))
+            continue
+        lack = step.needs(facts)
+        group = [each for each in chosen if each.group == step.group]
+        if lack and step is group[0] and all(each.needs(facts) for each in group):
+            say(f"{step.group}: skipped, it needs {lack}.")
+        wanted = targets(facts, step)
+        _drop_slots(ledger, step, keep=wanted)
+        if stale := [partition for partition in wanted if not ledger.is_fresh(step, partition)]:
+            materialise(step, stale)
+            done += len(stale)
+            facts = Facts(project)
+    return done
+
+
+def _drop_stale_study(ledger: Ledger, facts: Facts, step: Step, say: Callable[[str], None]) -> None:
+    """A study that is not rerun must not go on describing data that has changed."""
+    if before := ledger.slots(step):
+        _drop_slots(ledger, step, keep=[each for each in targets(facts, step) if ledger.is_fresh(step, each)])
+        if ledger.slots(step) != before:
+            say(f"{step.name}: out of date and removed. `dr run --study` makes it again.")
+
+
+def _drop_slots(ledger: Ledger, step: Step, keep: list[Partition | None]) -> None:
+    for slot in sorted(ledger.slots(step) - {slot_name(step.name, partition) for partition in keep}):
+        ledger.discard(slot)

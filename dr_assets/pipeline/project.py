@@ -1,0 +1,64 @@
+"""An opened project: its settings, calendar and stores."""
+
+from functools import cached_property
+from pathlib import Path
+
+import pandas as pd
+
+from dr_assets.meters.calendar import Calendar
+from dr_assets.project.folder import Folder
+from dr_assets.project.settings import load_settings
+from dr_assets.store.catalogue import ensure_catalogue
+from dr_assets.store.tracking import Tracker
+from dr_assets.store.warehouse import Partition, Warehouse
+
+
+class Project:
+    def __init__(self, path: str | Path) -> None:
+        self.folder = Folder.at(path)
+        self.settings = load_settings(self.folder.settings_file)
+        self.calendar = Calendar(self.settings.timezone, self.settings.holidays, self.settings.hemisphere)
+        self.warehouse = Warehouse(self.folder.warehouse)
+        self.tracker = Tracker(self.folder)
+
+    def prepare(self) -> None:
+        self.warehouse.prepare()
+        ensure_catalogue(self.folder.warehouse, self.folder.catalogue)
+
+
+class Facts:
+    """What the inputs hold, for deciding which steps and partitions they support."""
+
+    def __init__(self, project: Project) -> None:
+        self.settings = project.settings
+        self.calendar = project.calendar
+        self._warehouse = project.warehouse
+
+    @cached_property
+    def partitions(self) -> list[Partition]:
+        rows = self._warehouse.read("partitions")
+        return [Partition(*key) for key in zip(rows["tariff_group"], rows["season"], strict=True)]
+
+    @cached_property
+    def meters(self) -> pd.DataFrame:
+        return self._warehouse.read("meters")
+
+    @cached_property
+    def events(self) -> pd.DataFrame:
+        return self._warehouse.read("events")
+
+    @cached_property
+    def coverage(self) -> pd.DataFrame:
+        return self._warehouse.read("coverage")
+
+    def has_rows(self, table: str) -> bool:
+        return any(slot.rows for slot in self._warehouse.slots(table))
+
+    def interval_meters(self, sector: str, group: str | None = None) -> pd.DataFrame:
+        meters = interval_meters(self.meters, sector)
+        return meters if group is None else meters[meters["tariff_group"] == group]
+
+
+def interval_meters(meters: pd.DataFrame, sector: str) -> pd.DataFrame:
+    """The rows of `meters` that the intraday models use."""
+    return meters[meters["included"] & (meters["minutes"] <= 60) & (meters["sector"] == sector)]

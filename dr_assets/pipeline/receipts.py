@@ -1,0 +1,149 @@
+"""A receipt records what a step read and wrote. The step is fresh while all of that still holds."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from dr_assets.pipeline.project import Project
+from dr_assets.pipeline.step import Step, with_upstream
+from dr_assets.store import atomic
+from dr_assets.store.parquet import Where
+from dr_assets.store.warehouse import Partition, Warehouse, fingerprint, safe_name, slot_name
+
+_ALWAYS_RELEVANT = {"timezone", "holidays", "hemisphere", "control_group", "simulated", "seed"}
+
+
+@dataclass(frozen=True)
+class Query:
+    """One read of a table, in a form that JSON can hold and a later run can repeat."""
+
+    table: str
+    groups: Sequence[str] | None = None
+    seasons: Sequence[str] | None = None
+    columns: Sequence[str] | None = None
+    where: Sequence[Sequence[Any]] = ()
+
+    @classmethod
+    def of(cls, table: str, groups: Any, seasons: Any, columns: Any = None, where: Where = ()) -> "Query":
+        lists = [None if values is None else list(values) for values in (groups, seasons, columns)]
+        return cls(table, *lists, where=[[name, test, _encode(value)] for name, test, value in where])  # type: ignore[misc]
+
+    def rows(self, warehouse: Warehouse) -> pd.DataFrame:
+        where = [(name, test, _decode(value)) for name, test, value in self.where]
+        return warehouse.read(self.table, self.groups, self.seasons, self.columns, where)
+
+    def files_digest(self, warehouse: Warehouse) -> str:
+        return fingerprint([slot.digest for slot in warehouse.slots(self.table, self.groups, self.seasons)])
+
+
+def rows_digest(rows: pd.DataFrame) -> str:
+    return f"{len(rows)}-{pd.util.hash_pandas_object(rows, index=False).to_numpy().sum()}"
+
+
+def _encode(value: Any) -> Any:
+    return {"timestamp": value.isoformat()} if isinstance(value, pd.Timestamp) else value
+
+
+def _decode(value: Any) -> Any:
+    if not isinstance(value, dict):
+        return value
+    stamp = pd.Timestamp(value["timestamp"])
+    return stamp.tz_convert("UTC") if stamp.tz else stamp.date()
+
+
+@dataclass
+class Receipt:
+    recipe: str
+    queries: list[dict[str, Any]] = field(default_factory=list)
+    """Each holds a `query`, the digest of its `files` and, where it was read whole, of its `rows`."""
+    models_read: dict[str, str | None] = field(default_factory=dict)
+    tables_written: dict[str, str] = field(default_factory=dict)
+    models_written: list[str] = field(default_factory=list)
+
+    @property
+    def input_fingerprint(self) -> str:
+        return fingerprint([self.recipe, self.queries, self.models_read])
+
+
+def registered_name(model: str, partition: Partition | None) -> str:
+    return model if partition is None else f"{model}-{safe_name(partition.group)}-{partition.season}"
+
+
+class Ledger:
+    """The receipts of one project."""
+
+    def __init__(self, project: Project, steps: list[Step]) -> None:
+        self.project, self.steps = project, steps
+        self._folder = project.folder.warehouse / "_receipts"
+
+    def recipe(self, step: Step) -> str:
+        """Everything that shapes a step's outputs apart from the rows that it reads."""
+        # A learning step ignores changes to its rows, so it must itself notice what would cause them.
+        sources = with_upstream([step], self.steps) if step.learns_from else [step]
+        sections = _ALWAYS_RELEVANT.union(*(source.settings for source in sources))
+        return fingerprint(
+            {
+                "versions": {source.name: source.version for source in sources},
+                "settings": self.project.settings.model_dump(mode="json", include=sections),
+                "watched": step.watches(self.project),
+                "training": Query("training").files_digest(self.project.warehouse)
+                if step.learns_from
+                else None,
+                "registry": self.project.tracker.identity if step.models else None,
+            }
+        )
+
+    def load(self, slot: str) -> Receipt | None:
+        try:
+            return Receipt(**json.loads(self._path(slot).read_text("utf-8")))
+        except FileNotFoundError:
+            return None
+
+    def save(self, slot: str, receipt: Receipt) -> None:
+        atomic.write_text(self._path(slot), json.dumps(asdict(receipt)))
+
+    def discard(self, slot: str) -> None:
+        self._path(slot).unlink(missing_ok=True)
+        self.project.warehouse.remove(slot)
+
+    def slots(self, step: Step) -> set[str]:
+        """Every slot in which the step has left something."""
+        names = {path.stem for path in self._folder.glob("*.json")}
+        names = names.union(*(self.project.warehouse.slot_names(table) for table in step.writes))
+        return {name for name in names if name.partition("--")[0] == step.name}
+
+    def model_digest(self, model: str, partition: Partition | None) -> str | None:
+        """Stands for a model's current fit; None if there is none."""
+        writer = next(step for step in self.steps if model in step.models)
+        receipt = self.load(slot_name(writer.name, partition))
+        return receipt.input_fingerprint if receipt and model in receipt.models_written else None
+
+    def is_fresh(self, step: Step, partition: Partition | None) -> bool:
+        name, warehouse = slot_name(step.name, partition), self.project.warehouse
+        receipt = self.load(name)
+        if receipt is None or receipt.recipe != self.recipe(step):
+            return False
+        for table in step.writes:
+            slot = warehouse.slot(table, name)
+            if slot is None or slot.digest != receipt.tables_written.get(table):
+                return False
+            if not all(file.exists() for file in slot.files):
+                return False
+        for key, digest in receipt.models_read.items():
+            model, owner = json.loads(key)
+            if self.model_digest(model, Partition(*owner) if owner else None) != digest:
+                return False
+        return all(self._still_holds(read) for read in receipt.queries)
+
+    def _still_holds(self, read: dict[str, Any]) -> bool:
+        query, warehouse = Query(**read["query"]), self.project.warehouse
+        if query.files_digest(warehouse) == read["files"]:
+            return True
+        return "rows" in read and rows_digest(query.rows(warehouse)) == read["rows"]
+
+    def _path(self, slot: str) -> Path:
+        return self._folder / f"{slot}.json"

@@ -1,0 +1,60 @@
+"""A bounded set of meters and the files that hold their rows. It travels to a worker, which reads them."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from dr_assets.meters.panel import Panel
+from dr_assets.store.parquet import Where, read_parts
+from dr_assets.tables import TABLES
+
+
+def resolution(meters: pd.DataFrame) -> int:
+    """The finest of 15, 30 and 60 minutes that all these interval meters can fill."""
+    common = math.lcm(*{int(minutes) for minutes in meters["minutes"] if minutes <= 60})
+    return next((minutes for minutes in (15, 30) if minutes % common == 0), 60)
+
+
+def split(meters: pd.DataFrame, most: int) -> list[pd.DataFrame]:
+    """Even runs of at most `most` meters, in the order of their ids."""
+    ordered = meters.sort_values("meter_id", ignore_index=True)
+    count = -(-len(ordered) // most)
+    return [
+        ordered.iloc[len(ordered) * i // count : len(ordered) * (i + 1) // count].reset_index(drop=True)
+        for i in range(count)
+    ]
+
+
+@dataclass(frozen=True)
+class Shard:
+    index: int
+    meters: pd.DataFrame
+    """Its rows of the `meters` table."""
+    start: pd.Timestamp
+    end: pd.Timestamp
+    minutes: int
+    """The resolution shared with the other shards of the same call."""
+    files: dict[str, list[Path]]
+
+    def read(
+        self, table: str, columns: Sequence[str] | None = None, where: Where = (), categorical: bool = False
+    ) -> pd.DataFrame:
+        """These meters' rows in the seasons that the shard's span touches."""
+        ids = list(self.meters["meter_id"])
+        # The range lets Parquet skip row groups; the list drops the meters in between.
+        mine = [("meter_id", ">=", min(ids)), ("meter_id", "<=", max(ids)), ("meter_id", "in", ids)]
+        return read_parts(TABLES[table], self.files[table], columns, [*mine, *where], categorical)
+
+    def panel(
+        self, start: pd.Timestamp | None = None, end: pd.Timestamp | None = None, minutes: int | None = None
+    ) -> Panel:
+        """Measured net load, spikes left out. The grid begins at `start`: give a local midnight."""
+        start, end = start or self.start, end or self.end
+        columns = ("meter_id", "ts", "minutes", "kwh", "export_kwh", "quality", "flag")
+        loads = self.read("loads", columns, [("ts", ">=", start), ("ts", "<", end)], categorical=True)
+        trusted = (loads["quality"] == "measured") & (loads["flag"] != "spike")
+        loads["kwh"] = (loads["kwh"] - loads["export_kwh"]).where(trusted)
+        return Panel.from_loads(loads, self.meters["meter_id"], start, end, minutes or self.minutes)

@@ -1,0 +1,1 @@
+"""Load features, clustering, validity and stability."""

@@ -1,0 +1,1 @@
+"""The project file as validated settings, and the project folder's paths."""

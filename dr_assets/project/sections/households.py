@@ -1,0 +1,45 @@
+"""Settings of household profiles, capacity and bids."""
+
+from pydantic import Field
+
+from dr_assets.project.sections.base import Section
+from dr_assets.project.sections.meters import ClockTime
+
+
+class Profiles(Section):
+    """Household profiles."""
+
+    count: int | None = Field(None, ge=1, le=8)
+    """The number of profiles. By default the best-scoring of 3 to 8."""
+    evening_hours: tuple[int, int] = (17, 22)
+    """The evening peak, from one local hour to another."""
+
+
+class Capacity(Section):
+    """Household capacity."""
+
+    prior_elasticity: float = Field(0.05, gt=0, lt=1)
+    """Without price history, load is taken to scale as the price ratio to the power of minus this."""
+    prior_rebound: float = Field(0.5, ge=0, le=1)
+    """Without price history, the share of shed energy taken to come back the same day."""
+    pool_days: int = Field(2000, ge=50)
+    """Household-days in the sample pool of each tariff group and season."""
+    warmup_events: int = Field(10, ge=2)
+    """Settled events before the backtest starts."""
+    half_life_events: float = Field(15, gt=0)
+    """An event counts half as much after this many later ones."""
+
+
+class Bids(Section):
+    """The standing bid, and the defaults of `dr bid`."""
+
+    start: ClockTime = "17:00"
+    """Local start of the standing bid's window, on the day after the last reading."""
+    end: ClockTime = "20:00"
+    """Its end."""
+    reward_per_kwh: float = Field(0.5, gt=0)
+    """Paid for energy delivered, up to the bid."""
+    penalty_per_kwh: float | None = Field(None, ge=0)
+    """Charged on the shortfall. By default twice the reward."""
+    confidence: float = Field(0.9, gt=0, lt=1)
+    """The chance with which firm capacity is delivered."""

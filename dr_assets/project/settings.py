@@ -1,0 +1,142 @@
+"""dr.toml as validated settings."""
+
+import difflib
+import tomllib
+import typing
+import zoneinfo
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import BaseModel, Field, ValidationError, field_validator
+from pydantic_core import ErrorDetails
+
+from dr_assets.errors import UserError
+from dr_assets.project.sections.aggregator import Aggregator
+from dr_assets.project.sections.base import Section
+from dr_assets.project.sections.baselines import Baselines
+from dr_assets.project.sections.demand import BlockTariff, Demand
+from dr_assets.project.sections.households import Bids, Capacity, Profiles
+from dr_assets.project.sections.industrial import Industrial
+from dr_assets.project.sections.meters import Cleaning, Tariff
+from dr_assets.project.sections.operations import Compute, Retraining
+from dr_assets.project.sections.sources import ReadingsSource, Source
+
+SIDE_INPUTS = ("customers", "weather", "prices", "events", "declarations")
+
+
+class Settings(Section):
+    """The top level of dr.toml."""
+
+    timezone: str
+    """The IANA zone whose clock sets days, seasons and windows."""
+    readings: tuple[ReadingsSource, ...] = Field(min_length=1)
+    """The meter exports."""
+    customers: Source | None = None
+    """Each meter's tariff group and sector. Without it every meter is residential, in group `default`."""
+    weather: Source | None = None
+    """Outdoor temperature; it may reach into the future."""
+    prices: Source | None = None
+    """Prices per tariff group."""
+    events: Source | None = None
+    """Past and planned events."""
+    declarations: Source | None = None
+    """Industrial sites' day-ahead replies."""
+    holidays: str | None = None
+    """A country code with an optional subdivision, such as `GB-ENG`."""
+    hemisphere: Literal["north", "south"] | None = None
+    """Sets the seasons' names. By default it follows the time zone."""
+    control_group: str | None = None
+    """The tariff group that gets no price signals or events."""
+    simulated: bool = False
+    """The inputs are simulated, and every figure says so."""
+    seed: int = Field(0, ge=0, lt=2**31)
+    """The seed of every random draw."""
+    tariffs: tuple[Tariff, ...] = ()
+    cleaning: Cleaning = Cleaning()
+    baselines: Baselines = Baselines()
+    profiles: Profiles = Profiles()
+    capacity: Capacity = Capacity()
+    industrial: Industrial = Industrial()
+    aggregator: Aggregator = Aggregator()
+    demand: Demand = Demand()
+    block_tariff: BlockTariff | None = None
+    bids: Bids = Bids()
+    retraining: Retraining = Retraining()
+    compute: Compute = Compute()
+
+    @field_validator(*SIDE_INPUTS, mode="before")
+    @classmethod
+    def _path_alone(cls, value: Any) -> Any:
+        return {"path": value} if isinstance(value, str) else value
+
+    @field_validator("readings", mode="before")
+    @classmethod
+    def _one_or_many(cls, value: Any) -> Any:
+        sources = value if isinstance(value, list | tuple) else [value]
+        return [cls._path_alone(source) for source in sources]
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str) -> str:
+        try:
+            zoneinfo.ZoneInfo(name)
+        except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
+            hint = suggestion(name, sorted(zoneinfo.available_timezones()))
+            raise ValueError(f"'{name}' is not an IANA time zone such as Europe/London.{hint}") from None
+        return name
+
+
+def suggestion(word: str, choices: typing.Iterable[str]) -> str:
+    """A sentence naming the closest choice, or nothing."""
+    close = difflib.get_close_matches(word, list(choices), n=1)
+    return f" Did you mean '{close[0]}'?" if close else ""
+
+
+def section_type(annotation: Any) -> type[BaseModel] | None:
+    """The section inside an annotation such as `tuple[Tariff, ...]`."""
+    for candidate in (annotation, *typing.get_args(annotation)):
+        if isinstance(candidate, type) and issubclass(candidate, BaseModel):
+            return candidate
+    return None
+
+
+def load_settings(path: Path) -> Settings:
+    try:
+        raw = path.read_bytes()
+        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        return Settings.model_validate(tomllib.loads(text))
+    except (FileNotFoundError, NotADirectoryError):
+        raise UserError(
+            f"{path} does not exist. Write one with `dr init DIR FILE...`, "
+            "or name the project folder with -C."
+        ) from None
+    except UnicodeDecodeError as error:
+        raise UserError(f"{path}: byte {error.start} is not UTF-8. Save the file as UTF-8.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise UserError(f"{path} is not valid TOML: {error}. Correct that line.") from None
+    except ValidationError as error:
+        # A list whose only entry is wrong is also reported as too short.
+        problems = [e for e in error.errors() if e["type"] != "too_short"] or error.errors()
+        raise UserError("\n".join(f"{path}: {_explain(problem)}" for problem in problems)) from None
+
+
+def _explain(problem: ErrorDetails) -> str:
+    location = problem["loc"]
+    key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in location).lstrip(".")
+    if problem["type"] == "missing":
+        return f"`{key}` is missing. Add it."
+    if problem["type"] == "extra_forbidden":
+        section: type[BaseModel] = Settings
+        for part in location[:-1]:
+            if isinstance(part, str):
+                section = section_type(section.model_fields[part].annotation) or section
+        name = str(location[-1])
+        if name in Settings.model_fields:
+            return f"unknown key `{key}`. Move `{name}` above the first [section]."
+        hint = suggestion(name, section.model_fields) or f" Known keys: {', '.join(section.model_fields)}."
+        return f"unknown key `{key}`.{hint}"
+    if problem["type"] == "string_pattern_mismatch":
+        return f'`{key}` is {problem["input"]!r}. Write a local time such as "17:00".'
+    if problem["type"] == "value_error":
+        return f"`{key}`: {problem['msg'].removeprefix('Value error, ')}"
+    return f"`{key}` is {problem['input']!r}. {problem['msg']}."

@@ -1,0 +1,60 @@
+"""What a section of the report is made of. All text is plain: the page escapes it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from dr_assets.project.settings import Settings
+
+
+@dataclass(frozen=True)
+class Text:
+    text: str
+    warning: bool = False
+
+
+@dataclass(frozen=True)
+class Chart:
+    figure: Figure
+    caption: str
+    labels: str
+    """`measured` or `simulated`."""
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A small table whose column names are its headings."""
+
+    rows: pd.DataFrame
+    caption: str
+    labels: str
+
+
+@dataclass(frozen=True)
+class Figures:
+    """Headline numbers, as pairs of a value with its unit and what it is."""
+
+    items: list[tuple[str, str]]
+    labels: str
+
+
+Block = Text | Chart | Grid | Figures
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    blocks: list[Block] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Source:
+    """What a section is built from."""
+
+    read: Callable[..., pd.DataFrame]
+    """`read(table, columns=None, where=())`; a table that was never written has no rows."""
+    settings: Settings
+    labels: str
+    """The `labels` of outcomes taken from the project's readings."""

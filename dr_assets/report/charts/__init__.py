@@ -1,0 +1,1 @@
+"""One module of charts per asset group, shared by the Dagster UI and the report."""

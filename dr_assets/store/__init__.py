@@ -1,0 +1,1 @@
+"""Parquet files, the DuckDB catalogue and MLflow runs."""

@@ -1,0 +1,51 @@
+"""Replacing files and folders so that a reader, or a kill, sees the old one or the new one."""
+
+import ctypes
+import os
+import shutil
+import sys
+import uuid
+from pathlib import Path
+
+_AT_FDCWD = -100
+_RENAME_EXCHANGE = 2
+
+
+def flush(path: Path) -> None:
+    """Force a file to disk, so that a power cut cannot leave its final name on an empty file."""
+    with path.open("rb+") as file:
+        os.fsync(file.fileno())
+
+
+def write_text(path: Path, text: str) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(f".{path.name}.{uuid.uuid4().hex}.tmp")
+    try:
+        draft.write_text(text, encoding="utf-8")
+        flush(draft)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def replace_folder(draft: Path, target: Path, parking: Path) -> None:
+    """Put `draft` in `target`'s place. Without an atomic exchange, the old folder waits at `parking`."""
+    if not target.exists():
+        draft.rename(target)
+    elif _exchange(draft, target):
+        shutil.rmtree(draft)
+    else:
+        parking.parent.mkdir(parents=True, exist_ok=True)
+        shutil.rmtree(parking, ignore_errors=True)
+        target.rename(parking)
+        draft.rename(target)
+        shutil.rmtree(parking)
+
+
+def _exchange(one: Path, other: Path) -> bool:
+    if sys.platform != "linux":
+        return False
+    rename = getattr(ctypes.CDLL(None), "renameat2", None)
+    return (
+        rename is not None and rename(_AT_FDCWD, bytes(one), _AT_FDCWD, bytes(other), _RENAME_EXCHANGE) == 0
+    )

@@ -1,0 +1,161 @@
+"""Parquet files that hold exactly what a table declares."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from dr_assets.store import atomic
+from dr_assets.tables.declare import Column, Table
+
+_ARROW_TYPES = {
+    "VARCHAR": pa.string(),
+    "DOUBLE": pa.float64(),
+    "INTEGER": pa.int32(),
+    "BIGINT": pa.int64(),
+    "BOOLEAN": pa.bool_(),
+    "TIMESTAMPTZ": pa.timestamp("us", tz="UTC"),
+    "DATE": pa.date32(),
+}
+
+# Conditions that must all hold, such as ("start", "<", timestamp) or ("sector", "==", "industrial").
+Where = Sequence[tuple[str, str, Any]]
+
+
+class DeclarationError(Exception):
+    """Rows break their table's declaration, so they were not stored."""
+
+    def __init__(self, table: str, problem: str) -> None:
+        super().__init__(table, problem)
+        self.table = table
+
+    def __str__(self) -> str:
+        return f"table {self.args[0]}: {self.args[1]}"
+
+
+@dataclass(frozen=True)
+class Part:
+    """One file. Its range of meters lets a shard skip it unopened."""
+
+    name: str
+    rows: int
+    digest: str
+    first_meter: str | None = None
+    last_meter: str | None = None
+
+
+def empty_frame(table: Table) -> pd.DataFrame:
+    return _to_pandas(pa.schema([(c.name, _ARROW_TYPES[c.type]) for c in table.columns]).empty_table())
+
+
+def write_part(table: Table, frame: pd.DataFrame, path: Path) -> Part:
+    """Check the rows against the declaration and write them in key order."""
+    if frame.empty:
+        frame = empty_frame(table)
+    if absent := [name for name in table.names if name not in frame]:
+        raise DeclarationError(table.name, f"columns {absent} are missing")
+    frame = _in_key_order(table, frame)
+    rows = pa.table({column.name: _to_arrow(table, column, frame[column.name]) for column in table.columns})
+    stamps = [column.name for column in table.columns if column.type == "TIMESTAMPTZ"]
+    path.parent.mkdir(parents=True, exist_ok=True)
+    pq.write_table(
+        rows,
+        path,
+        row_group_size=262_144,
+        store_schema=False,
+        use_dictionary=[name for name in table.names if name not in stamps],
+        column_encoding=dict.fromkeys(stamps, "DELTA_BINARY_PACKED"),
+        write_statistics=list(table.key),
+    )
+    atomic.flush(path)
+    with path.open("rb") as file:
+        digest = hashlib.file_digest(file, "sha256").hexdigest()
+    meters = frame["meter_id"].dropna().unique() if "meter_id" in table.key else []
+    return Part(path.name, len(frame), digest, min(meters, default=None), max(meters, default=None))
+
+
+def read_parts(
+    table: Table,
+    paths: Sequence[Path],
+    columns: Sequence[str] | None = None,
+    where: Where = (),
+    categorical: bool = False,
+) -> pd.DataFrame:
+    names = list(columns or table.names)
+    if not paths or any(operator == "in" and not len(value) for _, operator, value in where):
+        return empty_frame(table)[names]
+    texts = [column.name for column in table.columns if column.type == "VARCHAR"]
+    rows = pq.read_table(
+        [str(path) for path in paths],
+        columns=names,
+        filters=list(where) or None,
+        partitioning=None,
+        read_dictionary=texts if categorical else None,
+    )
+    return _to_pandas(rows)
+
+
+def _to_pandas(rows: pa.Table) -> pd.DataFrame:
+    return rows.to_pandas(date_as_object=False)
+
+
+def _to_arrow(table: Table, column: Column, values: pd.Series) -> pa.Array:
+    kind = _ARROW_TYPES[column.type]
+    if column.type == "TIMESTAMPTZ" and values.dtype.kind == "M" and values.dt.tz is None:
+        raise DeclarationError(table.name, f"{column.name} has no time zone")
+    try:
+        array = pa.array(values, from_pandas=True)
+        if pa.types.is_dictionary(array.type) and column.type == "VARCHAR":
+            array = array.cast(pa.dictionary(array.type.index_type, kind))
+        else:
+            array = pa.nulls(len(array), kind) if array.null_count == len(array) else array.cast(kind)
+    except pa.ArrowException as error:
+        raise DeclarationError(table.name, f"{column.name} is not {column.type}: {error}") from None
+    if array.null_count and not column.nullable:
+        raise DeclarationError(table.name, f"{column.name} has {array.null_count} nulls")
+    if column.type == "DOUBLE" and pc.any(pc.is_inf(array)).as_py():
+        raise DeclarationError(table.name, f"{column.name} has an infinite value")
+    if column.values:
+        seen = (
+            values.cat.categories
+            if isinstance(values.dtype, pd.CategoricalDtype)
+            else values.dropna().unique()
+        )
+        if strays := set(seen) - set(column.values):
+            raise DeclarationError(table.name, f"{column.name} holds {sorted(strays)}")
+    return array
+
+
+def _in_key_order(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
+    ranks = [_ranks(frame[name]) for name in table.key]
+    if _ascending(ranks).all():
+        return frame
+    order = np.lexsort(ranks[::-1])
+    repeats = np.flatnonzero(~_ascending([rank[order] for rank in ranks]))
+    if len(repeats):
+        key = frame.iloc[order[repeats[0]]][list(table.key)].to_dict()
+        raise DeclarationError(table.name, f"the key {key} occurs twice")
+    return frame.iloc[order]
+
+
+def _ranks(values: pd.Series) -> np.ndarray:
+    if isinstance(values.dtype, pd.CategoricalDtype) and values.cat.categories.is_monotonic_increasing:
+        return values.cat.codes.to_numpy()
+    if values.dtype.kind == "M":
+        return pd.DatetimeIndex(values).asi8
+    return pd.factorize(values.to_numpy(), sort=True)[0]
+
+
+def _ascending(ranks: list[np.ndarray]) -> np.ndarray:
+    """Whether each row's key is above the one before."""
+    above = np.zeros(max(len(ranks[0]) - 1, 0), bool)
+    for rank in reversed(ranks):
+        above = (rank[1:] > rank[:-1]) | ((rank[1:] == rank[:-1]) & above)
+    return above

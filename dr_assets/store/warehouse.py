@@ -1,0 +1,170 @@
+"""The warehouse: a folder for each table, and in it a slot of Parquet files for each writer and partition."""
+
+import hashlib
+import json
+import re
+import shutil
+import uuid
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+from filelock import FileLock, Timeout
+
+from dr_assets.store import atomic
+from dr_assets.store.format import check_format, record_format
+from dr_assets.store.parquet import Part, Where, read_parts, write_part
+from dr_assets.tables import TABLES
+
+_MANIFEST = "_manifest.json"
+
+
+class Partition(NamedTuple):
+    group: str
+    season: str
+
+
+@dataclass(frozen=True)
+class Slot:
+    path: Path
+    partition: Partition | None
+    parts: tuple[Part, ...]
+
+    @property
+    def rows(self) -> int:
+        return sum(part.rows for part in self.parts)
+
+    @property
+    def digest(self) -> str:
+        return fingerprint([part.digest for part in self.parts])
+
+    @property
+    def files(self) -> list[Path]:
+        return [self.path / part.name for part in self.parts]
+
+
+def fingerprint(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True, default=str).encode()).hexdigest()[:32]
+
+
+def safe_name(text: str) -> str:
+    """A name that any file system and MLflow accept, and that no other text shares."""
+    return f"{re.sub('[^A-Za-z0-9]+', '_', text)[:24]}_{fingerprint(text)[:8]}"
+
+
+def slot_name(writer: str, partition: Partition | None) -> str:
+    return writer if partition is None else f"{writer}--{safe_name(partition.group)}--{partition.season}"
+
+
+class Warehouse:
+    def __init__(self, root: Path) -> None:
+        check_format(root)
+        self.root = root
+
+    def prepare(self) -> None:
+        """Create what is missing, and tidy up after a run that was killed."""
+        record_format(self.root)
+        with self.lock("prepare"):
+            for name, table in TABLES.items():
+                # The views' glob must always match a file, and this one gives them their columns.
+                columns = self.root / name / "_columns" / f"{fingerprint(table.names)[:8]}.parquet"
+                if not columns.exists():
+                    with self.draft("columns") as draft:
+                        write_part(table, pd.DataFrame(), draft / name / columns.name)
+                        columns.parent.parent.mkdir(exist_ok=True)
+                        atomic.replace_folder(draft / name, columns.parent, draft / "old")
+            for draft in (self.root / "_drafts").glob("*"):
+                try:
+                    with self.lock(draft.name.rpartition(".")[0]).acquire(timeout=0):
+                        self._clear_draft(draft)
+                except Timeout:
+                    continue  # its run is alive
+
+    def lock(self, name: str) -> FileLock:
+        (self.root / "_locks").mkdir(parents=True, exist_ok=True)
+        return FileLock(self.root / "_locks" / f"{name}.lock")
+
+    @contextmanager
+    def draft(self, slot: str) -> Iterator[Path]:
+        """A private folder in which to write a slot's files. One writer at a time holds a slot."""
+        with self.lock(slot):
+            path = self.root / "_drafts" / f"{slot}.{uuid.uuid4().hex[:12]}"
+            path.mkdir(parents=True)
+            try:
+                yield path
+            finally:
+                self._clear_draft(path)
+
+    def commit(
+        self, draft: Path, slot: str, partition: Partition | None, parts: dict[str, list[Part]]
+    ) -> None:
+        """Swap in each table's drafted folder. All writing comes first, so a full disk changes nothing."""
+        for table, files in parts.items():
+            manifest = {"partition": partition, "parts": [asdict(part) for part in files]}
+            atomic.write_text(draft / table / _MANIFEST, json.dumps(manifest))
+            # A worker that died mid-write may have left a file that no manifest lists.
+            for stray in set((draft / table).iterdir()) - {draft / table / part.name for part in files}:
+                if stray.name != _MANIFEST:
+                    stray.unlink()
+        for table in parts:
+            atomic.replace_folder(draft / table, self.root / table / slot, draft / "_parked" / table / slot)
+
+    def remove(self, slot: str) -> None:
+        with self.draft(slot) as draft:
+            for table in TABLES:
+                if (self.root / table / slot).exists():
+                    (self.root / table / slot).rename(draft / table)
+
+    def slot(self, table: str, name: str) -> Slot | None:
+        path = self.root / table / name
+        try:
+            manifest = json.loads((path / _MANIFEST).read_text("utf-8"))
+        except FileNotFoundError:
+            return None
+        partition = Partition(*manifest["partition"]) if manifest["partition"] else None
+        return Slot(path, partition, tuple(Part(**part) for part in manifest["parts"]))
+
+    def slot_names(self, table: str) -> list[str]:
+        folder = self.root / table
+        return (
+            sorted(path.name for path in folder.iterdir() if path.name[0] != "_") if folder.exists() else []
+        )
+
+    def slots(
+        self, table: str, groups: Sequence[str] | None = None, seasons: Sequence[str] | None = None
+    ) -> list[Slot]:
+        """The slots that may hold rows of these groups and seasons."""
+        return [
+            slot
+            for slot in (self.slot(table, name) for name in self.slot_names(table))
+            if slot is not None
+            and (slot.partition is None or groups is None or slot.partition.group in groups)
+            and (slot.partition is None or seasons is None or slot.partition.season in seasons)
+        ]
+
+    def read(
+        self,
+        table: str,
+        groups: Sequence[str] | None = None,
+        seasons: Sequence[str] | None = None,
+        columns: Sequence[str] | None = None,
+        where: Where = (),
+    ) -> pd.DataFrame:
+        declared = TABLES[table]
+        scope = [
+            (name, "in", list(values))
+            for name, values in (("tariff_group", groups), ("season", seasons))
+            if values is not None and name in declared.names
+        ]
+        files = [file for slot in self.slots(table, groups, seasons) if slot.rows for file in slot.files]
+        return read_parts(declared, files, columns, [*scope, *where])
+
+    def _clear_draft(self, draft: Path) -> None:
+        for parked in draft.glob("_parked/*/*"):
+            home = self.root / parked.parent.name / parked.name
+            if not home.exists():
+                parked.rename(home)
+        shutil.rmtree(draft, ignore_errors=True)

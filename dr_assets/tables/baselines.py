@@ -1,0 +1,61 @@
+"""Tables of the baselines group."""
+
+from dr_assets.tables.declare import (
+    EVENT_ID,
+    IS_CHAMPION,
+    METER_ID,
+    METHOD,
+    SEASON,
+    TARIFF_GROUP,
+    Table,
+    boolean,
+    instant,
+    integer,
+    number,
+    text,
+)
+
+SETTLEMENTS = Table(
+    "settlements",
+    "What each meter delivered in each event, by every baseline method. Energy is net of export.",
+    ("event_id", "meter_id", "method"),
+    (
+        EVENT_ID,
+        METER_ID,
+        METHOD,
+        IS_CHAMPION,
+        number("hours", "The length of the whole meter intervals inside the event."),
+        number("baseline_kwh", "What the meter would have used.", nullable=True),
+        number("actual_kwh", "What it used.", nullable=True),
+        number("reduction_kwh", "Baseline less actual; null when unsettled.", nullable=True),
+        text("reason", "Why the meter is unsettled.", nullable=True),
+        boolean("inflated", "Load in the adjustment hours was far above the meter's habit."),
+        boolean("valid_response", "The verdict on a settled industrial site.", nullable=True),
+        TARIFF_GROUP,
+        SEASON,
+    ),
+)
+EVENT_SETTLEMENTS = Table(
+    "event_settlements",
+    "What each tariff group delivered in each event, summed over its settled meters.",
+    ("event_id", "tariff_group", "sector", "method"),
+    (
+        EVENT_ID,
+        text("sector", "The kind of customer."),
+        METHOD,
+        IS_CHAMPION,
+        instant("start", "The event's start."),
+        number("hours", "The length of the whole meter intervals inside the event."),
+        integer("meters", "Settled meters."),
+        integer("unsettled_meters", "Meters left out of the sums."),
+        number("baseline_kwh", "What the settled meters would have used.", nullable=True),
+        number("actual_kwh", "What they used.", nullable=True),
+        number("reduction_kwh", "Baseline less actual.", nullable=True),
+        number("q05_kwh", "Low end of the reduction's 90% interval.", nullable=True),
+        number("q95_kwh", "High end of that interval.", nullable=True),
+        number("rise_kwh", "Use above the habit in the hours before the event.", nullable=True),
+        number("rebound_kwh", "Use above the habit in the hours after it.", nullable=True),
+        TARIFF_GROUP,
+        SEASON,
+    ),
+)

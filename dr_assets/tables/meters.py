@@ -1,0 +1,191 @@
+"""Tables of the meters group: the inputs as read, and the cleaned loads."""
+
+from dr_assets.tables.declare import (
+    EVENT_ID,
+    METER_ID,
+    SEASON,
+    TARIFF_GROUP,
+    Column,
+    Table,
+    boolean,
+    day,
+    instant,
+    integer,
+    number,
+    text,
+)
+
+QUALITIES = ("measured", "estimated", "imputed", "missing")
+FLAGS = ("conflict", "spike", "flat", "register_gap", "register_rollover", "register_reset", "part_channels")
+
+_CUSTOMER = (
+    METER_ID,
+    TARIFF_GROUP,
+    text("sector", "The kind of customer.", values=("residential", "industrial")),
+    text("industry", "An industrial site's trade.", nullable=True),
+    number("capacity_kw", "Contracted capacity.", nullable=True),
+)
+_SPAN = (instant("start", "The first instant."), instant("end", "The first instant after it."))
+_INCLUDED = boolean("included", "The models use this meter. Its loads are kept and settled either way.")
+_COUNTS = (
+    *(integer(quality, f"Intervals of quality `{quality}`.") for quality in QUALITIES),
+    integer("duplicates", "Exact duplicates dropped."),
+    integer("conflicts", "Intervals given different values."),
+    integer("overlaps", "Readings dropped because shorter or earlier ones cover the same time."),
+    integer("spikes", "Intervals flagged as spikes."),
+    integer("flat", "Intervals flagged as a flat line."),
+    integer("register_resets", "Times a register fell without rolling over."),
+    number("covered_days", "Time with measured or estimated readings."),
+    number("kwh", "Energy imported, imputed intervals left out."),
+    number("export_kwh", "Energy exported, imputed intervals left out."),
+)
+
+SOURCE_FILES = Table(
+    "source_files",
+    "Each readings file and how it was read.",
+    ("path",),
+    (
+        text("path", "The file, relative to dr.toml."),
+        Column("readings", "BIGINT", "Values read."),
+        Column(
+            "unlisted_readings", "BIGINT", "Values left out because the customers file lacks their meter."
+        ),
+        text("notes", "What the reader assumed or passed over.", nullable=True),
+    ),
+)
+CUSTOMERS = Table(
+    "customers",
+    "Every meter in the customers file or the readings.",
+    ("meter_id",),
+    (
+        *_CUSTOMER,
+        boolean("listed", "False for a meter that the customers file lacks; its readings are left out."),
+        day("first_day", "UTC date of its first reading.", nullable=True),
+        day("last_day", "UTC date of its last reading.", nullable=True),
+    ),
+)
+PARTITIONS = Table(
+    "partitions",
+    "The tariff groups and seasons that have readings.",
+    ("tariff_group", "season"),
+    (TARIFF_GROUP, SEASON, text("fingerprint", "Changes when the readings behind the partition change.")),
+)
+TRAINING = Table(
+    "training",
+    "The state of the data when the retraining policy last asked for a refit.",
+    ("fingerprint",),
+    (
+        text("fingerprint", "Models are refitted when this changes."),
+        day("last_day", "UTC date of the newest reading then."),
+    ),
+)
+WEATHER = Table(
+    "weather",
+    "Outdoor temperature. A daily value stands at its local midnight.",
+    ("time",),
+    (instant("time", "When it was observed or is forecast."), number("temperature_c", "Temperature.")),
+)
+PRICES = Table(
+    "prices",
+    "Prices from the prices file and the tariffs in dr.toml, without overlaps.",
+    ("tariff_group", "start"),
+    (TARIFF_GROUP, *_SPAN, number("price_per_kwh", "The price.")),
+)
+EVENTS = Table(
+    "events",
+    "Past and planned events; one row for each tariff group called.",
+    ("event_id", "tariff_group"),
+    (
+        EVENT_ID,
+        TARIFF_GROUP,
+        *_SPAN,
+        number("reward_per_kwh", "Paid for each kWh shed.", nullable=True),
+        number("price_cap", "The highest price a site may declare.", nullable=True),
+    ),
+)
+DECLARATIONS = Table(
+    "declarations",
+    "Industrial sites' day-ahead replies.",
+    ("event_id", "meter_id"),
+    (
+        EVENT_ID,
+        METER_ID,
+        boolean("participates", "The site accepted."),
+        number("declared_kw", "What it offered to shed.", nullable=True),
+        number("declared_price", "What it asked for each kWh.", nullable=True),
+    ),
+)
+LOADS = Table(
+    "loads",
+    "Every reading at its own resolution, with the gaps between a meter's first and last reading.",
+    ("meter_id", "ts"),
+    (
+        METER_ID,
+        instant("ts", "The interval's start."),
+        integer("minutes", "The interval's length."),
+        number("kwh", "Energy imported; null when missing.", nullable=True),
+        number("export_kwh", "Energy exported; null when missing.", nullable=True),
+        text(
+            "quality", "`estimated` comes from the source or a conflict, `imputed` from us.", values=QUALITIES
+        ),
+        text("flag", "What cleaning noticed. Models skip spikes.", nullable=True, values=FLAGS),
+        TARIFF_GROUP,
+        SEASON,
+    ),
+)
+DAILY_LOADS = Table(
+    "daily_loads",
+    "Energy per meter and local day.",
+    ("meter_id", "date"),
+    (
+        METER_ID,
+        day("date", "The local date."),
+        number("kwh", "Energy imported; null unless the whole day is known and has no spike.", nullable=True),
+        number("export_kwh", "Energy exported, on the same terms.", nullable=True),
+        number("measured_share", "The share of the day that was measured."),
+        TARIFF_GROUP,
+        SEASON,
+    ),
+)
+CLEANING_COUNTS = Table(
+    "cleaning_counts",
+    "What cleaning did to each meter in each season.",
+    ("meter_id", "season"),
+    (
+        METER_ID,
+        *_SPAN,
+        integer("minutes", "The meter's usual interval; 1440 for daily readings."),
+        *_COUNTS,
+        TARIFF_GROUP,
+        SEASON,
+    ),
+)
+METER_QUALITY = Table(
+    "meter_quality",
+    "What cleaning did to each meter, and why a meter is left out.",
+    ("meter_id",),
+    (
+        METER_ID,
+        text("tariff_group", "The tariff group; null for an unlisted meter.", nullable=True),
+        _INCLUDED,
+        text("reason", "Why it is left out.", nullable=True),
+        *_COUNTS,
+    ),
+)
+METERS = Table(
+    "meters",
+    "The listed meters that have readings.",
+    ("meter_id",),
+    (
+        *_CUSTOMER,
+        integer("minutes", "The meter's coarsest usual interval under a day; 1440 if it has none."),
+        instant("start", "The start of its first reading."),
+        _INCLUDED,
+    ),
+)
+COVERAGE = Table(
+    "coverage",
+    "The time that each tariff group's readings span.",
+    ("tariff_group",),
+    (TARIFF_GROUP, *_SPAN),
+)
