@@ -1,0 +1,1 @@
+"""Industrial potential: load steps, willingness and a Gaussian process."""
