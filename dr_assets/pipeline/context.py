@@ -89,10 +89,10 @@ class Context:
                 if part.rows and (part.first_meter or low) <= high and (part.last_meter or high) >= low
             ]
 
-        minutes = resolution(meters)
+        minutes, finest = resolution(meters), int(min(meters["minutes"], default=15))
         return [
             Shard(index, members, start, end, minutes, {table: files(table, members) for table in tables})
-            for index, members in enumerate(split(meters, self.settings.compute.shard_meters))
+            for index, members in enumerate(split(meters, self.settings.compute.shard_meters, finest))
         ]
 
     def map(self, task: Callable[..., Any], items: Sequence[Any], **shared: Any) -> Iterator[Any]:

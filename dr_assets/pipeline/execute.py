@@ -1,9 +1,7 @@
 """Running one step on one partition."""
 
-import errno
 from dataclasses import replace
 
-from dr_assets.errors import UserError
 from dr_assets.pipeline.context import Context, Outcome
 from dr_assets.pipeline.plan import applies, stale_work
 from dr_assets.pipeline.project import Facts
@@ -15,27 +13,19 @@ from dr_assets.store.warehouse import Partition, Slot, slot_name
 def execute(ledger: Ledger, step: Step, partition: Partition | None, run_id: str = "") -> Outcome:
     """Run the step and store what it wrote. If it fails, what was stored before stays."""
     project, slot = ledger.project, slot_name(step.name, partition)
-    try:
-        with project.warehouse.draft(slot) as draft:
-            context = Context(ledger, step, partition, draft)
-            if step.learns_from and any(stale_work(ledger, with_upstream([step], ledger.steps)[:-1])):
-                # Started by hand ahead of its inputs: the fit must not pass for a current one.
-                context.receipt.recipe = "premature"
-            if applies(Facts(project), step, partition):
-                step.run(context)
-            context.flush()
-            _track(context, step, run_id)
-            project.warehouse.commit(draft, slot, partition, context.parts)
-            for table, parts in context.parts.items():
-                context.receipt.tables_written[table] = Slot(draft, partition, tuple(parts)).digest
-            ledger.save(slot, context.receipt)
-    except OSError as error:
-        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-            raise
-        raise UserError(
-            f"The disk under {project.folder.root} is full ({step.name} could not write). "
-            "The earlier outputs are whole. Free some space and run again."
-        ) from None
+    with project.warehouse.draft(slot) as draft:
+        context = Context(ledger, step, partition, draft)
+        if step.learns_from and any(stale_work(ledger, with_upstream([step], ledger.steps)[:-1])):
+            # Started by hand ahead of its inputs: the fit must not pass for a current one.
+            context.receipt.recipe = "premature"
+        if applies(Facts(project), step, partition):
+            step.run(context)
+        context.flush()
+        _track(context, step, run_id)
+        project.warehouse.commit(draft, slot, partition, context.parts)
+        for table, parts in context.parts.items():
+            context.receipt.tables_written[table] = Slot(draft, partition, tuple(parts)).digest
+        ledger.save(slot, context.receipt)
     return context.outcome
 
 

@@ -1,8 +1,11 @@
 """Which steps are missing or stale, and bringing them up to date in order."""
 
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
-from dr_assets.pipeline.project import Facts
+from filelock import Timeout
+
+from dr_assets.pipeline.project import Facts, Project
 from dr_assets.pipeline.receipts import Ledger
 from dr_assets.pipeline.step import Step
 from dr_assets.store.warehouse import Partition, slot_name
@@ -24,6 +27,28 @@ def stale_work(ledger: Ledger, steps: list[Step]) -> Iterator[tuple[Step, Partit
     facts = Facts(ledger.project)
     for step in steps:
         yield from ((step, each) for each in targets(facts, step) if not ledger.is_fresh(step, each))
+
+
+def is_up_to_date(ledger: Ledger, steps: list[Step]) -> bool:
+    facts = Facts(ledger.project)
+    return not any(stale_work(ledger, steps)) and all(
+        ledger.slots(step) <= {slot_name(step.name, each) for each in targets(facts, step)} for step in steps
+    )
+
+
+@contextmanager
+def run_lock(project: Project, say: Callable[[str], None]) -> Iterator[None]:
+    """One refresh at a time. The system releases the lock of a process that is killed."""
+    lock = project.warehouse.lock("run")
+    try:
+        lock.acquire(timeout=0)
+    except Timeout:
+        say("Another run is working on this project; waiting for it.")
+        lock.acquire()
+    try:
+        yield
+    finally:
+        lock.release()
 
 
 def refresh(

@@ -18,10 +18,10 @@ def resolution(meters: pd.DataFrame) -> int:
     return next((minutes for minutes in (15, 30) if minutes % common == 0), 60)
 
 
-def split(meters: pd.DataFrame, most: int) -> list[pd.DataFrame]:
-    """Even runs of at most `most` meters, in the order of their ids."""
+def split(meters: pd.DataFrame, most: int, finest_minutes: int) -> list[pd.DataFrame]:
+    """Even runs of at most `most` meters in the order of their ids; fewer if readings are very fine."""
     ordered = meters.sort_values("meter_id", ignore_index=True)
-    count = -(-len(ordered) // most)
+    count = -(-len(ordered) // max(most * min(finest_minutes, 15) // 15, 1))
     return [
         ordered.iloc[len(ordered) * i // count : len(ordered) * (i + 1) // count].reset_index(drop=True)
         for i in range(count)

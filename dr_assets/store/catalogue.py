@@ -2,11 +2,16 @@
 
 import hashlib
 import re
+import tomllib
 import uuid
+from contextlib import suppress
 from pathlib import Path
 
 import duckdb
 
+from dr_assets.errors import UserError
+from dr_assets.project.folder import Folder
+from dr_assets.store.format import check_format
 from dr_assets.tables import TABLES
 from dr_assets.tables.declare import Table
 
@@ -25,11 +30,17 @@ def parquet_source(folder: Path, pattern: str) -> str:
 
 
 def view_statements(warehouse: Path, table: Table) -> list[str]:
+    source = parquet_source(warehouse / table.name, "*/*.parquet")
     return [
-        f'CREATE VIEW "{table.name}" AS SELECT * FROM {parquet_source(warehouse / table.name, "*/*.parquet")}',
+        f'CREATE VIEW "{table.name}" AS SELECT * FROM {source}',
         f'COMMENT ON VIEW "{table.name}" IS {quoted(table.description)}',
         *(f'COMMENT ON COLUMN "{table.name}"."{c.name}" IS {quoted(c.description)}' for c in table.columns),
     ]
+
+
+def _script(warehouse: Path) -> str:
+    tables = [table for table in TABLES.values() if (warehouse / table.name / "_columns").exists()]
+    return ";\n".join(statement for table in tables for statement in view_statements(warehouse, table))
 
 
 def ensure_catalogue(warehouse: Path, catalogue: Path) -> None:
@@ -37,15 +48,14 @@ def ensure_catalogue(warehouse: Path, catalogue: Path) -> None:
 
     It is replaced by rename and never opened for writing, so an open client blocks nothing.
     """
-    tables = [table for table in TABLES.values() if (warehouse / table.name / "_columns").exists()]
-    script = ";\n".join(statement for table in tables for statement in view_statements(warehouse, table))
+    script = _script(warehouse)
     digest = hashlib.sha256(script.encode()).hexdigest()
     stamp = warehouse / "catalogue.sha256"
     if catalogue.exists() and stamp.exists() and stamp.read_text("utf-8") == digest:
         return
     # The draft keeps the catalogue's name, which is also the database's name in SQL.
     folder = warehouse / "_drafts" / f"catalogue.{uuid.uuid4().hex[:12]}"
-    from filelock import FileLock
+    from filelock import FileLock  # slow to import, and `dr sql` rarely gets here
 
     with FileLock(warehouse / "_locks" / "catalogue.lock"):
         folder.mkdir(parents=True)
@@ -54,3 +64,23 @@ def ensure_catalogue(warehouse: Path, catalogue: Path) -> None:
         (folder / catalogue.name).replace(catalogue)
         folder.rmdir()
         stamp.write_text(digest, "utf-8")
+
+
+def connect(folder: Folder) -> duckdb.DuckDBPyConnection:
+    """A read-only connection whose clock is the project's."""
+    if not (folder.warehouse / "format.json").exists():
+        raise UserError(f"{folder.root} has no outputs yet. Run `dr run` there, or name the project with -C.")
+    check_format(folder.warehouse)
+    ensure_catalogue(folder.warehouse, folder.catalogue)
+    # Attached rather than opened, because DuckDB would hand back this process's older copy of the path.
+    connection = duckdb.connect(config=OFFLINE)
+    try:
+        connection.execute(f"ATTACH {quoted(str(folder.catalogue))} AS warehouse (READ_ONLY); USE warehouse")
+    except duckdb.IOException:
+        # Another program holds the file for writing. The views need nothing from it.
+        connection.execute(_script(folder.warehouse))
+    connection.execute("SET enable_progress_bar = false; SET TimeZone = 'UTC'")
+    with suppress(OSError, ValueError, KeyError, duckdb.Error):
+        timezone = tomllib.loads(folder.settings_file.read_text("utf-8-sig"))["timezone"]
+        connection.execute(f"SET TimeZone = {quoted(str(timezone))}")
+    return connection

@@ -16,7 +16,7 @@ from dr_assets.tables.declare import (
 )
 
 QUALITIES = ("measured", "estimated", "imputed", "missing")
-FLAGS = ("conflict", "spike", "flat", "register_gap", "register_rollover", "register_reset", "part_channels")
+FLAGS = ("conflict", "spike", "flat", "register_gap", "register_rollover", "part_channels")
 
 _CUSTOMER = (
     METER_ID,
@@ -34,7 +34,7 @@ _COUNTS = (
     integer("overlaps", "Readings dropped because shorter or earlier ones cover the same time."),
     integer("spikes", "Intervals flagged as spikes."),
     integer("flat", "Intervals flagged as a flat line."),
-    integer("register_resets", "Times a register fell without rolling over."),
+    integer("register_resets", "Times a register was reset or replaced."),
     number("covered_days", "Time with measured or estimated readings."),
     number("kwh", "Energy imported, imputed intervals left out."),
     number("export_kwh", "Energy exported, imputed intervals left out."),
@@ -51,6 +51,7 @@ SOURCE_FILES = Table(
             "unlisted_readings", "BIGINT", "Values left out because the customers file lacks their meter."
         ),
         text("notes", "What the reader assumed or passed over.", nullable=True),
+        text("staged_as", "A fingerprint of its content and of the settings that it was read with."),
     ),
 )
 CUSTOMERS = Table(
@@ -60,8 +61,8 @@ CUSTOMERS = Table(
     (
         *_CUSTOMER,
         boolean("listed", "False for a meter that the customers file lacks; its readings are left out."),
-        day("first_day", "UTC date of its first reading.", nullable=True),
-        day("last_day", "UTC date of its last reading.", nullable=True),
+        instant("first_reading", "The time of its first reading.", nullable=True),
+        instant("last_reading", "The time of its last reading.", nullable=True),
     ),
 )
 PARTITIONS = Table(
@@ -117,7 +118,7 @@ DECLARATIONS = Table(
 )
 LOADS = Table(
     "loads",
-    "Every reading at its own resolution, with the gaps between a meter's first and last reading.",
+    "Every reading at its own resolution, and the gaps between a meter's readings in a season.",
     ("meter_id", "ts"),
     (
         METER_ID,

@@ -1,0 +1,79 @@
+"""Argument parsing, and errors as messages. Command modules import nothing heavy until they run."""
+
+import argparse
+import errno
+import os
+import sys
+from collections.abc import Sequence
+
+from dr_assets.cli import bid, demo, init, report, run, sql, ui
+from dr_assets.errors import UserError
+
+_COMMANDS = {
+    "demo": (demo, "simulate a utility and run everything on it"),
+    "init": (init, "look at your files and write a dr.toml"),
+    "run": (run, "compute what is missing or stale"),
+    "bid": (bid, "capacity, bid and call list for a coming event"),
+    "report": (report, "write the HTML report"),
+    "sql": (sql, "query the outputs"),
+    "ui": (ui, "serve the Dagster and MLflow UIs on loopback"),
+}
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="dr", description="From smart-meter exports to the demand-response bid."
+    )
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    for name, (module, summary) in _COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary[0].upper() + summary[1:] + ".")
+        if name not in ("demo", "init"):
+            command.add_argument(
+                "-C",
+                dest="project",
+                metavar="DIR",
+                default=os.environ.get("DR_PROJECT", "."),
+                help="the project folder",
+            )
+        module.add_arguments(command)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    args = build_parser().parse_args(argv)
+    os.environ.update(MLFLOW_DISABLE_TELEMETRY="true", DAGSTER_DISABLE_TELEMETRY="true")
+    try:
+        return int(_COMMANDS[args.command][0].run(args))
+    except UserError as error:
+        problem = str(error)
+    except KeyboardInterrupt:
+        print("dr: interrupted. What was stored is whole; run again to finish.", file=sys.stderr)
+        return 130
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except Exception as error:
+        problem = _machine_problem(error)
+        if not problem:
+            raise
+    print(f"dr: {problem}", file=sys.stderr)
+    return 2
+
+
+def _machine_problem(error: BaseException | None) -> str:
+    """A full disk or a refused write, however deep in Dagster, MLflow or DuckDB it surfaced."""
+    while error is not None:
+        code = getattr(error, "errno", None)
+        said = any(words in str(error) for words in ("disk is full", "No space left", "disk I/O error"))
+        if said or code in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            return (
+                "the disk is full or failing. The earlier outputs are whole. Free some space and run again."
+            )
+        if code in (errno.EACCES, errno.EROFS):
+            return f"{getattr(error, 'filename', '')} is not writable or not readable. Check its permissions."
+        error = error.__cause__ or error.__context__
+    return ""
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,99 @@
+"""`dr ui`."""
+
+import argparse
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from typing import IO
+
+from dr_assets.cli.run import say
+from dr_assets.errors import UserError
+
+LOOPBACK = "127.0.0.1"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--port", type=int, default=3000, help="Dagster's port (default: 3000)")
+    parser.add_argument("--mlflow-port", type=int, default=5000, help="MLflow's port (default: 5000)")
+
+
+def run(args: argparse.Namespace) -> int:
+    from dr_assets.defs.instance import dagster_home
+    from dr_assets.pipeline.project import Project
+    from dr_assets.store.tracking_store import check_reachable, local_store, remote_uri
+
+    project = Project(args.project)
+    check_reachable()
+    project.prepare()
+    home = dagster_home(project.folder)
+    servers = {"Dagster": ("--port", args.port, ["dagster", "dev", "--module-name", "dr_assets.definitions"])}
+    uri = remote_uri() or local_store(project.folder)
+    if uri.startswith("http"):
+        say(f"MLflow: {uri.rpartition('@')[2]}")
+    else:
+        command = ["mlflow", "server", "--backend-store-uri", uri, "--no-serve-artifacts", "--workers", "1"]
+        servers["MLflow"] = ("--mlflow-port", args.mlflow_port, command)
+    for flag, port, _ in servers.values():
+        if not 0 < port < 65536 or _answers(port):
+            raise UserError(f"port {port} is in use or out of range. Choose another with {flag}.")
+    environment = os.environ | {
+        "DAGSTER_HOME": str(home),
+        "DR_PROJECT": str(project.folder.root),
+        "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
+    }
+    for stop in (signal.SIGTERM, signal.SIGHUP, signal.SIGINT):
+        signal.signal(stop, signal.default_int_handler)
+    started: dict[str, subprocess.Popen[bytes]] = {}
+    with (home / "ui.log").open("wb") as log:
+        try:
+            for name, (_, port, command) in servers.items():
+                started[name] = _start([*command, "--host", LOOPBACK, "--port", str(port)], environment, log)
+            _watch(started, {name: port for name, (_, port, _) in servers.items()}, str(home / "ui.log"))
+        except KeyboardInterrupt:
+            pass
+        finally:
+            _stop(list(started.values()))
+    return 0
+
+
+def _start(command: list[str], environment: dict[str, str], log: IO[bytes]) -> subprocess.Popen[bytes]:
+    return subprocess.Popen(
+        [sys.executable, "-m", *command],
+        env=environment,
+        cwd=environment["DAGSTER_HOME"],
+        stdout=log,
+        stderr=log,
+        start_new_session=True,
+    )
+
+
+def _answers(port: int) -> bool:
+    with socket.socket() as probe:
+        return probe.connect_ex((LOOPBACK, port)) == 0
+
+
+def _watch(started: dict[str, subprocess.Popen[bytes]], waiting: dict[str, int], log: str) -> None:
+    say("Starting. Press Ctrl+C to stop.")
+    while True:
+        for name, server in started.items():
+            if server.poll() is not None:
+                raise UserError(f"{name} stopped with status {server.returncode}. Its output is in {log}.")
+            if name in waiting and _answers(waiting[name]):
+                say(f"{name}: http://{LOOPBACK}:{waiting.pop(name)}")
+        time.sleep(0.5)
+
+
+def _stop(servers: list[subprocess.Popen[bytes]]) -> None:
+    """Each server leads a process group of its own, so its children go with it."""
+    for server in servers:
+        with suppress(ProcessLookupError):
+            os.killpg(server.pid, signal.SIGTERM)
+    for server in servers:
+        with suppress(subprocess.TimeoutExpired):
+            server.wait(15)
+        with suppress(ProcessLookupError, PermissionError):
+            os.killpg(server.pid, signal.SIGKILL)

@@ -1,0 +1,21 @@
+"""The Dagster code location. `DR_PROJECT` names the project folder; by default it is the working directory."""
+
+import os
+from pathlib import Path
+
+import dagster as dg
+
+from dr_assets.defs.assets import assets_of
+from dr_assets.defs.automation import hourly_backfill, inputs_changed, refresh_job
+from dr_assets.defs.resources import resources
+from dr_assets.steps.registry import STEPS
+
+defs = dg.Definitions(
+    assets=[assets_of(step) for step in STEPS],
+    jobs=[refresh_job],
+    schedules=[hourly_backfill],
+    sensors=[inputs_changed],
+    resources=resources(str(Path(os.environ.get("DR_PROJECT", ".")).resolve())),
+    # Steps spread their own shards over the cores, so a process for each step would only add start-up time.
+    executor=dg.in_process_executor,
+)

@@ -1,0 +1,43 @@
+"""The project, the compute that its shards run on, and DuckDB."""
+
+from typing import Any
+
+import dagster as dg
+from dagster_duckdb import DuckDBResource
+
+from dr_assets.pipeline.project import Project
+from dr_assets.pipeline.receipts import Ledger
+from dr_assets.steps.registry import STEPS
+from dr_assets.store.catalogue import OFFLINE
+
+
+class ProjectResource(dg.ConfigurableResource):
+    """The project folder. dr.toml is read afresh for every run."""
+
+    folder: str
+
+    def open(self) -> Ledger:
+        project = Project(self.folder)
+        project.prepare()
+        return Ledger(project, STEPS)
+
+
+class ComputeResource(dg.ConfigurableResource):
+    """Where shards of meters run. What is left unset comes from `[compute]` in dr.toml."""
+
+    scheduler: str | None = None
+    workers: int | None = None
+
+    def apply(self, project: Project) -> None:
+        overrides = {"scheduler": self.scheduler, "workers": self.workers}
+        compute = project.settings.compute.model_copy(update={k: v for k, v in overrides.items() if v})
+        project.settings = project.settings.model_copy(update={"compute": compute})
+
+
+def resources(folder: str) -> dict[str, Any]:
+    return {
+        "project": ProjectResource(folder=folder),
+        "compute": ComputeResource(),
+        # In memory, reading the Parquet files: no run ever locks warehouse.duckdb.
+        "duckdb": DuckDBResource(database=":memory:", connection_config=OFFLINE),
+    }

@@ -1,0 +1,50 @@
+"""Materialising steps as Dagster runs in this process."""
+
+import time
+from collections.abc import Callable
+
+import dagster as dg
+
+from dr_assets.defs import partitions
+from dr_assets.defs.assets import assets_of
+from dr_assets.defs.resources import resources
+from dr_assets.pipeline.project import Facts, Project
+from dr_assets.pipeline.step import Step
+from dr_assets.store.warehouse import Partition
+
+TAG = "dr/refresh"
+_QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
+
+
+class Runner:
+    """For use while holding the project's run lock."""
+
+    def __init__(self, project: Project, instance: dg.DagsterInstance, say: Callable[[str], None]) -> None:
+        self._project, self._instance, self._say = project, instance, say
+        partitions.register(instance, Facts(project).partitions)
+        unfinished = [dg.DagsterRunStatus.NOT_STARTED, dg.DagsterRunStatus.STARTED]
+        for killed in instance.get_runs(dg.RunsFilter(statuses=unfinished, tags={TAG: "true"})):
+            instance.report_run_failed(killed, "Its process ended before the run did.")
+
+    def __call__(self, step: Step, stale: list[Partition | None]) -> None:
+        began, remarks = time.monotonic(), []
+        definitions = dg.Definitions(
+            assets=[assets_of(step)],
+            jobs=[dg.define_asset_job(f"refresh_{step.name}", [assets_of(step)])],
+            resources=resources(str(self._project.folder.root)),
+        )
+        job = definitions.resolve_job_def(f"refresh_{step.name}")
+        for partition in stale:
+            key = partitions.to_key(partition) if partition else None
+            result = job.execute_in_process(_QUIET, self._instance, partition_key=key, tags={TAG: "true"})
+            for event in result.asset_materializations_for_node(step.name):
+                remarks += (
+                    str(event.metadata["notes"].value).splitlines() if "notes" in event.metadata else []
+                )
+            remarks += [
+                f"Warning: {c.description}" for c in result.get_asset_check_evaluations() if not c.passed
+            ]
+        count = f" ({len(stale)} partition{'s' * (len(stale) > 1)})" if step.partitioned else ""
+        self._say(f"{step.group}: {step.name}{count}, {time.monotonic() - began:.1f} s")
+        for remark in dict.fromkeys(remarks):
+            self._say(f"  {remark}")

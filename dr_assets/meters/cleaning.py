@@ -1,0 +1,200 @@
+"""From raw readings to loads in which every value has a quality. No measured value is ever altered."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from dr_assets.errors import UserError
+from dr_assets.meters import reconcile, registers
+from dr_assets.meters.series import (
+    ESTIMATED,
+    FLAG,
+    IMPUTED,
+    MINUTE,
+    MISSING,
+    NO_FLAG,
+    Series,
+    subdivide,
+)
+from dr_assets.project.sections.meters import Cleaning
+from dr_assets.tables.meters import FLAGS, QUALITIES
+
+_FAULTS = ("duplicates", "conflicts", "overlaps", "register_resets")
+
+
+@dataclass(frozen=True)
+class Cleaned:
+    loads: pd.DataFrame
+    counts: pd.DataFrame
+
+
+def clean(readings: pd.DataFrame, cleaning: Cleaning, start: pd.Timestamp, end: pd.Timestamp) -> Cleaned:
+    """Clean the readers' rows and keep the intervals that start in the span.
+
+    Rows around the span help at its edges. An optional `file` column, categorical and in the order of
+    the paths, serves the `last_file` rule and error messages.
+    """
+    span = (start.value // 1000, end.value // 1000)
+    names, parts, counts = [], [], []
+    for meter, channels in _by_meter_and_channel(readings):
+        faults: dict[str, list[np.ndarray]] = {name: [] for name in _FAULTS}
+        tidy = [series for channel in channels if len(series := _tidy(meter, channel, cleaning, faults))]
+        if not tidy:
+            continue
+        series = reconcile.sum_channels(tidy)
+        _flag_spikes_and_flat_lines(series, cleaning)
+        series = _fill_gaps(series, cleaning.max_imputed_minutes)
+        series = series[slice(*np.searchsorted(series.ts, span))]
+        if (series.quality != MISSING).any():
+            names.append(meter)
+            parts.append(series)
+            counts.append({"meter_id": meter, **_count(series, faults, span)})
+    if not parts:
+        return Cleaned(pd.DataFrame(), pd.DataFrame())
+    loads = Series.join(parts)
+    owners = np.repeat(np.arange(len(parts), dtype=np.int32), [len(part) for part in parts])
+    frame = {
+        "meter_id": pd.Categorical.from_codes(owners, names),
+        "ts": _instants(loads.ts),
+        "minutes": loads.minutes.astype(np.int32),
+        "kwh": loads.kwh,
+        "export_kwh": loads.export_kwh,
+        "quality": pd.Categorical.from_codes(loads.quality, QUALITIES),
+        "flag": pd.Categorical.from_codes(loads.flag, FLAGS),
+    }
+    summary = pd.DataFrame(counts)
+    summary["start"], summary["end"] = _instants(summary["start"]), _instants(summary["end"])
+    return Cleaned(pd.DataFrame(frame, copy=False), summary)
+
+
+def _instants(microseconds: np.ndarray) -> pd.DatetimeIndex:
+    return pd.DatetimeIndex(np.asarray(microseconds).view("datetime64[us]"), tz="UTC")
+
+
+@dataclass(frozen=True)
+class _Channel:
+    series: Series
+    export: bool
+    cumulative: bool
+    file_rank: np.ndarray
+    file_names: pd.Index
+
+
+def _by_meter_and_channel(readings: pd.DataFrame) -> Iterator[tuple[str, list[_Channel]]]:
+    if readings.empty:
+        return
+    meters, channels = (_sorted_categorical(readings[name]) for name in ("meter_id", "channel"))
+    files = pd.Categorical(readings.get("file", np.zeros(len(readings), np.int8)))
+    export, cumulative = readings["export"].to_numpy(), readings["cumulative"].to_numpy()
+    key = (
+        (meters.codes.astype(np.int64) * len(channels.categories) + channels.codes) * 4
+        + export * 2
+        + cumulative
+    )
+    order = np.argsort(key, kind="stable")
+    ts = pd.DatetimeIndex(readings["ts"]).as_unit("us").asi8
+    minutes, kwh, estimated = (readings[name].to_numpy() for name in ("minutes", "kwh", "estimated"))
+    found: dict[str, list[_Channel]] = {}
+    for low, high in pairwise(np.r_[0, np.flatnonzero(np.diff(key[order])) + 1, len(key)]):
+        rows, first = order[low:high], order[low]
+        meter = meters.categories[meters.codes[first]]
+        if found and meter not in found:
+            yield found.popitem()
+        # A register is read to the second, but intervals are whole minutes.
+        times = (ts[rows] + MINUTE // 2) // MINUTE * MINUTE if cumulative[first] else ts[rows]
+        series = Series.of(times, minutes[rows], kwh[rows], estimated[rows])
+        channel = _Channel(series, export[first], cumulative[first], files.codes[rows], files.categories)
+        found.setdefault(meter, []).append(channel)
+    yield found.popitem()
+
+
+def _sorted_categorical(values: pd.Series) -> pd.Categorical:
+    categorical = pd.Categorical(values)
+    return categorical.reorder_categories(categorical.categories.sort_values())
+
+
+def _tidy(meter: str, channel: _Channel, cleaning: Cleaning, faults: dict[str, list[np.ndarray]]) -> Series:
+    series, duplicates, conflicts = reconcile.merge_repeats(
+        channel.series, channel.file_rank, cleaning.conflicts
+    )
+    if len(conflicts) and cleaning.conflicts == "error":
+        rows = channel.series.ts == conflicts[0]
+        files = ", ".join(map(str, channel.file_names[np.unique(channel.file_rank[rows])]))
+        raise UserError(
+            f"{files}: meter {meter} has the values {sorted(set(channel.series.kwh[rows].tolist()))} kWh for "
+            f"{_instants(conflicts[:1])[0]}. Remove one, or set `cleaning.conflicts` to `mean` or `last_file`."
+        )
+    faults["duplicates"].append(duplicates)
+    faults["conflicts"].append(conflicts)
+    if channel.cumulative:
+        series, resets = registers.to_intervals(series, cleaning)
+        faults["register_resets"].append(resets)
+    series, overlaps = reconcile.drop_overlaps(series)
+    faults["overlaps"].append(overlaps)
+    return reconcile.book_direction(series, channel.export)
+
+
+def _flag_spikes_and_flat_lines(series: Series, cleaning: Cleaning) -> None:
+    kw = (series.kwh + series.export_kwh) * 60 / series.minutes
+    if kw.max() > cleaning.spike_floor_kw:
+        # Zeros are left out, or a plant that runs now and then would be all spikes.
+        usual = np.quantile(kw[kw > 0], 0.99, method="lower")
+        series.flag[kw > max(cleaning.spike_ratio * usual, cleaning.spike_floor_kw)] = FLAG["spike"]
+    changes = np.flatnonzero(np.r_[True, series.kwh[1:] != series.kwh[:-1]])
+    lengths = np.diff(np.r_[changes, len(series)])
+    long = (np.add.reduceat(series.minutes, changes) >= cleaning.flat_hours * 60) & (lengths >= 6)
+    if long.any():
+        flat = np.repeat(long, lengths) & (series.kwh > 0) & (series.flag == NO_FLAG)
+        series.flag[flat] = FLAG["flat"]
+
+
+def _fill_gaps(series: Series, max_imputed_minutes: int) -> Series:
+    """Give each gap rows at the resolution before it: a straight line if it is short, else missing."""
+    end = series.end
+    before = np.flatnonzero(series.ts[1:] > end[:-1])
+    if not len(before):
+        return series
+    gap = (series.ts[before + 1] - end[before]) // MINUTE
+    daily = series.minutes[before] > 60
+    step = np.where(daily, 1440, series.minutes[before])
+    pieces = np.where(daily, np.maximum(np.round(gap / 1440), gap > 0), -(-gap // step)).astype(int)
+    owner, number = subdivide(pieces)
+    left, offset = before[owner], number * step[owner]
+    minutes = np.where(number == pieces[owner] - 1, gap[owner] - offset, step[owner])
+    sound = series.flag != FLAG["spike"]
+    short = (gap[owner] <= max_imputed_minutes) & ~daily[owner] & sound[left] & sound[left + 1]
+    filler = Series.of(end[left] + offset * MINUTE, minutes, np.nan, np.where(short, IMPUTED, MISSING))
+    along = (number + 1) / (pieces[owner] + 1)
+    for name in ("kwh", "export_kwh"):
+        rate = getattr(series, name) / series.minutes
+        setattr(
+            filler,
+            name,
+            np.where(short, (rate[left] * (1 - along) + rate[left + 1] * along) * minutes, np.nan),
+        )
+    return Series.join([series, filler]).in_time_order()
+
+
+def _count(series: Series, faults: dict[str, list[np.ndarray]], span: tuple[int, int]) -> dict[str, float]:
+    read = series.quality <= ESTIMATED
+    known = series.quality != MISSING
+    usual = int(np.bincount(series.minutes[known]).argmax())
+    inside = {
+        name: sum(int(((times >= span[0]) & (times < span[1])).sum()) for times in found if len(times))
+        for name, found in faults.items()
+    }
+    return {
+        "start": series.ts[known][0],
+        "end": series.end[known][-1],
+        "minutes": usual if usual <= 60 else 1440,
+        **dict(zip(QUALITIES, np.bincount(series.quality, minlength=len(QUALITIES)), strict=True)),
+        **inside,
+        "spikes": (series.flag == FLAG["spike"]).sum(),
+        "flat": (series.flag == FLAG["flat"]).sum(),
+        "covered_days": series.minutes[read].sum() / 1440,
+        "kwh": series.kwh[read].sum(),
+        "export_kwh": series.export_kwh[read].sum(),
+    }

@@ -1,0 +1,40 @@
+"""Loads summed over local days."""
+
+import numpy as np
+import pandas as pd
+
+from dr_assets.meters.calendar import Calendar
+from dr_assets.meters.series import MINUTE, SHORTEST_DAY_MINUTES
+
+
+def daily_totals(loads: pd.DataFrame, calendar: Calendar) -> pd.DataFrame:
+    """A row for each meter and day that has loads. A part day, or one with a spike, has no total."""
+    if loads.empty:
+        return pd.DataFrame()
+    minutes = loads["minutes"].to_numpy().astype(np.int64)
+    # By its middle, a daily reading taken at some hour falls on the date that it mostly covers.
+    middle = pd.DatetimeIndex(loads["ts"]).as_unit("us").asi8 + minutes * (MINUTE // 2)
+    first, last = calendar.dates(pd.to_datetime([middle.min(), middle.max()], unit="us", utc=True))
+    dates = np.arange(first, last + 2)
+    midnights = calendar.instants(dates).asi8
+    meters = pd.Categorical(loads["meter_id"])
+    cell = meters.codes.astype(np.int64) * len(dates) + np.searchsorted(midnights, middle, side="right") - 1
+    present = np.flatnonzero(np.bincount(cell))
+    meter, day = np.divmod(present, len(dates))
+
+    def total(values: np.ndarray) -> np.ndarray:
+        return np.bincount(cell, values)[present]
+
+    sound = loads["kwh"].notna().to_numpy() & (loads["flag"] != "spike").to_numpy()
+    day_minutes = np.diff(midnights)[day] // MINUTE
+    whole = (total(minutes * sound) >= day_minutes) | (total(sound & (minutes >= SHORTEST_DAY_MINUTES)) > 0)
+    measured = total(minutes * (loads["quality"] == "measured").to_numpy())
+    return pd.DataFrame(
+        {
+            "meter_id": pd.Categorical.from_codes(meter, meters.categories),
+            "date": dates[day],
+            "kwh": np.where(whole, total(loads["kwh"].to_numpy()), np.nan),
+            "export_kwh": np.where(whole, total(loads["export_kwh"].to_numpy()), np.nan),
+            "measured_share": np.minimum(measured / np.where(whole, total(minutes), day_minutes), 1),
+        }
+    )

@@ -1,0 +1,80 @@
+"""Making one series of a meter's readings: duplicates, conflicts, overlaps and channels."""
+
+import numpy as np
+
+from dr_assets.meters.series import ESTIMATED, FLAG, MINUTE, Series
+
+
+def merge_repeats(series: Series, file_rank: np.ndarray, rule: str) -> tuple[Series, np.ndarray, np.ndarray]:
+    """One value for each interval, the times of the exact duplicates, and those of the conflicts.
+
+    A measured value beats an estimated one. The result does not depend on the order of the rows.
+    """
+    if (np.diff(series.ts) > 0).all():
+        return series, series.ts[:0], series.ts[:0]
+    precedence = -file_rank if rule == "last_file" else np.zeros(len(series), int)
+    order = np.lexsort((series.kwh, precedence, series.quality, series.minutes, series.ts))
+    series, precedence = series[order], precedence[order]
+    opens = np.r_[True, (np.diff(series.ts) != 0) | (np.diff(series.minutes) != 0)]
+    interval, first = np.cumsum(opens) - 1, np.flatnonzero(opens)
+    # Copies in kW and in kWh differ in their last bits.
+    repeated = ~opens & np.r_[False, np.isclose(series.kwh[1:], series.kwh[:-1], rtol=1e-9, atol=1e-12)]
+    best_quality = series.quality == series.quality[first][interval]
+    disputed = np.bincount(interval, best_quality & ~repeated) > 1
+    counted = best_quality & ~repeated & (precedence == precedence[first][interval])
+    values = np.bincount(interval, counted)
+    merged = series[first]
+    merged.kwh = np.bincount(interval, series.kwh * counted) / values
+    merged.quality[values > 1] = ESTIMATED
+    merged.flag[disputed] = FLAG["conflict"]
+    return merged, series.ts[repeated], merged.ts[disputed]
+
+
+def drop_overlaps(series: Series) -> tuple[Series, np.ndarray]:
+    """Where readings overlap keep the shorter, then the earlier. Also gives the times of those dropped."""
+    start, end = series.ts, series.end
+    if (start[1:] >= end[:-1]).all():
+        return series, start[:0]
+    keep = np.zeros(len(series), bool)
+    for minutes in np.unique(series.minutes):
+        kept_start, kept_end = np.append(start[keep], np.iinfo(np.int64).max), end[keep]
+        rows = np.flatnonzero(series.minutes == minutes)
+        reach = np.iinfo(np.int64).min
+        for row in rows[kept_start[np.searchsorted(kept_end, start[rows], side="right")] >= end[rows]]:
+            if start[row] >= reach:
+                keep[row], reach = True, end[row]
+    return series[keep], start[~keep]
+
+
+def book_direction(series: Series, export: bool) -> Series:
+    """Split a channel into import and export. A negative value of a net meter flows the other way."""
+    if export:
+        # Some exports write feed-in as negative numbers.
+        series.kwh, series.export_kwh = np.zeros(len(series)), np.abs(series.kwh)
+    elif (series.kwh < 0).any():
+        series.kwh, series.export_kwh = np.maximum(series.kwh, 0), np.maximum(-series.kwh, 0)
+    return series
+
+
+def sum_channels(channels: list[Series]) -> Series:
+    """Add up a meter's channels, at the coarsest resolution that they have at each time."""
+    if len(channels) == 1:
+        return channels[0]
+    rows = Series.join(channels).in_time_order()
+    first = np.flatnonzero(np.r_[True, rows.ts[1:] >= np.maximum.accumulate(rows.end)[:-1]])
+    start, end = rows.ts[first], np.maximum.reduceat(rows.end, first)
+    total = Series(
+        start,
+        (end - start) // MINUTE,
+        np.add.reduceat(rows.kwh, first),
+        np.add.reduceat(rows.export_kwh, first),
+        np.maximum.reduceat(rows.quality, first),
+        np.maximum.reduceat(rows.flag, first),
+    )
+    # Day and night registers take turns, so a sum is short only if it has fewer channels than usual.
+    present = np.add.reduceat(rows.minutes, first) / total.minutes
+    running = sum((start >= channel.ts[0]) & (end <= channel.end[-1]) for channel in channels)
+    short = present < np.minimum(np.quantile(present, 0.5, method="lower"), running)
+    total.quality[short] = np.maximum(total.quality[short], ESTIMATED)
+    total.flag[short] = FLAG["part_channels"]
+    return total

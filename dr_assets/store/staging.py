@@ -1,0 +1,144 @@
+"""Readings as read, kept per file so that each is parsed once and any shard can fetch its share.
+
+A row is a run: one meter's consecutive readings within one UTC day.
+"""
+
+import json
+import shutil
+import uuid
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from dr_assets.meters.series import MINUTE, subdivide
+from dr_assets.store import atomic
+
+DAY = 1440 * MINUTE
+_TRAITS = ("export", "estimated", "cumulative", "minutes")
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """One staged Parquet file and a summary that saves opening it. Days count from 1970."""
+
+    name: str
+    meters: list[str]
+    readings: list[int]
+    firsts: list[int]
+    lasts: list[int]
+    days: list[int]
+    day_digests: list[int]
+    day_kwh: list[float]
+    registers: bool
+    finest_minutes: int
+
+
+@dataclass(frozen=True)
+class Staged:
+    folder: Path
+    notes: list[str]
+    chunks: list[Chunk]
+
+    @classmethod
+    def load(cls, folder: Path) -> "Staged":
+        summary = json.loads((folder / "summary.json").read_text("utf-8"))
+        return cls(folder, summary["notes"], [Chunk(**chunk) for chunk in summary["chunks"]])
+
+
+def stage(batches: Iterable[pd.DataFrame], notes: list[str], folder: Path) -> None:
+    """Store a reader's batches. The folder appears only once it is whole."""
+    draft = folder.with_name(f"draft-{uuid.uuid4().hex}")
+    draft.mkdir(parents=True)
+    try:
+        chunks = [_write(batch, draft / f"{n}.parquet") for n, batch in enumerate(batches) if len(batch)]
+        summary = {"notes": notes, "chunks": [asdict(chunk) for chunk in chunks]}
+        atomic.write_text(draft / "summary.json", json.dumps(summary))
+        if not folder.exists():
+            draft.rename(folder)
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+
+
+def _write(batch: pd.DataFrame, path: Path) -> Chunk:
+    meters, channels = batch["meter_id"].array, batch["channel"].array
+    series = meters.codes.astype(np.int64) * len(channels.categories) + channels.codes
+    ts = pd.DatetimeIndex(batch["ts"]).as_unit("us").asi8
+    if ((series[1:] == series[:-1]) & (ts[1:] > ts[:-1])).sum() < 0.9 * len(ts):
+        order = np.lexsort((ts, series))
+        batch, series, ts = batch.iloc[order], series[order], ts[order]
+    traits = {name: batch[name].to_numpy() for name in _TRAITS}
+    day = ts // DAY
+    breaks = np.diff(ts) != traits["minutes"][:-1].astype(np.int64) * MINUTE
+    for values in (series, day, *traits.values()):
+        breaks |= values[1:] != values[:-1]
+    first = np.r_[0, np.flatnonzero(breaks) + 1]
+    kwh = batch["kwh"].to_numpy()
+    runs = pd.DataFrame(
+        {
+            "meter_id": batch["meter_id"].array[first].astype(str),
+            "channel": batch["channel"].array[first].astype(str),
+            **{name: values[first] for name, values in traits.items()},
+            "day": day[first],
+            "start": ts[first],
+        }
+    )
+    lists = pa.ListArray.from_arrays(np.r_[first, len(ts)].astype(np.int32), kwh)
+    # Months, then meters: a row group is then a small block that a shard can take or skip.
+    order = runs.assign(month=runs["day"] // 32).sort_values(["month", "meter_id"], kind="stable").index
+    table = (
+        pa.Table.from_pandas(runs, preserve_index=False).append_column("kwh", lists).take(order.to_numpy())
+    )
+    pq.write_table(table, path, row_group_size=2048, write_statistics=["meter_id", "day", "cumulative"])
+    atomic.flush(path)
+
+    values = np.add.reduceat(pd.util.hash_array(kwh.view(np.uint64) ^ ts.view(np.uint64)), first)
+    runs["digest"] = pd.util.hash_pandas_object(runs.assign(values=values), index=False).to_numpy() >> 24
+    runs["readings"] = np.diff(np.r_[first, len(ts)])
+    runs["last"] = np.maximum.reduceat(ts, first)
+    # A register's level says nothing of a day's energy, so its readings count as 1 kWh each.
+    runs["kwh"] = np.where(runs["cumulative"], runs["readings"], np.add.reduceat(np.abs(kwh), first))
+    by_meter = runs.groupby("meter_id").agg(
+        readings=("readings", "sum"), first=("start", "min"), last=("last", "max")
+    )
+    by_day = runs.groupby("day")[["digest", "kwh"]].sum()
+    return Chunk(
+        path.name,
+        by_meter.index.tolist(),
+        *(by_meter[name].tolist() for name in ("readings", "first", "last")),
+        by_day.index.tolist(),
+        *(by_day[name].tolist() for name in ("digest", "kwh")),
+        bool(runs["cumulative"].any()),
+        int(runs["minutes"].replace(0, 15).min()),
+    )
+
+
+def fetch(chunks: Sequence[tuple[str, Path]], meters: Sequence[str], days: range) -> pd.DataFrame:
+    """These meters' readings on these days, from (source file, chunk) pairs in the order of the files.
+
+    Registers come whole: the reading that closes a gap may lie any distance away.
+    """
+    wanted = (pc.field("meter_id") >= min(meters)) & (pc.field("meter_id") <= max(meters))
+    wanted &= pc.field("meter_id").isin(list(meters))
+    wanted &= pc.field("cumulative") | ((pc.field("day") >= days.start) & (pc.field("day") < days.stop))
+    tables = [pq.read_table(path, filters=wanted, partitioning=None, use_threads=False) for _, path in chunks]
+    if not sum(len(table) for table in tables):
+        return pd.DataFrame()
+    files = pd.Categorical([file for file, _ in chunks], list(dict.fromkeys(file for file, _ in chunks)))
+    runs = pa.concat_tables(tables)
+    run, number = subdivide(pc.list_value_length(runs["kwh"]).to_numpy())
+    traits = {name: runs[name].to_numpy()[run] for name in _TRAITS}
+    ts = runs["start"].to_numpy()[run] + number * traits["minutes"] * MINUTE
+    columns = {
+        **{name: pd.Categorical(runs[name].to_pandas())[run] for name in ("meter_id", "channel")},
+        **traits,
+        "file": files.repeat([len(table) for table in tables])[run],
+        "ts": pd.DatetimeIndex(ts.view("datetime64[us]"), tz="UTC"),
+        "kwh": pc.list_flatten(runs["kwh"]).to_numpy(),
+    }
+    return pd.DataFrame(columns, copy=False)
