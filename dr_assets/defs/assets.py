@@ -118,7 +118,7 @@ def _result(
     step: Step, output: str, outcome: Outcome, slot: Slot | None, connection: Any
 ) -> dg.MaterializeResult:
     metadata: dict[str, Any] = {}
-    checks = []
+    key, checks = asset_key(step, output), []
     if slot:
         source = parquet_source(slot.path, "*.parquet")
         (rows,) = connection.execute(f"SELECT count(*) FROM {source}").fetchone()
@@ -130,7 +130,9 @@ def _result(
             dg.TableSchema([dg.TableColumn(name) for name in names]),
         )
         # The rows were checked before they were stored; this confirms that DuckDB finds them all.
-        checks.append(dg.AssetCheckResult(check_name=DECLARATION_CHECK, passed=rows == slot.rows))
+        checks.append(
+            dg.AssetCheckResult(asset_key=key, check_name=DECLARATION_CHECK, passed=rows == slot.rows)
+        )
     if output in outcome.charts:
         from dr_assets.report.charts.style import data_uri
 
@@ -149,7 +151,7 @@ def _result(
                 )
             )
     return dg.MaterializeResult(
-        asset_key=asset_key(step, output),
+        asset_key=key,
         metadata=metadata,
         check_results=checks,
         data_version=dg.DataVersion(slot.digest) if slot else None,
