@@ -22,14 +22,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from dr_assets.defs.instance import dagster_home
+    from dr_assets.defs.instance import open_instance
     from dr_assets.pipeline.project import Project
     from dr_assets.store.tracking_store import check_reachable, local_store, remote_uri
 
     project = Project(args.project)
     check_reachable()
     project.prepare()
-    home = dagster_home(project.folder)
+    open_instance(project.folder).dispose()
+    home = project.folder.dagster_home
     servers = {"Dagster": ("--port", args.port, ["dagster", "dev", "--module-name", "dr_assets.definitions"])}
     uri = remote_uri() or local_store(project.folder)
     if uri.startswith("http"):

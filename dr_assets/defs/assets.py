@@ -144,6 +144,7 @@ def _result(
             problem = outcome.warnings.get(name)
             checks.append(
                 dg.AssetCheckResult(
+                    asset_key=key,
                     check_name=name,
                     passed=not problem,
                     description=problem,

@@ -1,12 +1,13 @@
 """The project's own Dagster instance, under .dagster/."""
 
+import os
 import shutil
-from pathlib import Path
 
 import dagster as dg
 from filelock import FileLock
 
 from dr_assets.project.folder import Folder
+from dr_assets.store import atomic
 
 _CONFIG = """\
 telemetry:
@@ -14,27 +15,31 @@ telemetry:
 concurrency:
   runs:
     max_concurrent_runs: 2
+event_log_storage:
+  module: dr_assets.defs.event_log
+  class: EventLog
+  config:
+    base_dir: events
 """
 
 
-def dagster_home(folder: Folder) -> Path:
-    """Create the instance if need be. Its databases appear together, so a kill cannot leave them half made."""
+def open_instance(folder: Folder) -> dg.DagsterInstance:
+    """Open the instance, creating it if need be, and point `DAGSTER_HOME` at it."""
     home = folder.dagster_home
     home.mkdir(exist_ok=True)
+    os.environ["DAGSTER_HOME"] = str(home)
+    unfinished = home / ".creating"
     with FileLock(home / ".create.lock"):
-        if not (home / "dagster.yaml").exists():
+        if unfinished.exists():
+            # A kill cut the creation short, and half-made databases do not open.
             for leftover in (path for path in home.iterdir() if path.is_dir()):
                 shutil.rmtree(leftover)
-            with dg.DagsterInstance.local_temp(
-                str(home), overrides={"telemetry": {"enabled": False}}
-            ) as instance:
-                instance.get_runs(limit=1)
-                instance.get_asset_keys(limit=1)
-                instance.all_instigator_state()
-            (home / "dagster.draft").write_text(_CONFIG, "utf-8")
-            (home / "dagster.draft").replace(home / "dagster.yaml")
-    return home
-
-
-def open_instance(folder: Folder) -> dg.DagsterInstance:
-    return dg.DagsterInstance.from_config(str(dagster_home(folder)))
+        elif not (home / "history").exists():
+            unfinished.touch()
+        if not (home / "dagster.yaml").exists():
+            atomic.write_text(home / "dagster.yaml", _CONFIG)
+        instance = dg.DagsterInstance.from_config(str(home))
+        # Storages create their databases on first use.
+        _ = instance.run_storage, instance.event_log_storage, instance.schedule_storage
+        unfinished.unlink(missing_ok=True)
+    return instance

@@ -1,5 +1,6 @@
 """Many meters' loads as one matrix."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -20,24 +21,36 @@ class Panel:
 
     @classmethod
     def from_loads(
-        cls, loads: pd.DataFrame, meters: Any, start: pd.Timestamp, end: pd.Timestamp, minutes: int
+        cls,
+        loads: pd.DataFrame | Iterable[pd.DataFrame],
+        meters: Any,
+        start: pd.Timestamp,
+        end: pd.Timestamp,
+        minutes: int,
     ) -> "Panel":
         """Grid rows of `meter_id, ts, minutes, kwh`. An interval counts only when its readings fill it."""
         index = pd.Index(meters)
-        step = minutes * 60_000_000
         width = max(0, -(-(end - start) // pd.Timedelta(minutes=minutes)))
-        ids = pd.Categorical(loads["meter_id"])
-        row = index.get_indexer(ids.categories)[ids.codes]
-        column, into = np.divmod(pd.DatetimeIndex(loads["ts"]).as_unit("us").asi8 - start.value // 1000, step)
-        length = loads["minutes"].to_numpy().astype(np.int64)
-        kwh = loads["kwh"].to_numpy()
-        keep = (row >= 0) & (column >= 0) & (column < width) & np.isfinite(kwh)
-        keep &= into + length * 60_000_000 <= step
-        cell = (row * width + column)[keep]
-        energy = np.bincount(cell, kwh[keep], len(index) * width)
-        filled = np.bincount(cell, length[keep], len(index) * width) == minutes
-        kw = np.where(filled, energy * (60 / minutes), np.nan).reshape(len(index), width)
-        return cls(index, start, minutes, kw)
+        energy, filled = np.zeros(len(index) * width), np.zeros(len(index) * width, np.int32)
+        for rows in [loads] if isinstance(loads, pd.DataFrame) else loads:
+            ids = pd.Categorical(rows["meter_id"])
+            row = index.get_indexer(ids.categories)[ids.codes]
+            offset = (
+                rows["ts"].to_numpy("datetime64[us]").view(np.int64) - start.value // 1000
+            ) // 60_000_000
+            column, length, kwh = (
+                offset // minutes,
+                rows["minutes"].to_numpy(np.int32),
+                rows["kwh"].to_numpy(),
+            )
+            keep = (row >= 0) & (column >= 0) & (column < width) & np.isfinite(kwh)
+            keep &= offset + length <= (column + 1) * minutes
+            cell = (row * width + column)[keep]
+            np.add.at(energy, cell, kwh[keep])
+            np.add.at(filled, cell, length[keep])
+        energy *= 60 / minutes
+        energy[filled != minutes] = np.nan
+        return cls(index, start, minutes, energy.reshape(len(index), width))
 
     @property
     def times(self) -> pd.DatetimeIndex:

@@ -13,7 +13,13 @@ from threadpoolctl import threadpool_limits
 from dr_assets.errors import UserError
 from dr_assets.project.sections.operations import Compute
 
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_WORKER_ENVIRONMENT = {
+    **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
+    # Every shard allocates the same large arrays again. Handing them back to the system in between
+    # costs a page fault for every page.
+    "MALLOC_MMAP_THRESHOLD_": str(32 << 20),
+    "MALLOC_TRIM_THRESHOLD_": str(256 << 20),
+}
 
 
 def map_tasks(
@@ -35,7 +41,7 @@ def map_tasks(
             yield from (_Call(task, item, shared).run() for item in items)
             return
         pool = loky.get_reusable_executor(
-            width, timeout=60, env=_ONE_THREAD, initializer=_exit_with_parent, initargs=(os.getpid(),)
+            width, timeout=60, env=_WORKER_ENVIRONMENT, initializer=_exit_with_parent, initargs=(os.getpid(),)
         )
 
         def submit(item: Any) -> Any:

@@ -1,14 +1,15 @@
 """A bounded set of meters and the files that hold their rows. It travels to a worker, which reads them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from dr_assets.meters.panel import Panel
-from dr_assets.store.parquet import Where, read_parts
+from dr_assets.store.parquet import Where, read_parts, row_groups
 from dr_assets.tables import TABLES
 
 
@@ -52,9 +53,13 @@ class Shard:
         self, start: pd.Timestamp | None = None, end: pd.Timestamp | None = None, minutes: int | None = None
     ) -> Panel:
         """Measured net load, spikes left out. The grid begins at `start`: give a local midnight."""
-        start, end = start or self.start, end or self.end
+        span = (start or self.start, end or self.end)
+        return Panel.from_loads(self._net_loads(), self.meters["meter_id"], *span, minutes or self.minutes)
+
+    def _net_loads(self) -> Iterator[pd.DataFrame]:
         columns = ("meter_id", "ts", "minutes", "kwh", "export_kwh", "quality", "flag")
-        loads = self.read("loads", columns, [("ts", ">=", start), ("ts", "<", end)], categorical=True)
-        trusted = (loads["quality"] == "measured") & (loads["flag"] != "spike")
-        loads["kwh"] = (loads["kwh"] - loads["export_kwh"]).where(trusted)
-        return Panel.from_loads(loads, self.meters["meter_id"], start, end, minutes or self.minutes)
+        for path in self.files["loads"]:
+            for loads in row_groups(TABLES["loads"], path, columns, list(self.meters["meter_id"])):
+                trusted = (loads["quality"].array == "measured") & (loads["flag"].array != "spike")
+                net = loads["kwh"].to_numpy() - loads["export_kwh"].to_numpy()
+                yield loads.assign(kwh=np.where(trusted, net, np.nan))

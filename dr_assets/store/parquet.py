@@ -1,7 +1,7 @@
 """Parquet files that hold exactly what a table declares."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -100,6 +100,20 @@ def read_parts(
         read_dictionary=texts if categorical else None,
     )
     return _to_pandas(rows)
+
+
+def row_groups(
+    table: Table, path: Path, columns: Sequence[str], meters: Sequence[str]
+) -> Iterator[pd.DataFrame]:
+    """The blocks of a file that may hold these meters, unfiltered: filtering costs more than it saves."""
+    texts = [column.name for column in table.columns if column.type == "VARCHAR"]
+    low, high = min(meters), max(meters)
+    with pq.ParquetFile(path, read_dictionary=texts) as file:
+        for number in range(file.num_row_groups):
+            known = file.metadata.row_group(number).column(table.names.index("meter_id")).statistics
+            if known is None or not known.has_min_max or (known.min <= high and known.max >= low):
+                block = file.read_row_group(number, columns, use_threads=False)
+                yield block.to_pandas(date_as_object=False, use_threads=False, split_blocks=True)
 
 
 def _to_pandas(rows: pa.Table) -> pd.DataFrame:
