@@ -1,0 +1,1 @@
+"""Daily demand: segment the households, forecast each segment, add up; and the block-tariff review."""

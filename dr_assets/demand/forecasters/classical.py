@@ -1,0 +1,95 @@
+"""Naive, exponential smoothing and ARIMA. statsmodels estimates them; applying them needs only NumPy."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from dr_assets.demand.daily import Days
+from dr_assets.demand.forecasters.base import LAGS, Forecaster, shifted
+
+
+@dataclass
+class Naive(Forecaster):
+    """Yesterday again."""
+
+    def forecast(self, kwh: np.ndarray, days: Days) -> np.ndarray:
+        return shifted(kwh, 1)
+
+
+@dataclass
+class Smoothing(Forecaster):
+    """Exponential smoothing of a level and an additive weekly pattern."""
+
+    def fit(self, kwh: np.ndarray, days: Days) -> Self:
+        from statsmodels.tsa.holtwinters import ExponentialSmoothing
+
+        use = kwh / (kwh.mean() or 1)
+        start = use[:7].mean()
+        with warnings.catch_warnings(action="ignore"):
+            model = ExponentialSmoothing(
+                use,
+                seasonal="add",
+                seasonal_periods=7,
+                initialization_method="known",
+                initial_level=start,
+                initial_seasonal=use[:7] - start,
+            )
+            fitted = model.fit(start_params=np.array([0.5, 0.1]), use_brute=False).params
+        self.level_rate, self.pattern_rate = (
+            float(fitted["smoothing_level"]),
+            float(fitted["smoothing_seasonal"]),
+        )
+        return self
+
+    def forecast(self, kwh: np.ndarray, days: Days) -> np.ndarray:
+        level = float(kwh[:7].mean())
+        pattern, forecasts = (kwh[:7] - level).tolist(), []
+        for day, actual in enumerate(kwh.tolist()):
+            forecasts.append(level + pattern[day % 7])
+            level += self.level_rate * (actual - forecasts[-1])
+            pattern[day % 7] += self.pattern_rate * (actual - forecasts[-1])
+        return np.array(forecasts)
+
+
+@dataclass
+class Arima(Forecaster):
+    """Regression on temperature with ARIMA(7, 1, 1) errors."""
+
+    likelihood: bool = False
+    """Estimate by maximum likelihood rather than by Hannan and Rissanen's much quicker regressions."""
+
+    def fit(self, kwh: np.ndarray, days: Days) -> Self:
+        from statsmodels.tsa.arima.estimators.hannan_rissanen import hannan_rissanen
+        from statsmodels.tsa.arima.model import ARIMA
+
+        change, warming = np.diff(kwh), np.diff(days.mean_c)
+        self.slope = float(change @ warming / (warming @ warming or 1))
+        self.ar, self.ma = np.zeros(LAGS), 0.0
+        rest = change - self.slope * warming
+        if rest.std() <= 1e-9 * kwh.mean():
+            return self
+        rest = rest / rest.std()
+        with warnings.catch_warnings(action="ignore"):
+            fitted = hannan_rissanen(rest, LAGS, 0, demean=False)[0]
+            if len(rest) >= 10 * LAGS:
+                mixed = hannan_rissanen(
+                    rest, LAGS, 1, demean=False, initial_ar_order=3 * LAGS, unbiased=False
+                )[0]
+                fitted = mixed if abs(mixed.ma_params[0]) < 0.95 else fitted
+            self.ar, self.ma = fitted.ar_params, float(fitted.ma_params.sum())
+            if self.likelihood:
+                result = ARIMA(rest, order=(LAGS, 0, 1), trend="n").fit()
+                self.ar, self.ma = result.arparams, float(result.maparams[0])
+        return self
+
+    def forecast(self, kwh: np.ndarray, days: Days) -> np.ndarray:
+        weather_effect = self.slope * (days.mean_c - shifted(days.mean_c, 1))
+        rest = kwh - shifted(kwh, 1) - weather_effect
+        expected = sum(weight * shifted(rest, lag) for lag, weight in enumerate(self.ar, 1)).tolist()
+        surprise = 0.0
+        for day, actual in enumerate(rest.tolist()):
+            expected[day] += self.ma * surprise
+            surprise = actual - expected[day]
+        return shifted(kwh, 1) + weather_effect + expected

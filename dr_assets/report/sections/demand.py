@@ -1,0 +1,108 @@
+"""The report on daily demand and the block tariff."""
+
+import pandas as pd
+
+from dr_assets.evaluation import metrics
+from dr_assets.report.blocks import Block, Chart, Figures, Grid, Section, Source, Text
+from dr_assets.report.charts import demand as charts
+
+
+def sections(source: Source) -> list[Section]:
+    parts = {"Daily demand": _demand(source), "Block tariff": _tariff(source)}
+    return [Section(title, blocks) for title, blocks in parts.items() if blocks]
+
+
+def _demand(source: Source) -> list[Block]:
+    rows = source.read("demand_forecasts", where=[("segment", "==", "total")]).sort_values("date")
+    if rows.empty:
+        return []
+    served, households = rows[rows["is_champion"]], source.read("demand_households", ["included"])
+    tested = served.dropna(subset="actual_kwh").tail(source.settings.demand.test_days)
+    naive = rows[(rows["method"] == "naive") & rows["date"].isin(tested["date"])]
+    error, naive_error = (metrics.mape_pct(t["actual_kwh"], t["forecast_kwh"]) for t in (tested, naive))
+    covered = metrics.coverage_pct(tested["actual_kwh"], tested["q05_kwh"], tested["q95_kwh"])
+    last = served.iloc[-1]
+    figures = [
+        (f"{last['forecast_kwh']:,.0f} kWh", f"forecast for {last['date']:%d %b %Y}"),
+        (f"{last['q05_kwh']:,.0f} to {last['q95_kwh']:,.0f} kWh", "its 90% interval"),
+        (
+            f"{error:.1f}%",
+            f"mean error on the last {len(tested)} days; repeating yesterday: {naive_error:.1f}%",
+        ),
+        (f"{covered:.0f}%", "of those days fell inside the interval"),
+    ]
+    blocks: list[Block] = [
+        Figures(figures, source.labels),
+        Text(
+            f"This is the demand of a fixed set of {households['included'].sum():,} of the {len(households):,} "
+            "households. One that does not report is estimated from similar ones, so meters that come and go "
+            "do not move it."
+        ),
+    ]
+    if tested["has_temperature"].any():
+        caption = "Past days use the observed temperature; a real weather forecast adds some error."
+        if not last["has_temperature"]:
+            blocks.append(Text("The weather file ends before the forecast day. Add a forecast to it.", True))
+    else:
+        caption = "These forecasts had no weather to go by."
+    blocks.append(Chart(charts.forecast(served), caption, source.labels))
+    return blocks + _segments(source)
+
+
+def _segments(source: Source) -> list[Block]:
+    segments = source.read("demand_segments").pivot(
+        index=["segmentation", "segment"], columns="attribute", values="value"
+    )
+    by_block = segments.loc["blocks"]
+    table = pd.DataFrame(
+        {
+            "Segment": by_block.index,
+            "Households": by_block["households"].astype(int),
+            "kWh a day each": (by_block["typical_kwh"] / by_block["households"]).round(1),
+            "Share of demand, %": (100 * by_block["typical_kwh"] / by_block["typical_kwh"].sum()).round(1),
+        }
+    )
+    blocks: list[Block] = [
+        Grid(table.reset_index(drop=True), "Households by how much they use.", source.labels)
+    ]
+    effects = source.read("segmenting_effects", where=[("scope", "==", "total")]).dropna(subset="gain_pct")
+    if len(effects):
+        count = effects["verdict"].value_counts()
+        caption = (
+            f"Forecasting each segment and adding up clearly helped in {count.get('helped', 0)} and clearly hurt "
+            f"in {count.get('hurt', 0)} of {len(effects)} comparisons."
+        )
+        blocks.append(Chart(charts.segmenting(effects), caption, source.labels))
+    return blocks
+
+
+def _tariff(source: Source) -> list[Block]:
+    checks = source.read("block_checks")
+    if checks.empty:
+        return []
+    homes = source.read("block_households", ["mean_cycle_kwh", "mean_bill", "near_limit"])
+    figures = [
+        (f"{homes['mean_cycle_kwh'].mean():,.0f} kWh", "a household's mean billing cycle"),
+        (f"{homes['mean_bill'].mean():,.2f}", "its mean bill"),
+        (f"{homes['near_limit'].sum():,}", f"of {len(homes):,} households are near a limit"),
+    ]
+    table = pd.DataFrame(map(_rule, checks.to_dict("records")), columns=["Rule", "Now", "Met", "To meet it"])
+    return [
+        Figures(figures, source.labels),
+        Grid(table, "The tariff against its design rules, at today's use.", source.labels),
+        Chart(
+            charts.block_breakdown(source.read("block_breakdown")),
+            "Households near a limit gain most from a small saving; `block_households` lists them.",
+            source.labels,
+        ),
+    ]
+
+
+def _rule(check: dict) -> tuple[str, str, str, str]:
+    if check["rule"] == "coverage":
+        rule = f"{check['target']:.0%} of households stay within block {check['block']} ({check['current']:,g} kWh)"
+        now, mend = f"{check['value']:.1%}", f"a limit of {check['suggested']:,.0f} kWh"
+    else:
+        rule = f"Block {check['block']} costs at most {check['target']:g} times the one before"
+        now, mend = f"{check['value']:.2f} times", f"a price of {check['suggested']:.4g}"
+    return (rule, now, "yes", "") if check["passes"] else (rule, now, "no", mend)
