@@ -31,7 +31,7 @@ class Factories:
 def simulate_factories(
     calendar: Calendar, first_day: np.datetime64, last_day: np.datetime64, seed: int, sites: int = 40
 ) -> Factories:
-    """Plants of five trades, read every 15 minutes. The last event is planned for the day after `last_day`."""
+    """Plants of five trades, read every 15 minutes. The last event is on the day after `last_day`."""
 
     def build(index: int, clock: Clock, size_kw: float, rng: np.random.Generator) -> Plant:
         return staged_plant(clock, list(TRADES)[index % len(TRADES)], size_kw, rng)

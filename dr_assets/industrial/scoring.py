@@ -1,0 +1,71 @@
+"""Comparing the methods: day-ahead over the record, and on sites that the model never saw."""
+
+import numpy as np
+import pandas as pd
+
+from dr_assets.evaluation import metrics
+from dr_assets.industrial.design import GP, GP_UNDECLARED
+from dr_assets.industrial.model import NO_ESTIMATE
+from dr_assets.industrial.training import ACCEPTED, fit_model, fit_regression, labelled
+from dr_assets.industrial.willingness import KEY
+from dr_assets.project.sections.industrial import Industrial
+
+THIRDS = ("small", "medium", "large")
+_MOST_EXACT_CASES = 3000
+
+
+def scores(forecasts: pd.DataFrame) -> dict[str, dict[str, float]]:
+    """Each method's scores on the settled site-events that the best-informed method forecast."""
+    rows = forecasts[forecasts["measured_kw"].notna() & (forecasts["method"] != NO_ESTIMATE)]
+    for method in (GP, GP_UNDECLARED):
+        if len(cases := rows.loc[rows["method"] == method, KEY]):
+            rows = rows.merge(cases, on=KEY)
+            break
+    size_rank = rows.groupby("meter_id")["baseline_kw"].mean().abs().rank(method="first")
+    rows = rows.assign(third=rows["meter_id"].map((size_rank - 1) * 3 // max(len(size_rank), 1)))
+    return {str(method): _method_scores(own) for method, own in rows.groupby("method")}
+
+
+def _method_scores(rows: pd.DataFrame) -> dict[str, float]:
+    measured, mean = rows["measured_kw"], rows["mean_kw"]
+    values = {
+        "site_events": float(len(rows)),
+        "wape_pct": metrics.wape_pct(measured, mean),
+        "mape_pct": metrics.mape_pct(measured, mean),
+        "bias_pct": metrics.bias_pct(measured, mean),
+    }
+    if rows["low_kw"].notna().any():
+        values["width_kw"] = metrics.mean_width(rows["low_kw"], rows["high_kw"])
+        parts = {"": rows} | {f"_{name}": rows[rows["third"] == place] for place, name in enumerate(THIRDS)}
+        for suffix, part in parts.items():
+            inside = metrics.coverage_pct(part["measured_kw"], part["low_kw"], part["high_kw"])
+            values[f"coverage{suffix}_pct"] = inside
+    return values
+
+
+def held_out_forecasts(cases: pd.DataFrame, settings: Industrial, seed: int) -> pd.DataFrame:
+    """Each half of the sites in the later half of the events, forecast by the other half's earlier events."""
+    frames = [fit_model(train, settings, seed).forecasts(test) for train, test in _folds(cases, seed)]
+    return pd.concat(frames)
+
+
+def exact_against_sparse(cases: pd.DataFrame, settings: Industrial, seed: int) -> dict[str, dict[str, float]]:
+    """Both processes on the same held-out sites and later events, for the sites that accepted."""
+    rows = []
+    for train, test in _folds(cases[cases["reply"] == ACCEPTED[1]], seed):
+        if len(train) >= settings.min_labels // 2:
+            for sparse, name in enumerate(("gp_exact", "gp_sparse")):
+                regression, _ = fit_regression(train.tail(_MOST_EXACT_CASES), GP, bool(sparse), seed)
+                rows.append(
+                    test.assign(method=name, mean_kw=regression.predict(test)["mean_kw"], low_kw=np.nan)
+                )
+    return scores(pd.concat(rows)) if rows else {}
+
+
+def _folds(cases: pd.DataFrame, seed: int) -> list[tuple[pd.DataFrame, pd.DataFrame]]:
+    cases = labelled(cases)
+    sites = np.random.default_rng(seed).permutation(sorted(set(cases["meter_id"])))
+    half = cases["meter_id"].isin(sites[::2])
+    cutoff = cases["known_at"].drop_duplicates().quantile(0.5, interpolation="higher")
+    earlier, later = cases["end"] <= cutoff, cases["known_at"] >= cutoff
+    return [(cases[side & earlier], cases[~side & later]) for side in (half, ~half)]

@@ -1,0 +1,73 @@
+"""Fitting the model as it would have been fitted along the way."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from dr_assets.industrial.design import GP, GP_NO_WILLINGNESS, GP_UNDECLARED, Scaler, design, shares
+from dr_assets.industrial.estimates import Similarity
+from dr_assets.industrial.model import Calibration, Part, PotentialModel, Regression, Vintage, served_by
+from dr_assets.project.sections.industrial import Industrial
+
+ACCEPTED: Part = (GP, "accepted")
+DECLINED: Part = (GP, "declined")
+_PARTS = (ACCEPTED, DECLINED, (GP_UNDECLARED, None), (GP_NO_WILLINGNESS, None))
+# One event cannot show how events differ, however many sites took part.
+_LEAST_EVENTS = 3
+_GROWTH = 2
+_LEAST_FORECAST_ERRORS, _NEWEST_ERRORS = 100, 5000
+
+
+def labelled(cases: pd.DataFrame) -> pd.DataFrame:
+    return cases[cases["measured_kw"].notna() & (cases["days"] > 0)]
+
+
+def refit_times(cases: pd.DataFrame, settings: Industrial) -> list[pd.Timestamp]:
+    """The end of the event that brings enough labels, of each that doubles them, and of the last."""
+    totals = labelled(cases).groupby("end").size().cumsum().iloc[_LEAST_EVENTS - 1 :]
+    times, needed = [], settings.min_labels
+    for end, total in totals[totals >= settings.min_labels].items():
+        if total >= needed or end == totals.index[-1]:
+            times.append(end)
+            needed = _GROWTH * total
+    return times
+
+
+def fit_model(cases: pd.DataFrame, settings: Industrial, seed: int) -> PotentialModel:
+    """Each vintage's intervals are calibrated on the errors that the earlier ones made on later events."""
+    cases, vintages = labelled(cases), list[Vintage]()
+    record = {part: np.empty(0) for part in _PARTS}
+    for since in refit_times(cases, settings):
+        known = cases[cases["end"] <= since]
+        if vintages:
+            unseen = known[known["end"] > vintages[-1].since]
+            for part, regression in vintages[-1].regressions.items():
+                errors = regression.errors(served_by(unseen, part))
+                record[part] = np.append(record[part], errors)[-_NEWEST_ERRORS:]
+        regressions = {}
+        for part in _PARTS:
+            own = served_by(known, part)
+            if part == DECLINED:
+                regression = Regression(GP)
+                regressions[part] = replace(regression, calibration=Calibration.fit(regression.errors(own)))
+            elif len(own) >= settings.min_labels // 2:
+                regression, errors = fit_regression(own, part[0], len(own) > settings.exact_limit, seed)
+                if len(record[part]) >= _LEAST_FORECAST_ERRORS:
+                    errors = record[part]
+                regressions[part] = replace(regression, calibration=Calibration.fit(errors))
+        vintages.append(Vintage(since, len(known), regressions, Similarity.fit(known)))
+    return PotentialModel(tuple(vintages))
+
+
+def fit_regression(
+    cases: pd.DataFrame, method: str, sparse: bool, seed: int
+) -> tuple[Regression, np.ndarray]:
+    """One uncalibrated process, and its standardised errors on these cases."""
+    from dr_assets.industrial.gp_fit import fit_exact, fit_sparse
+
+    view = design(cases, method)
+    scaler = Scaler.fit(view.inputs)
+    data = scaler.apply(view.inputs), view.noise_terms, (shares(cases) - view.prior) / view.unit
+    posterior = (fit_sparse if sparse else fit_exact)(*data, seed)
+    return Regression(method, scaler, posterior), posterior.own_errors(*data)

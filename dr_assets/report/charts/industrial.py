@@ -1,0 +1,111 @@
+"""Charts of the industrial group. Each takes rows of its tables."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from dr_assets.report.charts.style import COLOURS, INK, new_figure
+
+METHOD_NAMES = {
+    "gp": "Gaussian process",
+    "gp_undeclared": "Without the declaration",
+    "gp_no_willingness": "Without willingness",
+    "steps": "Steps and record, no fit",
+    "similarity": "Similar sites",
+    "load_rate": "Load rate",
+    "declaration": "As declared",
+}
+
+
+def decomposition(rows: pd.DataFrame) -> Figure:
+    """The largest site's load and its three components, from `industrial_decomposition`."""
+    figure, axes = new_figure(4, 1, 5.2, sharex=True)
+    if rows.empty:
+        return figure
+    site = rows.groupby("meter_id")["load_kw"].mean().idxmax()
+    own = rows[rows["meter_id"] == site].sort_values(["date", "minute"])
+    days = own["date"].rank(method="dense") - 1 + own["minute"] / 1440
+    for axis, name, colour in zip(axes, ("load", "trend", "daily", "residual"), COLOURS, strict=False):
+        axis.plot(days, own[f"{name}_kw"], color=colour, linewidth=0.8)
+        axis.set_ylabel(f"{name.capitalize()}, kW")
+    axes[0].set_title(f"{site}: load and its components")
+    axes[-1].set_xlabel(f"Event-free business days up to {own['date'].max():%Y-%m-%d}")
+    return figure
+
+
+def steps(days: pd.DataFrame, most: int = 6) -> Figure:
+    """The largest sites' typical business day and its steps, from `industrial_days`."""
+    days = days[days["business_day"]]
+    sites = days.groupby("meter_id")["smooth_kw"].max().nlargest(most).index
+    columns, rows = (2 if len(sites) > 1 else 1), max(-(-len(sites) // 2), 1)
+    figure, axes = new_figure(rows, columns, 0.9 + 1.7 * rows, squeeze=False)
+    for axis, site in zip(axes.flat, sites, strict=False):
+        own = days[days["meter_id"] == site].sort_values("minute")
+        hours = own["minute"] / 60
+        axis.plot(hours, own["typical_kw"], color="#b8c2cc", linewidth=1, label="Typical day")
+        axis.plot(hours, own["smooth_kw"], color=COLOURS[0], linewidth=1, label="Smoothed")
+        axis.hlines(own["step_kw"], hours, hours + 0.25, color=COLOURS[3], linewidth=2.5, label="Steps")
+        axis.set(title=site, xticks=range(0, 25, 6), ylim=(min(0, 1.05 * own["typical_kw"].min()), None))
+    for axis in axes.flat[max(len(sites), 1) :]:
+        axis.set_visible(False)
+    figure.supylabel("kW", fontsize=10)
+    figure.supxlabel("Local hour", fontsize=10)
+    if len(sites):
+        figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
+    return figure
+
+
+def features(cases: pd.DataFrame, most: int = 2000) -> Figure:
+    """The share of its load that a site shed, against four of its features."""
+    shown = cases[cases["measured_kw"].notna() & (cases["baseline_kw"] > 0)].tail(most)
+    load = shown["baseline_kw"]
+    panels = {
+        "Drop to the lowest step / load": shown["interruptible_4_kw"] / load,
+        "Declared / load": shown["declared_kw"] / load,
+        "Earlier participation rate": shown["participation_rate"],
+        "Earlier valid-response rate": shown["valid_response_rate"],
+    }
+    figure, axes = new_figure(2, 2, 4.6, sharey=True)
+    for axis, (name, values) in zip(axes.flat, panels.items(), strict=True):
+        axis.scatter(values.clip(upper=2), (shown["measured_kw"] / load).clip(-0.5, 1.2), s=6, alpha=0.4)
+        axis.set_xlabel(name)
+    figure.supylabel("Reduction / load", fontsize=10)
+    return figure
+
+
+def potential(served: pd.DataFrame, most: int = 15) -> Figure:
+    """The last event's largest offers, from champion rows of `industrial_potential` with their `start`."""
+    event = served.loc[served["start"].idxmax(), "event_id"]
+    rows = served[served["event_id"] == event]
+    rows = rows.loc[np.fmax(rows["declared_kw"], rows["mean_kw"]).nlargest(most).index[::-1]]
+    figure, axis = new_figure(height=1.6 + 0.26 * len(rows))
+    places = np.arange(len(rows))
+    axis.hlines(places, rows["low_kw"], rows["high_kw"], color=COLOURS[5], linewidth=5, label="95% interval")
+    axis.plot(rows["mean_kw"], places, "o", color=COLOURS[0], label="Expected")
+    _mark(axis, rows["declared_kw"].where(rows["flag"].isna()), "D", COLOURS[1], "Declared")
+    _mark(axis, rows["declared_kw"].where(rows["flag"].notna()), "X", COLOURS[3], "Declared, in doubt")
+    _mark(axis, rows["measured_kw"], "|", INK, "Measured")
+    axis.set_yticks(places, rows["meter_id"])
+    guessed = " (wide guess, no fit)" if (rows["method"] == "steps").any() else ""
+    axis.set(title=f"{event}{guessed}", xlabel="Reduction, kW", ylim=(-0.7, len(rows) - 0.3))
+    figure.legend(loc="outside lower center", ncols=4)
+    return figure
+
+
+def _mark(axis: Any, values: pd.Series, marker: str, colour: str, label: str) -> None:
+    if values.notna().any():
+        size = 12 if marker == "|" else 6
+        axis.plot(values, np.arange(len(values)), marker, color=colour, markersize=size, label=label)
+
+
+def comparison(scores: pd.DataFrame) -> Figure:
+    """Each method's WAPE, from a frame with a row for each method and a column for each metric."""
+    wape = scores["wape_pct"].dropna().sort_values(ascending=False)
+    figure, axis = new_figure(height=1.1 + 0.3 * len(wape))
+    colours = [COLOURS[0] if method == "gp" else "#b8c2cc" for method in wape.index]
+    bars = axis.barh([METHOD_NAMES.get(method, method) for method in wape.index], wape, color=colours)
+    axis.bar_label(bars, fmt="%.0f%%", padding=3)
+    axis.set(xlabel="Error as a share of the measured reduction (WAPE), %", xmargin=0.12)
+    return figure

@@ -1,0 +1,72 @@
+"""The report's part on industrial sites."""
+
+import pandas as pd
+
+from dr_assets.report.blocks import Block, Chart, Figures, Grid, Section, Source, Text
+from dr_assets.report.charts import industrial as charts
+
+_REASONS = {
+    "idle_in_window": "Idle at that time",
+    "declared_above_load": "More than its whole load",
+    "declared_above_forecast": "More than it is likely to shed",
+}
+_LISTED = 8
+
+
+def sections(source: Source) -> list[Section]:
+    largest = list(source.read("industrial_decomposition", columns=["meter_id"])["meter_id"].unique())
+    if not largest:
+        return []
+    days = source.read("industrial_days", where=[("meter_id", "in", largest)])
+    caption = "A business day at the largest sites. A site sheds load by dropping to a lower step."
+    blocks = [*_latest_event(source), *_record(source), Chart(charts.steps(days), caption, source.labels)]
+    return [Section("Industrial sites", blocks)]
+
+
+def _latest_event(source: Source) -> list[Block]:
+    served = source.read("industrial_potential", where=[("is_champion", "==", True)])
+    if served.empty:
+        return []
+    served = served.merge(source.read("events", columns=["event_id", "tariff_group", "start"]))
+    settled = served.loc[served["measured_kw"].notna(), "start"]
+    coming = served[served["start"] > settled.max()] if len(settled) else served
+    row = coming["start"].idxmin() if len(coming) else served["start"].idxmax()
+    event = served.at[row, "event_id"]
+    rows = served[served["event_id"] == event]
+    items = [(f"{rows['mean_kw'].sum():,.0f} kW", f"expected from {len(rows):,} sites in {event}")]
+    for column, name in (("declared_kw", "declared"), ("measured_kw", "measured")):
+        if rows[column].notna().any():
+            items.append((f"{rows[column].sum():,.0f} kW", name))
+    blocks: list[Block] = [Figures(items, source.labels)]
+    if (rows["method"] == "steps").any():
+        text = "Too few events have been settled to learn from. These are wide guesses from the sites' loads."
+        blocks.append(Text(text, warning=True))
+    blocks.append(
+        Chart(charts.potential(rows), "What the largest offers are likely to yield.", source.labels)
+    )
+    doubted = rows[rows["flag"].isin(list(_REASONS))]
+    if len(doubted):
+        worst = doubted.loc[(doubted["declared_kw"] - doubted["mean_kw"]).nlargest(_LISTED).index]
+        grid = {
+            "Site": worst["meter_id"],
+            "Declared, kW": worst["declared_kw"].map("{:,.0f}".format),
+            "Expected, kW": worst["mean_kw"].map("{:,.0f}".format),
+            "Why": worst["flag"].map(_REASONS),
+        }
+        caption = f"Declarations in doubt: {len(doubted):,} in all, the largest gaps first."
+        blocks.append(Grid(pd.DataFrame(grid), caption, source.labels))
+    return blocks
+
+
+def _record(source: Source) -> list[Block]:
+    rows = source.read("metrics", where=[("system", "==", "industrial"), ("scope", "==", "events")])
+    scores = rows.pivot(index="method", columns="metric", values="value")
+    fitted = [method for method in ("gp", "gp_undeclared") if method in scores.index]
+    if not fitted:
+        return []
+    best = scores.loc[fitted[0]]
+    caption = (
+        f"Day-ahead error over {best['site_events']:,.0f} past responses. "
+        f"The model's 95% interval held {best['coverage_pct']:.0f}% of them."
+    )
+    return [Chart(charts.comparison(scores), caption, source.labels)]

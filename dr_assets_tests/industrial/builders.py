@@ -1,0 +1,61 @@
+"""Inputs for the industrial tests and benchmarks."""
+
+import numpy as np
+import pandas as pd
+
+from dr_assets.industrial.features import event_features
+from dr_assets.industrial.habits import History
+from dr_assets.industrial.willingness import site_events
+from dr_assets.meters.calendar import Calendar
+from dr_assets.meters.panel import Panel
+from dr_assets.project.sections.industrial import Industrial
+
+UTC = Calendar("UTC")
+MONDAY = np.datetime64("2024-01-01")
+NO_EVENTS = pd.DataFrame({name: pd.to_datetime([], utc=True) for name in ("start", "end")})
+
+
+def staircase(levels_by_hour, slots=96):
+    """A day that holds each level from its hour until the next one's."""
+    hours = np.arange(slots) * 24 / slots
+    return np.array(list(levels_by_hour.values()), float)[
+        np.searchsorted(list(levels_by_hour), hours, "right") - 1
+    ]
+
+
+def history(kw, events=NO_EVENTS, **settings):
+    """From loads by site, day and slot, beginning on `MONDAY`."""
+    meters = pd.Index([f"site-{index}" for index in range(len(kw))])
+    panel = Panel(meters, UTC.instant(MONDAY), 1440 // kw.shape[2], kw.reshape(len(kw), -1))
+    return History(panel, UTC, events, Industrial(**settings))
+
+
+def cases_of(factories, calendar, **settings):
+    """Site-events of simulated factories, labelled against the mean of the last ten days."""
+    meters, events = pd.Index(factories.customers["meter_id"]), factories.events
+    kw = factories.readings["kw"].to_numpy().reshape(len(meters), -1)
+    panel = Panel(meters, factories.readings["time"].iloc[0], 15, kw)
+    past, frames = History(panel, calendar, events, Industrial(**settings)), []
+    for index, event in events.iterrows():
+        [rows] = event_features(past.habits(calendar.date(event.start), True), calendar, events.loc[[index]])
+        actual = pd.DataFrame(panel.between(event.start, event.end).kw).mean(axis=1)
+        frames.append(rows.assign(reduction_kwh=rows["baseline_kw"] - actual, hours=1.0))
+    rows = pd.concat(frames, ignore_index=True)
+    settlements = rows.assign(valid_response=rows["reduction_kwh"] > 0.2 * rows["baseline_kw"])
+    features = rows.drop(columns=["reduction_kwh", "hours"])
+    return site_events(features, factories.customers, events, factories.declarations, settlements, calendar)
+
+
+def write_project(folder, factories, calendar, extra=""):
+    """A project folder around simulated factories."""
+    folder.mkdir(parents=True, exist_ok=True)
+    factories.readings.to_parquet(folder / "readings.parquet")
+    lines = [f'timezone = "{calendar.timezone}"', "simulated = true"]
+    lines += [f'holidays = "{calendar.holidays}"'] if calendar.holidays else []
+    for name in ("customers", "events", "declarations"):
+        if len(rows := getattr(factories, name)):
+            rows.to_csv(folder / f"{name}.csv", index=False)
+            lines.append(f'{name} = "{name}.csv"')
+    lines += ["[[readings]]", 'path = "readings.parquet"', 'unit = "kW"', "[compute]", "workers = 1", extra]
+    (folder / "dr.toml").write_text("\n".join(lines), "utf-8")
+    return folder
