@@ -1,11 +1,11 @@
-"""Readers of meter exports and of the other inputs."""
+"""Readers of meter exports and of the other inputs. docs/inputs.md says what they accept."""
 
-from dr_assets.meters.readers.plain import (
+from dr_assets.meters.readers.readings import read_readings
+from dr_assets.meters.readers.side_inputs import (
     read_customers,
     read_declarations,
     read_events,
     read_prices,
-    read_readings,
     read_weather,
 )
 

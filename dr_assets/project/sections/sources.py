@@ -1,8 +1,16 @@
-"""Where the inputs are and how to read them."""
+"""Where the inputs are and how to read them. A setting left out is worked out from the file."""
 
+import codecs
+import re
+import zoneinfo
 from typing import Literal
 
+from pydantic import field_validator
+
 from dr_assets.project.sections.base import Section
+
+FIXED_OFFSET = re.compile(r"(?:UTC)?([+-])(0\d|1[0-4]):([0-5]\d)")
+READING_UNITS = ("Wh", "kWh", "MWh", "W", "kW", "MW")
 
 
 class Source(Section):
@@ -11,7 +19,50 @@ class Source(Section):
     path: str
     """The file, relative to dr.toml."""
     timezone: str | None = None
-    """The clock of stamps that carry no offset, where it is not the project's."""
+    """The clock of stamps that carry no offset, where it is not the project's: an IANA zone or `+10:00`."""
+    unit: str | None = None
+    """`C` or `F` for weather; `kWh` or `MWh` for what a price is paid for."""
+    columns: dict[str, str] = {}  # noqa: RUF012  # pydantic copies defaults
+    """The file's name for each of our columns, as in `{ meter_id = "Site" }`; `""` ignores a column."""
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    """How to read a date such as 01/02/2024."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark."""
+    separator: str | None = None
+    """The character between fields."""
+    encoding: str | None = None
+    """The encoding of files that are not Unicode, such as `cp1252` or `gb18030`."""
+    sheet: str | None = None
+    """The sheet of a workbook."""
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_clock(cls, name: str | None) -> str | None:
+        if name is not None and not FIXED_OFFSET.fullmatch(name):
+            try:
+                zoneinfo.ZoneInfo(name)
+            except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
+                raise ValueError(
+                    f"'{name}' is neither an IANA time zone such as Europe/London nor an offset such as +10:00."
+                ) from None
+        return name
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        if name is not None:
+            try:
+                "".encode(codecs.lookup(name).name)
+            except (LookupError, ValueError):
+                raise ValueError(f"'{name}' is not an encoding such as cp1252 or gb18030.") from None
+        return name
+
+    @field_validator("separator")
+    @classmethod
+    def _one_character(cls, mark: str | None) -> str | None:
+        if mark is not None and (len(mark) != 1 or not mark.isascii() or mark in '"\r\n\0'):
+            raise ValueError('write one character, such as ";" or "\\t".')
+        return mark
 
 
 class ReadingsSource(Source):
@@ -20,6 +71,26 @@ class ReadingsSource(Source):
     path: str
     """A file or a glob pattern, relative to dr.toml."""
     unit: str | None = None
-    """The unit of the values."""
-    stamp: Literal["start", "end"] = "start"
-    """Which end of its interval a stamp marks."""
+    """The unit of the values: `Wh`, `kWh`, `MWh`, or mean power in `W`, `kW`, `MW`."""
+    stamp: Literal["start", "end"] | None = None
+    """Which end of its interval a stamp marks; the start unless the file shows otherwise."""
+    midnight_closes_day: bool | None = None
+    """00:00 stands for 24:00 of the date beside it."""
+    layout: Literal["long", "day_rows", "meter_columns"] | None = None
+    """A row per reading, a row per meter and day, or a column per meter."""
+    minutes: Literal[1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60, 1440] | None = None
+    """The length of every interval; 1440 for daily readings."""
+    cumulative: bool | None = None
+    """The values are a register's running total."""
+    meter_id: str | None = None
+    """The meter of a file that names none; by default the file's name."""
+    channels: dict[str, Literal["import", "export", "ignore"]] = {}  # noqa: RUF012
+    """What each value column or channel label holds, as in `{ "Solar out" = "export" }`."""
+
+    @field_validator("unit")
+    @classmethod
+    def _known_unit(cls, unit: str | None) -> str | None:
+        spellings = {known.lower(): known for known in READING_UNITS}
+        if unit is not None and unit.lower() not in spellings:
+            raise ValueError(f"'{unit}' is not one of {', '.join(READING_UNITS)}.")
+        return unit and spellings[unit.lower()]

@@ -1,0 +1,56 @@
+"""`dr init`: its arguments. The work is in `new_project`, which is slow to import."""
+
+import argparse
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("folder", metavar="DIR", help="the project folder; made if it is missing")
+    parser.add_argument(
+        "files",
+        metavar="FILE",
+        nargs="+",
+        help="readings, and any customers, weather, prices, events and declarations; a folder means its files",
+    )
+    project = parser.add_argument_group("the project")
+    project.add_argument("--timezone", metavar="ZONE", help="where the customers live, such as Europe/London")
+    project.add_argument(
+        "--holidays", metavar="CODE", help="the country of the public holidays, such as GB-ENG"
+    )
+    project.add_argument("--control-group", metavar="GROUP", help="the tariff group that gets no signals")
+
+    every = parser.add_argument_group(
+        "every file (by default worked out from the file, or assumed and stated)"
+    )
+    every.add_argument("--source-timezone", metavar="ZONE", help="the clock of stamps without an offset")
+    every.add_argument("--date-order", choices=("dmy", "mdy", "ymd"), help="how to read 01/02/2024")
+    every.add_argument("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark")
+    every.add_argument("--encoding", help="the encoding of files that are not Unicode, such as cp1252")
+    every.add_argument("--temperature-unit", choices=("C", "F"), type=str.upper, help="the weather's unit")
+
+    readings = parser.add_argument_group("readings")
+    readings.add_argument("--unit", help="Wh, kWh or MWh; or mean power in W, kW or MW")
+    readings.add_argument("--stamp", choices=("start", "end"), help="which end of its interval a stamp marks")
+    readings.add_argument("--minutes", type=int, help="the length of every interval; 1440 for daily readings")
+    readings.add_argument(
+        "--cumulative",
+        action=argparse.BooleanOptionalAction,
+        help="the values are a register's running total",
+    )
+    readings.add_argument("--layout", choices=("long", "day_rows", "meter_columns"), help="the table's shape")
+    readings.add_argument("--separator", metavar="MARK", help=r"the character between fields; \t for a tab")
+    readings.add_argument("--sheet", help="the sheet of a workbook")
+    readings.add_argument("--meter-id", metavar="ID", help="the meter of files that name none")
+    readings.add_argument(
+        "--column",
+        action="append",
+        default=[],
+        metavar="ROLE=NAME",
+        help="the file's name for meter_id, time, value or another column; may be repeated",
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    from dr_assets.cli.new_project import create
+
+    create(args)
+    return 0

@@ -1,0 +1,88 @@
+"""The text of the dr.toml that `dr init` writes."""
+
+import glob
+import json
+import os
+import textwrap
+from pathlib import Path
+from typing import Any
+
+from dr_assets.errors import UserError
+from dr_assets.meters.readers.attempt import Finding
+from dr_assets.meters.readers.survey import Survey
+
+_MOST_NOTES = 12
+_HINTS = {
+    "holidays": '# holidays = "GB-ENG"  # Your country. Without it, public holidays count as business days.',
+    "control_group": '# control_group = "Std"  # The tariff group that gets no price signals or events, if any.',
+}
+
+
+def path_patterns(survey: Survey, root: Path, whole_folders: set[Path]) -> list[str]:
+    """One pattern if it matches just these files, so that later exports are read too; else each file."""
+    folder = survey.paths[0].parent
+    # An outside path stays absolute, so that the project folder can be moved.
+    base = folder.relative_to(root) if folder.is_relative_to(root) else folder
+    names = [path.name for path in survey.paths]
+    if survey.kind != "readings":
+        return [(base / names[0]).as_posix()]
+    if len(names) > 1 or folder in whole_folders:
+        suffix = os.path.commonprefix([name[::-1] for name in names])[::-1]
+        suffix = "".join(Path(f"x{suffix}").suffixes[-2 if suffix.endswith((".gz", ".bz2", ".xz")) else -1 :])
+        for prefix in ("", os.path.commonprefix(names).rstrip("0123456789-_")):
+            pattern = f"{glob.escape(prefix)}*{glob.escape(suffix)}"
+            matches = {path.name for path in folder.glob(pattern) if not path.name.startswith(".")}
+            if matches == set(names) and (suffix or folder != root):
+                return [(Path(glob.escape(str(base))) / pattern).as_posix()]
+    return [glob.escape((base / name).as_posix()) for name in names]
+
+
+def statements(survey: Survey) -> list[str]:
+    """What was assumed, worked out or passed over."""
+    settled = [
+        f"{_line(key, found.value)}: {_why(found)}" for key, found in survey.settings.items() if found.reason
+    ]
+    return settled + _notes(survey)
+
+
+def settings_text(project: dict[str, str], surveys: list[Survey], patterns: list[list[str]]) -> str:
+    lines = ["# Written by `dr init`. Paths are relative to this file. Check every line marked ASSUMED.", ""]
+    lines += [_line(key, value) for key, value in project.items()]
+    lines += [hint for key, hint in _HINTS.items() if key not in project]
+    for survey, names in zip(surveys, patterns, strict=True):
+        lines += ["", *_comment(f"{survey.summary}.")]
+        for note in _notes(survey):
+            lines += _comment(note)
+        for name in names:
+            lines += [
+                "[[readings]]" if survey.kind == "readings" else f"[{survey.kind}]",
+                _line("path", name),
+            ]
+            for key, found in survey.settings.items():
+                lines += [*_comment(_why(found)), _line(key, found.value)]
+    text = "\n".join(lines) + "\n"
+    try:
+        text.encode()
+    except UnicodeEncodeError:
+        raise UserError("a file's name is not valid Unicode, so dr.toml cannot hold it. Rename it.") from None
+    return text
+
+
+def _notes(survey: Survey) -> list[str]:
+    more = len(survey.notes) - _MOST_NOTES
+    return survey.notes[:_MOST_NOTES] + [
+        f"And {more} more, listed in the table `source_files` after a run."
+    ] * (more > 0)
+
+
+def _why(found: Finding) -> str:
+    return f"ASSUMED. {found.reason}" if found.assumed else found.reason
+
+
+def _line(key: str, value: Any) -> str:
+    return f"{key} = {json.dumps(value, ensure_ascii=False)}"
+
+
+def _comment(text: str) -> list[str]:
+    printable = "".join(character if character.isprintable() else " " for character in text)
+    return [f"# {line}" for line in textwrap.wrap(printable, 108)]

@@ -1,0 +1,104 @@
+"""One attempt to read one file: its settings, what was assumed, and how to refuse it."""
+
+import json
+from dataclasses import dataclass, field, replace
+from typing import Any, Generic, TypeVar
+
+from dr_assets.errors import UserError
+from dr_assets.project.sections.sources import Source
+
+S = TypeVar("S", bound=Source, covariant=True)
+
+
+class Undecided(UserError):
+    """The file cannot settle a setting. `dr init` asks for it, or takes the first choice and says so."""
+
+    # Set after construction, so that the error still crosses to and from a worker process.
+    key: str
+    choices: tuple[Any, ...]
+    doubt: str
+    place: str
+
+
+class NoTable(UserError):
+    """A file, archive member or sheet holds no table of the kind wanted."""
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A setting that the file's own content supports, or that is assumed for want of evidence."""
+
+    value: Any
+    reason: str
+    assumed: bool = False
+
+
+@dataclass(frozen=True)
+class Attempt(Generic[S]):
+    file: str
+    source: S
+    timezone: str
+    notes: list[str] = field(default_factory=list)
+    findings: dict[str, Finding] = field(default_factory=dict)
+    part: str = ""
+
+    def within(self, part: str) -> "Attempt[S]":
+        """The same attempt, narrowed to an archive's member or a sheet."""
+        return replace(self, part=f"{self.part}, {part}" if self.part else part)
+
+    def note(self, sentence: str) -> None:
+        sentence = f"{self.part}: {sentence}" if self.part else sentence
+        if sentence not in self.notes:
+            self.notes.append(sentence)
+
+    def found(self, key: str, value: Any, reason: str) -> None:
+        self.findings.setdefault(key, Finding(value, reason))
+        self.note(reason)
+
+    def assume(self, key: str, value: Any, reason: str) -> None:
+        self.findings.setdefault(key, Finding(value, reason, assumed=True))
+        self.note(f"{reason[:-1]} (see `{key}`).")
+
+    def suggest(self, key: str, value: Any, reason: str) -> None:
+        """Evidence too weak to act on file by file. `dr init` fixes it for the whole source."""
+        self.findings.setdefault(key, Finding(value, reason))
+        self.note(f"{reason} They are not read so unless you {setting(key, value).replace('Set', 'set', 1)}")
+
+    def place(self, line: int | None = None) -> str:
+        return ", ".join(part for part in (self.file, self.part, line and f"line {line}") if part)
+
+    def error(self, problem: str, line: int | None = None) -> UserError:
+        return UserError(f"{self.place(line)}: {problem}")
+
+    def no_table(self, problem: str) -> NoTable:
+        return NoTable(f"{self.place()}: {problem}")
+
+    def undecided(
+        self, doubt: str, key: str, likely: Any, *others: Any, line: int | None = None
+    ) -> Undecided:
+        error = Undecided(f"{self.place(line)}: {doubt} {setting(key, likely, *others)}")
+        error.key, error.choices, error.place = key, (likely, *others), self.place(line)
+        error.doubt = doubt[0].upper() + doubt[1:]
+        return error
+
+
+def setting(key: str, value: Any, *others: Any) -> str:
+    """The sentence that tells the user which key mends a problem."""
+    first, *rest = (json.dumps(choice, ensure_ascii=False) for choice in (value, *others))
+    choices = f" (or {', '.join(rest)})" if rest else ""
+    return f"Set `{key} = {first}`{choices} beside this file's `path` in dr.toml."
+
+
+def quoted(text: object) -> str:
+    """A cell, made safe and short for a message."""
+    text = str(text)
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def listed(names: list[str], most: int = 8) -> str:
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(map(quoted, names[:most])) + more
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

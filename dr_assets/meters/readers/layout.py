@@ -1,0 +1,304 @@
+"""Works out what each column of a table of readings is."""
+
+import re
+from dataclasses import dataclass, replace
+
+from dr_assets.meters.readers import channels
+from dr_assets.meters.readers import vocabulary as known
+from dr_assets.meters.readers.attempt import Attempt, listed, quoted, setting
+from dr_assets.meters.readers.batch import Channel
+from dr_assets.meters.readers.grid import Grid, clean
+from dr_assets.meters.readers.numbers import is_number
+from dr_assets.meters.readers.time_columns import Slots, When, find_slots, find_times, named_column
+from dr_assets.meters.readers.vocabulary import Unit, name_key, unit_in, words
+from dr_assets.project.sections.sources import ReadingsSource
+
+ROLES = (
+    "meter_id",
+    "time",
+    "date",
+    "end",
+    "end_date",
+    "period",
+    "value",
+    "channel",
+    "unit",
+    "quality",
+    "multiplier",
+)
+_ID_LIKE = re.compile(r"(id|no|nr|number|code|ref|key)$|编号|编码")
+_NOT_A_METER = re.compile(r"tarif|group|post|zip|row|record|reading|event|region|status|reason|^(no|nr)$")
+
+
+@dataclass(frozen=True)
+class Value:
+    column: int
+    unit: Unit | None
+    channel: Channel = Channel()  # noqa: RUF009  # immutable
+    meter: str | None = None
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`helpers` maps the roles that a column fills, other than stamps and values, to that column."""
+
+    when: When
+    end: When | None
+    marks_end: bool
+    helpers: dict[str, int]
+    values: list[Value]
+    slots: Slots | None
+    only_meter: str
+
+
+def find_layout(grid: Grid) -> Layout:
+    attempt: Attempt[ReadingsSource] = grid.attempt
+    source = attempt.source
+    if unknown := [role for role in source.columns if role not in ROLES]:
+        raise attempt.error(f"`columns.{unknown[0]}` in dr.toml is unknown. Use {', '.join(ROLES)}.")
+    when, end, marks_end = find_times(grid)
+    free = [c for c in range(len(grid.header)) if c not in when.columns + (end.columns if end else [])]
+    wants_slots = source.layout == "day_rows" or (source.layout is None and not when.timed)
+    slots = find_slots(grid) if wants_slots else None
+    if slots is None and source.layout == "day_rows":
+        raise attempt.no_table(
+            "no columns are named 00:30, 01:00, ... or 1 to 48. Correct `layout` in dr.toml."
+        )
+    taken = set(slots.columns if slots else ())
+    free = [column for column in free if column not in taken]
+    helpers = _helpers(grid, free, needs_period=not when.timed and not slots)
+    free = [column for column in free if column not in helpers.values()]
+    if slots:
+        values = [Value(slots.columns[0], unit_in(grid.header[slots.columns[0]]))]
+        if slots.numbered and "meter_id" not in helpers and source.layout is None:
+            doubt = (
+                f"columns {listed([grid.header[c] for c in slots.columns], 3)} could be intervals or meters."
+            )
+            raise attempt.undecided(doubt, "layout", "day_rows", "meter_columns")
+    else:
+        values = _values(grid, free, helpers)
+    values = [replace(value, unit=_unit(grid, value, "unit" in helpers)) for value in values]
+    used = {value.column for value in values}
+    if ignored := [grid.header[column] for column in free if column not in used and grid.header[column]]:
+        attempt.note(f"Columns not read: {listed(ignored)}.")
+    has_ids = "meter_id" in helpers or values[0].meter is not None
+    return Layout(when, end, marks_end, helpers, values, slots, "" if has_ids else _only_meter(grid))
+
+
+def _helpers(grid: Grid, free: list[int], needs_period: bool) -> dict[str, int]:
+    source = grid.attempt.source
+    claimed = {words(name) for name in (*source.columns.values(), *source.channels)}
+    keys = {
+        column: name_key(grid.header[column]) for column in free if words(grid.header[column]) not in claimed
+    }
+    found: dict[str, int | None] = {}
+    for role in ("meter_id", "channel", "unit", "quality", "multiplier", *["period"] * needs_period):
+        fitting = [column for column, key in keys.items() if key in known.NAMES[role]]
+        fitting = [column for column in fitting if not _has_fractions(grid, column) or role == "multiplier"]
+        if role == "meter_id":
+            fitting = _meter_columns(grid, fitting, keys) if source.layout != "meter_columns" else []
+        found[role] = named_column(grid, role) if role in source.columns else next(iter(fitting), None)
+    flags = (
+        {words(cell) for cell in grid.examples(found["channel"])} if found["channel"] is not None else set()
+    )
+    if "channel" not in source.columns and any(re.match(r"actual|estim|measured", flag) for flag in flags):
+        found["quality"], found["channel"] = found["quality"] or found["channel"], None
+    if (column := found["multiplier"]) is not None and "multiplier" not in source.columns:
+        doubt = (
+            f"the values may or may not have been multiplied by column {quoted(grid.header[column])} already."
+        )
+        raise grid.attempt.undecided(doubt, "columns.multiplier", grid.header[column], "")
+    return {role: column for role, column in found.items() if column is not None}
+
+
+def _meter_columns(grid: Grid, named: list[int], keys: dict[int, str]) -> list[int]:
+    """The columns that may hold meter ids, the likeliest first."""
+
+    def counts_rows(column: int) -> bool:
+        cells = grid.examples(column)
+        return (
+            keys[column] == "id"
+            and len(cells) > 2
+            and all(map(str.isdigit, cells))
+            and len(set(cells)) == len(cells)
+            and len(named) > 1
+        )
+
+    if named:
+        return sorted(named, key=lambda column: (counts_rows(column), known.METER_NAMES.index(keys[column])))
+    unclaimed = [column for column in list(keys)[:30] if not known.roles(grid.header[column])]
+    alike = [c for c in unclaimed if _ID_LIKE.search(keys[c]) and not _NOT_A_METER.search(keys[c])]
+    alike = [column for column in alike if not _has_fractions(grid, column)]
+    if len(alike) == 1:
+        grid.attempt.note(f"Meter ids are taken from column {quoted(grid.header[alike[0]])}.")
+    return alike if len(alike) == 1 else []
+
+
+def _has_fractions(grid: Grid, column: int) -> bool:
+    cells = grid.examples(column)[:50]
+    return 2 * sum(bool(re.fullmatch(r"-?\d*[.,]\d*[1-9]\d*(e0)?", cell)) for cell in cells) > len(cells)
+
+
+def _is_numeric(grid: Grid, column: int) -> bool:
+    cells = grid.examples(column)[:10]
+    return 2 * sum(map(is_number, cells)) >= len(cells)
+
+
+def _values(grid: Grid, free: list[int], helpers: dict[str, int]) -> list[Value]:
+    attempt, header = grid.attempt, grid.header
+    if (column := named_column(grid, "value")) is not None:
+        return [
+            Value(
+                column,
+                unit_in(header[column]),
+                channels.channel_of(header[column], attempt, False) or Channel(),
+            )
+        ]
+    columns, chosen = _value_columns(grid, free, "meter_id" in helpers)
+    names = [header[column] for column in columns]
+    remainders = {channels.remainder(name) for name in names}
+    lone_id = len(columns) == 1 and not known.roles(names[0]) and bool(re.search(r"\d", names[0]))
+    per_meter = attempt.source.layout == "meter_columns" or (
+        attempt.source.layout is None
+        and "meter_id" not in helpers
+        and not chosen
+        and (len(remainders) > 1 or lone_id)
+    )
+    values = []
+    for column, name in zip(columns, names, strict=True):
+        if per_meter:
+            grid.check_label(name)
+            role = channels.told(name, attempt) or channels.direction(name)
+            sided = bool(known.IMPORT.search(words(name)) or known.EXPORT.search(words(name)))
+            channel = Channel(role == "export" and (sided or bool(channels.told(name, attempt))))
+            values.append(Value(column, unit_in(name), channel, _meter_in_header(name)))
+        else:
+            values.append(
+                Value(
+                    column,
+                    unit_in(name),
+                    channels.channel_of(name, attempt, chosen and len(columns) > 1) or Channel(),
+                )
+            )
+    if per_meter:
+        attempt.note(f"Each column is a meter: {listed([value.meter or '' for value in values], 3)}.")
+    elif len(values) > 1 and not chosen:
+        values = _without_sums(grid, values)
+    seen: dict[tuple[str | None, str], str] = {}
+    for value in values:
+        name = header[value.column]
+        if twin := seen.get(key := (value.meter, value.channel.name)):
+            if per_meter or name == twin:
+                raise attempt.error(f"two columns are named {quoted(name)}. Rename or delete one.")
+            doubt = f"the readings could be in {listed([twin, name])}; `channels` would add them up."
+            raise attempt.undecided(doubt, "columns.value", twin, name)
+        seen[key] = name
+    return values
+
+
+def _value_columns(grid: Grid, free: list[int], has_ids: bool) -> tuple[list[int], bool]:
+    """The columns of readings, and whether dr.toml chose them."""
+    attempt, header = grid.attempt, grid.header
+    free = [c for c in free if header[c] and channels.told(header[c], attempt) != "ignore"]
+    chosen = [column for column in free if channels.told(header[column], attempt)]
+    numeric = [
+        c for c in free if not channels.is_other_quantity(header[c]) or re.fullmatch(r"\w\d", header[c])
+    ]
+    numeric = [column for column in numeric if _is_numeric(grid, column) or unit_in(header[column])]
+    if attempt.source.layout == "meter_columns":
+        return _found(grid, [c for c in numeric if not known.TOTAL.fullmatch(name_key(header[c]))]), False
+    if chosen:
+        return sorted({*chosen, *(column for column in numeric if channels.direction(header[column]))}), True
+    numeric = [column for column in numeric if known.roles(header[column]) <= {"value", "meter_id"}]
+    units = {column: unit_in(header[column]) for column in numeric}
+    is_named = {
+        c: bool(known.VALUE.search(words(header[c])) or channels.direction(header[c])) for c in numeric
+    }
+    unnamed = [c for c in numeric if not is_named[c] and not known.roles(header[c]) and grid.examples(c)]
+    preferences = [
+        lambda column: not known.STATISTIC.search(words(header[column])),
+        lambda column: units[column] is not None or (is_named[column] and channels.direction(header[column])),
+        lambda column: is_named[column] and (has_ids or len(unnamed) < len(numeric) / 2 or len(numeric) < 3),
+        lambda column: not known.CUMULATIVE.search(words(header[column])),
+        lambda column: not (unit := units[column]) or not unit.is_power,
+        lambda column: not known.TOTAL.fullmatch(name_key(header[column])),
+    ]
+    if any(units.values()):
+        del preferences[2]
+    for prefer in preferences:
+        numeric = [column for column in numeric if prefer(column)] or numeric
+    return _found(grid, numeric), False
+
+
+def _found(grid: Grid, columns: list[int]) -> list[int]:
+    if not columns:
+        problem = f"none of the columns {listed(grid.header)} holds readings."
+        raise grid.attempt.no_table(f"{problem} {setting('columns.value', '...')}")
+    return columns
+
+
+def _without_sums(grid: Grid, values: list[Value]) -> list[Value]:
+    """A direction's total or net column beside its registers would count them twice."""
+
+    def is_sum(value: Value) -> bool:
+        peers = [other for other in values if other.channel.export == value.channel.export and other != value]
+        if "net" in words(grid.header[value.column]).split():
+            return bool(peers)
+        has_registers = any(peer.channel.register not in ("", "0") for peer in peers)
+        return has_registers and value.channel.register in ("", "0")
+
+    sums = [value for value in values if is_sum(value)]
+    for value in sums:
+        name = grid.header[value.column]
+        if not re.search(r"total|net|sum|总|8 0", words(name)):
+            doubt = f"column {quoted(name)} may be the sum of the others; `channels` would add it to them."
+            raise grid.attempt.undecided(doubt, "columns.value", name)
+    return [value for value in values if value not in sums] or values
+
+
+def _meter_in_header(name: str) -> str:
+    bare = re.sub(r"(?i)(?<![a-z])(import|export)(ed)?(?![a-z])", "", known.UNIT_PATTERN.sub("", name))
+    return name if bare == name else re.sub(r"[(\[]\s*[)\]]", "", bare).strip(" _-") or name
+
+
+def _unit(grid: Grid, value: Value, has_unit_column: bool) -> Unit | None:
+    attempt, name = grid.attempt, grid.header[value.column]
+    if attempt.source.unit:
+        unit = known.UNITS[attempt.source.unit.lower()]
+        if value.unit not in (None, unit):
+            attempt.note(
+                f"Values are read as {unit.name}, as dr.toml says, though the header names another unit."
+            )
+        return unit
+    if value.unit or has_unit_column:
+        return value.unit
+    titled = {unit for row in grid.titles for cell in row if (unit := unit_in(cell))}
+    if len(titled) == 1:
+        unit = titled.pop()
+        attempt.note(f"Values are in {unit.name}, as the rows above the header say.")
+        return unit
+    raise unknown_unit(attempt, name)
+
+
+def unknown_unit(attempt: Attempt[ReadingsSource], name: str, line: int | None = None) -> Exception:
+    likely = "kW" if known.POWER.search(words(name)) else "kWh"
+    others = [unit for unit in ("kWh", "Wh", "kW", "W") if unit != likely]
+    return attempt.undecided("the unit of the values is not given.", "unit", likely, *others, line=line)
+
+
+def _only_meter(grid: Grid) -> str:
+    """The id for a table without one."""
+    attempt = grid.attempt
+    if attempt.source.meter_id:
+        return clean(attempt.source.meter_id)
+    for row in grid.titles:
+        cells = [clean(part) for cell in row for part in re.split("[:：]", cell) if part.strip()]
+        if len(cells) > 1 and name_key(cells[0]) in known.NAMES["meter_id"]:
+            grid.check_label(cells[1])
+            attempt.note(f"The meter is {quoted(cells[1])}, as the rows above the header say.")
+            return cells[1]
+    if grid.one_of_many_sheets:
+        doubt = "no column names the meter, so the sheets may be one meter or several (`sheet` picks one)."
+        raise attempt.undecided(doubt, "meter_id", grid.stem)
+    attempt.note(f"No column names the meter, so it is called {quoted(grid.stem)} after the file.")
+    return clean(grid.stem)

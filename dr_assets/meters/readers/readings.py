@@ -1,0 +1,73 @@
+"""Reads one file of meter readings, whatever its layout."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import pandas as pd
+
+from dr_assets.meters.readers import limits
+from dr_assets.meters.readers.attempt import Attempt, NoTable
+from dr_assets.meters.readers.day_rows import DayRows
+from dr_assets.meters.readers.documents import Document, Markup, Nem12, documents
+from dr_assets.meters.readers.green_button import read_green_button
+from dr_assets.meters.readers.grid import Grid
+from dr_assets.meters.readers.layout import find_layout
+from dr_assets.meters.readers.nem12 import read_nem12
+from dr_assets.meters.readers.records import RecordReader
+from dr_assets.meters.readers.spool import Spool
+from dr_assets.meters.readers.stamped_rows import StampedRows
+from dr_assets.project.sections.sources import ReadingsSource
+
+
+def read_readings(
+    path: Path, source: ReadingsSource, timezone: str, notes: list[str]
+) -> Iterator[pd.DataFrame]:
+    """Batches of the file's readings, uncleaned. What was assumed or passed over is appended to `notes`.
+
+    Columns: `meter_id`, `channel`, `export`, `ts` (the interval's start, or when a register was read),
+    `minutes` (0 for a register), `kwh`, `estimated` and `cumulative`. `timezone` is the project's.
+    """
+    return batches(path, Attempt(str(path), source, timezone, notes))
+
+
+def batches(path: Path, attempt: Attempt[ReadingsSource]) -> Iterator[pd.DataFrame]:
+    refusals: list[NoTable] = []
+    tables = readings = 0
+    for document in documents(path, attempt):
+        try:
+            if isinstance(document, NoTable):
+                raise document
+            for frame in _frames(document):
+                readings += len(frame)
+                for first in range(0, len(frame), limits.BATCH_READINGS):
+                    yield frame.iloc[first : first + limits.BATCH_READINGS].reset_index(drop=True)
+            tables += 1
+        except NoTable as refusal:
+            refusals.append(refusal)
+    if not tables:
+        raise refusals[0] if refusals else attempt.no_table("the archive is empty. Export it again.")
+    for passed_over in refusals:
+        attempt.note(f"Passed over {str(passed_over).removeprefix(f'{attempt.file}, ').partition('. ')[0]}.")
+    if not readings:
+        attempt.note("The file holds no readings.")
+
+
+def _frames(document: Document) -> Iterator[pd.DataFrame]:
+    if isinstance(document, Nem12):
+        return read_nem12(document)
+    return read_green_button(document.text) if isinstance(document, Markup) else _table(document)
+
+
+def _table(grid: Grid) -> Iterator[pd.DataFrame]:
+    """Two passes, since date order, intervals and repeated hours show only in whole series."""
+    layout = find_layout(grid)
+    records = RecordReader(grid, layout)
+    with Spool(len(layout.slots.columns) if layout.slots else 1) as spool:
+        for block in grid.blocks():
+            if rows := records.read(block):
+                spool.add(rows)
+        records.finish()
+        second_pass = DayRows(records, layout.slots) if layout.slots else StampedRows(records)
+        for rows in spool.groups():
+            if len(rows["series"]) and (frame := second_pass.finish(rows)) is not None:
+                yield frame

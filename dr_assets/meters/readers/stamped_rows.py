@@ -1,0 +1,295 @@
+"""The second pass over readings that each have a stamp: whole series get instants and intervals."""
+
+import numpy as np
+import pandas as pd
+
+from dr_assets.meters.readers import clock, evidence
+from dr_assets.meters.readers.attempt import counted, quoted, setting
+from dr_assets.meters.readers.batch import batch
+from dr_assets.meters.readers.date_text import DAY, NO_OFFSET
+from dr_assets.meters.readers.intervals import DAILY, interval_minutes, spacing
+from dr_assets.meters.readers.records import RecordReader
+from dr_assets.meters.readers.spool import Rows, take
+from dr_assets.meters.readers.time_columns import STEPS
+from dr_assets.meters.readers.vocabulary import words
+
+_MINUTES_BY_LAST_PERIOD = {
+    23: 60,
+    24: 60,
+    25: 60,
+    46: 30,
+    47: 30,
+    48: 30,
+    50: 30,
+    92: 15,
+    95: 15,
+    96: 15,
+    100: 15,
+    287: 5,
+    288: 5,
+}
+
+
+class StampedRows:
+    """What the first series show about the file's conventions holds for the later ones."""
+
+    def __init__(self, records: RecordReader) -> None:
+        self.records, self.layout, self.attempt = records, records.layout, records.attempt
+        self.source, self.zone = records.attempt.source, records.stamps.clock
+        self.has_times = records.stamps.timed or bool(records.periods)
+        self.midnights = records.stamps.settle(within_days=self.has_times)
+        self.closes, self.cumulative = self.source.midnight_closes_day, self.source.cumulative or None
+        self.usual_minutes = 0
+        self._checked = False
+
+    def finish(self, rows: Rows) -> pd.DataFrame | None:
+        rows["wall"] = self._on_grid(rows["wall"] + self.midnights[rows["date"]], np.isnan(rows["value"]))
+        if self.closes is None:
+            self.closes = (
+                self.has_times
+                and not self.layout.end
+                and evidence.midnight_closes_day(rows["series"], rows["wall"])
+            )
+            if self.closes:
+                reason = "Each day closes with 00:00 under its own date, which is read as 24:00."
+                self.attempt.found("midnight_closes_day", True, reason)
+        if self.closes:
+            rows["wall"] += DAY * (rows["wall"] % DAY == 0)
+        marks_end = self._marks_end()
+        rows = self._in_periods(rows) if "period" in rows else self._localised(rows, marks_end)
+        if np.isnan(rows["value"]).any():
+            rows = take(rows, ~np.isnan(rows["value"]))
+        if not len(rows["value"]):
+            return None
+        key = _key(rows["series"], rows["ts"])
+        if (key[1:] < key[:-1]).any():
+            order = np.argsort(key, kind="stable")
+            rows, key = take(rows, order), key[order]
+        fresh = np.append(True, key[1:] != key[:-1])
+        if not self._checked:
+            self._check_series(rows, fresh)
+        known, series, ts, values = self.records.series, rows["series"], rows["ts"], rows["value"]
+        if self.cumulative:
+            if self.layout.end:
+                ts = ts + rows["minutes"] * 60
+            return batch(known, series, ts, 0, values, rows["estimated"], cumulative=True)
+        minutes = rows["minutes"] if "minutes" in rows else self._minutes(rows, fresh, marks_end)
+        ts = ts - minutes * 60 * marks_end
+        if (daily := minutes == DAILY).any():
+            ts[daily], minutes[daily] = self._days(take(rows, daily), marks_end)
+        kwh = np.where(rows["power"], values * minutes / 60, values)
+        return batch(known, series, ts, minutes, kwh, rows["estimated"])
+
+    def _on_grid(self, wall: np.ndarray, blank: np.ndarray) -> np.ndarray:
+        step = self.source.minutes * 60 if self.source.minutes and self.source.minutes < DAILY else 60
+        nearest = (wall + step // 2) // step * step
+        moved = np.where(np.abs(nearest - wall) <= max(step // 5, 30), nearest, (wall + 30) // 60 * 60)
+        if ((moved != wall) & ~blank).any():
+            self.attempt.note(f"Stamps are rounded to the nearest {counted(step // 60, 'minute')}.")
+        return moved
+
+    def _marks_end(self) -> bool:
+        stamps = self.records.stamps
+        if self.layout.end or stamps.has_ranges or self.records.periods or not self.has_times:
+            return False
+        if self.source.stamp:
+            return self.source.stamp == "end"
+        name = self.records.grid.header[self.layout.when.columns[-1]]
+        for holds, reason in (
+            (self.layout.marks_end, f"column {quoted(name)} says so"),
+            (stamps.has_24_00, "they include 24:00"),
+            (self.closes, "00:00 closes each day"),
+        ):
+            if holds:
+                self.attempt.found("stamp", "end", f"Stamps mark the end of their interval: {reason}.")
+                return True
+        return False
+
+    def _localised(self, rows: Rows, marks_end: bool) -> Rows:
+        series, wall, values = rows["series"], rows["wall"], rows["value"]
+        at = clock.localise(wall, self.zone, rows["offset"])
+        first, skipped = at.first, at.skipped
+        if marks_end:
+            # Some files give an interval's end on the clock that it began on.
+            closing = clock.localise(wall - 1, self.zone, rows["offset"])
+            twice = (closing.first != closing.last) & (at.first == at.last)
+            twice[twice] = (
+                pd.Series(values[twice]).groupby(_key(series, wall)[twice]).transform("nunique") > 1
+            )
+            first = np.where(twice, closing.first + 1, first)
+            if (edge := skipped & ~closing.skipped).any():
+                skipped[edge] = np.isin(_key(series, first)[edge], _key(series, first)[~skipped])
+        second = clock.second_passes(series, wall, values, first != at.last)
+        if (repeated := (first != at.last) & (wall % DAY != 0)).any():
+            rule = (
+                "follow the order of the rows"
+                if second.any()
+                else "occur once and are read as its first pass"
+            )
+            self.attempt.note(
+                f"Stamps in the hour that {self.zone} repeats, such as {clock.shown(wall[repeated].min())}, {rule}."
+            )
+        rows["ts"] = np.where(second, at.last, first)
+        if self.layout.end:
+            rows["minutes"] = self._until_end(rows, at)
+        if skipped.any():
+            # A day or a register's daily reading may be stamped with a midnight that was skipped.
+            hour_later = np.isin(_key(series, rows["ts"]), _key(series, rows["ts"])[skipped]) & ~skipped
+            skipped &= (wall % DAY != 0) | np.isin(
+                _key(series, rows["ts"]), _key(series, rows["ts"])[hour_later]
+            )
+            lost = skipped & (np.nan_to_num(values) != 0)
+            following = int(
+                (np.isin(rows["ts"], rows["ts"][skipped]) & ~skipped & (np.nan_to_num(values) != 0)).sum()
+            )
+            whole_hour = np.isin(rows["ts"] // 3600, rows["ts"][skipped] // 3600) & ~skipped
+            clock.check_skipped(
+                self.attempt, self.zone, wall[lost], rows["line"][lost], max(following, int(whole_hour.sum()))
+            )
+            rows = take(rows, ~skipped)
+        return rows
+
+    def _until_end(self, rows: Rows, start: clock.Instants) -> np.ndarray:
+        """The shortest time that can lie between each row's start and end, as clocks may have changed."""
+        end = (rows["end_wall"] + self.midnights[rows["end_date"]] + 30) // 60 * 60
+        end += 60 * np.isin(
+            (end - rows["wall"]) % 3600 // 60, (9, 14, 29, 59)
+        )  # An end given as its last minute.
+        end += DAY * ((end < rows["wall"] - 7200) | ((end == rows["wall"]) & (start.first == start.last)))
+        stop = clock.localise(end, self.zone, rows["end_offset"])
+        spans = np.array([b - a for a in (start.first, start.last) for b in (stop.first, stop.last)]) // 60
+        minutes = np.where(spans > 0, spans, 10**9).min(axis=0)
+        minutes[np.abs(minutes - DAILY) <= 60] = DAILY
+        if (odd := ~np.isin(minutes, (*STEPS, DAILY)) & ~np.isnan(rows["value"]) & ~start.skipped).any():
+            at = odd.argmax()
+            zoneless = rows["offset"][at] == NO_OFFSET
+            if zoneless and (zones := clock.zones_changing_between(int(rows["wall"][at]), int(end[at]))):
+                doubt = f"the clock changes after {clock.shown(rows['wall'][at])}, which it does not in {self.zone}."
+                raise self.attempt.undecided(doubt, "timezone", zones[0], line=int(rows["line"][at]))
+            raise self.attempt.error(
+                f"the interval from {clock.shown(rows['wall'][at])} to {clock.shown(end[at])} is neither a day "
+                "nor an even part of an hour. Correct it, or export finer readings.",
+                int(rows["line"][at]),
+            )
+        return minutes
+
+    def _in_periods(self, rows: Rows) -> Rows:
+        """A date with the number of an interval, counted from midnight."""
+        periods, name = self.records.periods, self.records.grid.header[self.layout.helpers["period"]]
+        is_hour = words(name).split()[0] in ("hour", "hourending", "he", "小时")
+        step = self.source.minutes or (60 if is_hour else _MINUTES_BY_LAST_PERIOD.get(max(periods)))
+        if step is None or max(periods) * step > DAILY + 60:
+            raise self.attempt.undecided(
+                f"the length of a period in column {quoted(name)} is not given.", "minutes", 30, 15, 60
+            )
+        origin = 0 if 0 in periods else 1
+        self.attempt.note(f"{quoted(name)} {origin} is the first {counted(step, 'minute')} of the day.")
+        since = (rows["period"].astype(np.int64) - origin) * step * 60
+        rows["minutes"] = np.full(len(since), step)
+        if is_hour and max(periods) < 25 and origin == 0:
+            return self._localised(rows | {"wall": rows["wall"] + since}, marks_end=False)
+        midnight, length = clock.local_days(rows["wall"], self.zone)
+        beyond = since >= length * 60
+        if (lost := beyond & (np.nan_to_num(rows["value"]) != 0)).any():
+            doubt = f"period {rows['period'][lost][0]} lies beyond the end of that day in {self.zone}."
+            raise self.attempt.undecided(
+                doubt, "timezone", clock.standard_time(self.zone), line=int(rows["line"][lost][0])
+            )
+        return take(rows | {"ts": midnight + since, "wall": rows["wall"] + since}, ~beyond)
+
+    def _check_series(self, rows: Rows, fresh: np.ndarray) -> None:
+        """Refuse series that are several in truth, and tell registers from intervals."""
+        self._checked = True
+        values, stamp = rows["value"], np.cumsum(fresh) - 1
+        clashes = np.bincount(stamp[1:], ~fresh[1:] & (values[1:] != values[:-1]), minlength=1)
+        has_ids = not self.layout.only_meter
+        if clashes.sum() >= 10 and (np.mean(clashes >= 2) > 0.5 if has_ids else np.mean(clashes > 0) > 0.3):
+            at = np.flatnonzero(stamp == clashes.argmax())[:2]
+            role = "meter_id" if not has_ids else "channel" if self.has_times else "time"
+            raise self.attempt.error(
+                f"like many others, this stamp has several values (see line {rows['line'][at[0]]}), so a column "
+                f"that tells the rows apart is missing or unknown. {setting(f'columns.{role}', '...')}",
+                int(rows["line"][at[1]]),
+            )
+        headers = [self.records.grid.header[value.column] for value in self.layout.values]
+        if rows["power"].any() and self.source.cumulative:
+            raise self.attempt.error(
+                "a register counts energy, not power. Correct `unit` or `cumulative` in dr.toml."
+            )
+        self.cumulative = not rows["power"].any() and evidence.is_cumulative(
+            self.attempt, rows["series"][fresh], values[fresh], headers
+        )
+
+    def _minutes(self, rows: Rows, fresh: np.ndarray, marks_end: bool) -> np.ndarray:
+        distinct = rows if fresh.all() else take(rows, fresh)
+        series, wall = distinct["series"], distinct["wall"]
+        gaps = spacing(series, distinct["ts"], wall)
+        if self.source.minutes:
+            minutes = np.full(len(gaps), self.source.minutes)
+        else:
+            minutes = interval_minutes(series, gaps, marks_end)
+            self._fill_unknown(minutes, gaps, distinct)
+        room = np.append(0, gaps[:-1]) if marks_end else gaps
+        overlap = (room > 0) & (room < np.where(minutes == DAILY, DAILY - 120, minutes))
+        if overlap.sum() > max(0.01 * len(gaps), 2) or overlap.mean() > 0.3:
+            at = overlap.argmax()
+            mend = (
+                "Correct `minutes` in dr.toml."
+                if self.source.minutes
+                else f"If they only drift, {setting('minutes', int(minutes[at])).replace('Set', 'set')}"
+            )
+            problem = f"stamps lie {counted(room[at], 'minute')} apart where intervals last {minutes[at]}."
+            raise self.attempt.error(f"{problem} {mend}", int(distinct["line"][at]))
+        if self.has_times and self.source.stamp is None and not marks_end and (minutes < DAILY).any():
+            if evidence.runs_from_first_end_to_midnight(series, wall, minutes):
+                self.attempt.suggest(
+                    "stamp",
+                    "end",
+                    "Stamps run from one interval after midnight to midnight, as end stamps do.",
+                )
+            elif not self.records.stamps.has_ranges:
+                self.attempt.assume("stamp", "start", "Stamps are taken to mark the start of their interval.")
+        return minutes[np.cumsum(fresh) - 1]
+
+    def _fill_unknown(self, minutes: np.ndarray, gaps: np.ndarray, rows: Rows) -> None:
+        """A series too sparse to show its interval takes the file's usual one."""
+        unknown = minutes == 0
+        if not unknown.all():
+            self.usual_minutes = int(np.bincount(minutes[~unknown]).argmax())
+        if not unknown.any():
+            return
+        sparse = (
+            pd.Series(gaps[unknown & (gaps > 0)])
+            .groupby(rows["series"][unknown & (gaps > 0)])
+            .agg(["min", "max", "size"])
+        )
+        regular = sparse[
+            (sparse["max"] < 1.2 * sparse["min"]) & (sparse["size"] >= (5 if self.usual_minutes else 2))
+        ]
+        if len(regular):
+            raise self.attempt.error(
+                f"readings lie {counted(int(regular['min'].iloc[0]), 'minute')} apart, but an interval must be a day "
+                f"or an even part of an hour. If they are samples, {setting('minutes', 60).replace('Set', 'set')}",
+                int(rows["line"][np.argmax(rows["series"] == regular.index[0])]),
+            )
+        if not self.usual_minutes and (rows["wall"] % DAY != 0).any():
+            doubt = "there are too few readings to show how long an interval is."
+            raise self.attempt.undecided(doubt, "minutes", 30, 15, 60, DAILY, line=int(rows["line"][0]))
+        minutes[unknown] = self.usual_minutes or DAILY
+        if self.has_times:
+            self.attempt.note(
+                f"Readings too sparse to show their interval are given {self.usual_minutes or DAILY} minutes."
+            )
+
+    def _days(self, rows: Rows, marks_end: bool) -> tuple[np.ndarray, np.ndarray]:
+        """A daily reading covers the project's local day."""
+        project = self.attempt.timezone
+        local = clock.wall_clock(rows["ts"], project)
+        wall = np.where((local % DAY == 0) & (rows["offset"] != NO_OFFSET), local, rows["wall"])
+        if self.has_times and (local % DAY != 0).any():
+            self.attempt.note(f"Daily readings are taken to cover the day of their date in {project}.")
+        return clock.local_days((wall - marks_end) // DAY * DAY, project)
+
+
+def _key(series: np.ndarray, seconds: np.ndarray) -> np.ndarray:
+    return (series.astype(np.int64) << 33) + seconds + DAY
