@@ -106,9 +106,10 @@ class Context:
 
         Entries under any other name are returned.
         """
+        numbered = list(enumerate(items, max(map(len, self.parts.values()))))
         writer = _PartWriter(task, self._draft, self._step.writes, self.group, self.season)
         extras = []
-        for parts, extra in self.map(writer.run, list(enumerate(items)), **shared):
+        for parts, extra in self.map(writer.run, numbered, **shared):
             for table, part in parts.items():
                 self.parts[table].append(part)
             extras.append(extra)

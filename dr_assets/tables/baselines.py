@@ -59,3 +59,41 @@ EVENT_SETTLEMENTS = Table(
         SEASON,
     ),
 )
+BASELINE_SCOREBOARD = Table(
+    "baseline_scoreboard",
+    "Each method's record in an event's hours on earlier days without an event.",
+    ("event_id", "tariff_group", "sector", "method"),
+    (
+        EVENT_ID,
+        text("sector", "The kind of customer."),
+        METHOD,
+        IS_CHAMPION,
+        integer("days", "Days scored."),
+        number("meter_error_pct", "Mean absolute error per meter, as a share of the mean load."),
+        number("portfolio_mape_pct", "Mean absolute error of the group's sum."),
+        number("bias_pct", "Positive when the baseline runs high."),
+        number("relative_rmse_pct", "Root mean square error per meter, as a share of the mean load."),
+        TARIFF_GROUP,
+        SEASON,
+    ),
+)
+PRICE_EFFECTS = Table(
+    "price_effects",
+    "How load changed at high and low prices. A fall is negative.",
+    ("tariff_group", "profile", "price_band"),
+    (
+        TARIFF_GROUP,
+        text("profile", "The profile's number; `all` when pooled."),
+        text("price_band", "The price against the group's normal one.", values=("high", "low")),
+        number("effect_pct", "The change in load. A profile's is shrunk toward the pooled one."),
+        number("ci_low_pct", "Low end of the 95% interval, from resampling customers."),
+        number("ci_high_pct", "High end of that interval."),
+        number("price_ratio", "The band's geometric mean price over the normal price."),
+        number(
+            "rebound_share", "High band: the share of shed energy that comes back that day.", nullable=True
+        ),
+        integer("meters", "Homes measured."),
+        text("reference", "What the load is compared with.", values=("pre_tariff", "normal_prices")),
+        boolean("controlled", "A control group removed what all homes did anyway."),
+    ),
+)

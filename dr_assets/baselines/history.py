@@ -1,0 +1,92 @@
+"""Loads by local day and clock time, so that a window can be compared with the same hours of earlier days."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from dr_assets.meters.panel import Panel
+from dr_assets.meters.signals import Signals
+from dr_assets.meters.weather import temperature_at
+
+
+@dataclass(frozen=True)
+class Window:
+    """Clock slots counted from one day's midnight. They may run past either end of the day, and where the
+    clock goes back the same slot comes twice."""
+
+    day: int
+    slots: np.ndarray
+
+
+class History:
+    def __init__(self, panel: Panel, signals: Signals, weather: pd.DataFrame) -> None:
+        self.panel, self.signals, self.calendar = panel, signals, signals.calendar
+        self.per_day, self.minutes = panel.slots_per_day, panel.minutes
+        self.dates, cube = panel.by_day(self.calendar)
+        self.kw = cube.reshape(len(cube), len(self.dates) * self.per_day)
+        clock = np.arange(self.per_day) * self.minutes
+        times = self.calendar.instants(np.repeat(self.dates, self.per_day), np.tile(clock, len(self.dates)))
+        self.business = self.calendar.is_business(self.dates)
+        self.event_day = np.isin(self.dates, signals.event_dates())
+        self.in_event = signals.in_event(times, self.minutes)
+        self.disturbed = signals.disturbed(times, self.minutes)
+        self.temperature = temperature_at(weather, times)
+
+    def window(self, start: pd.Timestamp, end: pd.Timestamp) -> Window:
+        """The whole intervals inside a span."""
+        times = self.panel.between(start, end).times
+        date = self.calendar.date(start)
+        slots = (self.calendar.dates(times) - date).astype(int) * self.per_day
+        return Window(
+            int((date - self.dates[0]).astype(int)),
+            slots + self.calendar.clock_minutes(times) // self.minutes,
+        )
+
+    def slots_in(self, hours: float) -> int:
+        return round(hours * 60 / self.minutes)
+
+    def take(self, values: np.ndarray, days: np.ndarray, slots: np.ndarray) -> np.ndarray:
+        """Values by day and slot along new last axes; NaN outside the history."""
+        cells = np.add.outer(days * self.per_day, slots)
+        inside = (cells >= 0) & (cells < values.shape[-1])
+        taken = values[..., np.where(inside, cells, 0)]
+        return taken if inside.all() else np.where(inside, taken, np.nan)
+
+    def loads(self, window: Window) -> np.ndarray:
+        return self.take(self.kw, np.array([window.day]), window.slots)[:, 0]
+
+    def ordinary_days(self, window: Window, lookback_days: int, same_type: bool = True) -> np.ndarray:
+        """Earlier days, newest first, with no event and with usual prices in the window's hours."""
+        # A window longer than a day must not reach into itself.
+        newest = window.day - 1 - (int(np.ptp(window.slots)) // self.per_day)
+        days = np.arange(min(newest, len(self.dates) - 1), max(window.day - lookback_days, 0) - 1, -1)
+        calm = self.take(self.disturbed, days, window.slots).sum(axis=1) == 0
+        alike = self.business[days] == self.business[window.day] if same_type else True
+        return days[calm & alike & ~self.event_day[days]]
+
+    def calm_means(self, first_slot: int, end_slot: int) -> np.ndarray:
+        """Mean power per meter and day over a run of slots; NaN unless most of it is known and undisturbed."""
+        sums, counts = self._running_totals
+        origin = np.arange(len(self.dates)) * self.per_day
+        low, high = (np.clip(origin + slot, 0, self.kw.shape[1]) for slot in (first_slot, end_slot))
+        known = counts[:, high] - counts[:, low]
+        enough = known > 0.9 * (end_slot - first_slot)
+        return np.where(enough, (sums[:, high] - sums[:, low]) / np.maximum(known, 1), np.nan)
+
+    @cached_property
+    def _running_totals(self) -> tuple[np.ndarray, np.ndarray]:
+        known = np.isfinite(self.kw) & ~self.disturbed
+        sums = np.zeros((len(self.kw), self.kw.shape[1] + 1))
+        counts = np.zeros(sums.shape, np.int32)
+        np.cumsum(np.where(known, self.kw, 0), axis=1, out=sums[:, 1:])
+        np.cumsum(known, axis=1, out=counts[:, 1:])
+        return sums, counts
+
+
+def weighted_mean(values: np.ndarray, weights: np.ndarray | float = 1.0, axis: int = -1) -> np.ndarray:
+    """The mean of the known values; NaN, without a warning, where there are none."""
+    known = np.isfinite(values) * weights
+    total = known.sum(axis=axis)
+    return (np.nan_to_num(values) * known).sum(axis=axis) / np.where(total > 0, total, np.nan)

@@ -1,0 +1,204 @@
+"""Settling one tariff group's events of one season."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dr_assets.baselines import estimates, scoreboard
+from dr_assets.baselines.estimates import Span
+from dr_assets.baselines.history import History
+from dr_assets.baselines.learned import LAG_DAYS, LearnedBaseline
+from dr_assets.baselines.settlement import TOO_COARSE, settle, unsettled
+from dr_assets.meters.panel import Panel
+from dr_assets.meters.signals import Signals
+from dr_assets.pipeline.context import Context
+from dr_assets.pipeline.project import Facts
+from dr_assets.pipeline.shard import Shard, resolution
+from dr_assets.pipeline.step import step
+from dr_assets.project.sections.baselines import Baselines
+from dr_assets.steps import common
+from dr_assets.store.warehouse import Partition
+
+# Methods are scored, and the control group is measured, on at most this many meters.
+_SAMPLE = 2000
+
+
+def needs_events(facts: Facts) -> str | None:
+    if not (facts.meters["minutes"] <= 60).any():
+        return "hourly or finer readings"
+    return None if len(facts.events) else "an events file"
+
+
+def has_past_events(facts: Facts, partition: Partition) -> bool:
+    start, end = facts.calendar.season_bounds(partition.season)
+    events = facts.events[facts.events["tariff_group"] == partition.group]
+    return bool(
+        (events["start"].between(start, end, "left") & (events["start"] < facts.coverage["end"].max())).any()
+    )
+
+
+@dataclass(frozen=True)
+class _Job:
+    """What a worker needs besides its shard."""
+
+    signals: Signals
+    weather: pd.DataFrame
+    rules: Baselines
+    learned: LearnedBaseline | None
+    minutes: int
+    control_misses: dict[Span, dict[str, float]] | None = None
+
+    def estimate(
+        self, shard: Shard, spans: list[Span], every_rule: bool = True
+    ) -> dict[Span, estimates.Estimate]:
+        history = common.history(shard, self.signals, self.weather, self.minutes)
+        return estimates.estimate(history, spans, self.rules, self.learned, self.control_misses, every_rule)
+
+
+@step(
+    "baselines",
+    partitioned=True,
+    writes=("settlements", "event_settlements", "baseline_scoreboard", "metrics"),
+    reads=("meters", "coverage", "loads", "events", "prices", "weather", "declarations", "learned_baseline"),
+    settings=("baselines",),
+    needs=needs_events,
+    covers=has_past_events,
+)
+def settle_events(ctx: Context) -> None:
+    """Scores every baseline on event-like days, picks one for each event, and settles every meter."""
+    start, end = ctx.calendar.season_bounds(ctx.season)
+    events = ctx.read("events", [ctx.group], where=[("start", ">=", start), ("start", "<", end)])
+    # Asked this way, the answer changes only when the readings reach another event.
+    reached = [
+        len(ctx.read("coverage", columns=["tariff_group"], where=[("end", ">", at)]))
+        for at in events["start"]
+    ]
+    events = events[np.array(reached, bool)]
+    meters = ctx.read("meters", [ctx.group], where=[("start", "<", end)])
+    fine = meters[meters["minutes"] <= 60]
+    for event_id in events["event_id"]:
+        daily = pd.Index(meters.loc[meters["minutes"] > 60, "meter_id"])
+        ctx.write("settlements", unsettled(daily, "ten_in_ten", TOO_COARSE).assign(event_id=event_id))
+    for sector, cohort in fine.groupby("sector"):
+        _settle_cohort(ctx, sector, cohort, events)
+
+
+def _settle_cohort(ctx: Context, sector: str, meters: pd.DataFrame, events: pd.DataFrame) -> None:
+    rules = ctx.settings.baselines
+    margin = pd.Timedelta(hours=rules.rebound_hours)
+    first = common.days_before(
+        ctx, events["start"].min(), rules.lookback_days + max(rules.lookback_days, LAG_DAYS) + 2
+    )
+    last = common.days_before(ctx, events["end"].max() + margin, -1)
+    job = _Job(
+        common.signals(ctx, ctx.group, first, last),
+        common.weather(ctx, first, last),
+        rules,
+        ctx.champion("learned_baseline") if sector == "residential" else None,
+        resolution(meters),
+    )
+    spans = {row.event_id: Span(row.start, row.end) for row in events.itertuples()}
+    around = {e: [Span(s.start - margin, s.start), Span(s.end, s.end + margin)] for e, s in spans.items()}
+    clock = History(Panel.from_loads([], [], first, last, job.minutes), job.signals, job.weather)
+    trials = {event_id: estimates.trial_spans(clock, span, rules) for event_id, span in spans.items()}
+    scored = sorted({*spans.values(), *(span for found in trials.values() for span in found)})
+    flanks = sorted({span for pair in around.values() for span in pair})
+
+    if sector == "residential" and ctx.settings.control_group:
+        control = common.sample(common.homes(ctx, [ctx.settings.control_group], last), _SAMPLE)
+        sums = ctx.map(
+            _totals, ctx.shards(control, first, last), job=job, spans=scored + flanks, every_rule=False
+        )
+        job = replace(job, control_misses=estimates.control_misses(estimates.add_totals(list(sums))))
+    shards = ctx.shards(common.sample(meters, _SAMPLE), first, last)
+    totals = estimates.add_totals(list(ctx.map(_totals, shards, job=job, spans=scored, every_rule=True)))
+    records = {event_id: scoreboard.on_spans(totals, found) for event_id, found in trials.items()}
+    champions = {
+        event_id: rules.method or scoreboard.champion(records[event_id], _by_method(totals, span)["meters"])
+        for event_id, span in spans.items()
+    }
+    replies = None
+    if sector == "industrial":
+        replies = ctx.read("declarations", where=[("event_id", "in", list(spans))])
+    results = ctx.map_write(
+        _settle_shard,
+        ctx.shards(meters, first, last),
+        job=job,
+        spans=spans,
+        flanks=flanks,
+        champions=champions,
+        declarations=replies,
+    )
+    delivered = estimates.add_totals([result["totals"] for result in results])
+    for event_id, span in spans.items():
+        about = {"event_id": event_id, "sector": sector}
+        board = scoreboard.scores(records[event_id]).reset_index()
+        ctx.write(
+            "baseline_scoreboard", board.assign(**about, is_champion=board["method"] == champions[event_id])
+        )
+        rows = _portfolio(clock, delivered, records[event_id], span, around[event_id], champions[event_id])
+        ctx.write("event_settlements", rows.assign(**about, unsettled_meters=len(meters) - rows["meters"]))
+    every_trial = scoreboard.on_spans(totals, [span for found in trials.values() for span in found])
+    for method, values in scoreboard.scores(every_trial).iterrows():
+        ctx.score(f"{sector} event-like days", method, values.to_dict())
+
+
+def _totals(shard: Shard, job: _Job, spans: list[Span], every_rule: bool) -> pd.DataFrame:
+    return estimates.totals(job.estimate(shard, spans, every_rule))
+
+
+def _settle_shard(
+    shard: Shard,
+    job: _Job,
+    spans: dict[str, Span],
+    flanks: list[Span],
+    champions: dict[str, str],
+    declarations: pd.DataFrame | None,
+) -> dict[str, Any]:
+    found, meters = job.estimate(shard, [*spans.values(), *flanks]), pd.Index(shard.meters["meter_id"])
+    rows = []
+    for event_id, span in spans.items():
+        replies = None if declarations is None else declarations[declarations["event_id"] == event_id]
+        settled = settle(meters, found.get(span), job.minutes, champions[event_id], job.rules, replies)
+        rows.append(settled.assign(event_id=event_id))
+    return {"settlements": pd.concat(rows, ignore_index=True), "totals": estimates.totals(found)}
+
+
+def _by_method(totals: pd.DataFrame, span: Span) -> pd.DataFrame:
+    return scoreboard.on_spans(totals, [span]).droplevel(["start", "end"])
+
+
+def _portfolio(
+    clock: History, totals: pd.DataFrame, trials: pd.DataFrame, span: Span, flanks: list[Span], champion: str
+) -> pd.DataFrame:
+    def hours(part: Span) -> float:
+        return len(clock.window(*part).slots) * clock.minutes / 60
+
+    sums = _by_method(totals, span)
+    sums = sums.reindex(sums.index.union([champion]))
+    reduction = (sums["baseline"] - sums["actual"]) * hours(span)
+    margin = (
+        sums["baseline_size"]
+        * hours(span)
+        * [scoreboard.margin_share(trials, method) for method in sums.index]
+    )
+    rows = pd.DataFrame(
+        {
+            "is_champion": sums.index == champion,
+            "start": span.start,
+            "hours": hours(span),
+            "meters": sums["meters"].fillna(0),
+            "baseline_kwh": sums["baseline"] * hours(span),
+            "actual_kwh": sums["actual"] * hours(span),
+            "reduction_kwh": reduction,
+            "q05_kwh": reduction - margin,
+            "q95_kwh": reduction + margin,
+        }
+    )
+    for name, flank in zip(("rise_kwh", "rebound_kwh"), flanks, strict=True):
+        # Methods that read the hours before a window would read the event itself here.
+        beside = _by_method(totals, flank).reindex(["control_scaled", "ten_in_ten"]).dropna()
+        rows[name] = (beside["actual"] - beside["baseline"]).iloc[0] * hours(flank) if len(beside) else np.nan
+    return rows.rename_axis("method").reset_index()
