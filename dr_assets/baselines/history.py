@@ -24,14 +24,15 @@ class History:
     def __init__(self, panel: Panel, signals: Signals, weather: pd.DataFrame) -> None:
         self.panel, self.signals, self.calendar = panel, signals, signals.calendar
         self.per_day, self.minutes = panel.slots_per_day, panel.minutes
-        self.dates, cube = panel.by_day(self.calendar)
-        self.kw = cube.reshape(len(cube), len(self.dates) * self.per_day)
+        self.dates, self.cube = panel.by_day(self.calendar)
+        self.kw = self.cube.reshape(len(self.cube), len(self.dates) * self.per_day)
         clock = np.arange(self.per_day) * self.minutes
         times = self.calendar.instants(np.repeat(self.dates, self.per_day), np.tile(clock, len(self.dates)))
         self.business = self.calendar.is_business(self.dates)
         self.event_day = np.isin(self.dates, signals.event_dates())
         self.in_event = signals.in_event(times, self.minutes)
         self.disturbed = signals.disturbed(times, self.minutes)
+        self.calm_days = ~self.event_day & ~self.disturbed.reshape(-1, self.per_day).any(axis=1)
         self.temperature = temperature_at(weather, times)
 
     def window(self, start: pd.Timestamp, end: pd.Timestamp) -> Window:

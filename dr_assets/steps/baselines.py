@@ -10,6 +10,7 @@ from dr_assets.pipeline.context import Context
 from dr_assets.pipeline.shard import Shard
 from dr_assets.pipeline.step import Step, step
 from dr_assets.steps import common
+from dr_assets.steps.effects import measure_price_effects
 from dr_assets.steps.settlement import needs_events, settle_events
 from dr_assets.store.tracking import Fit
 
@@ -66,4 +67,4 @@ def _fit(rows: np.ndarray, seed: int) -> Trees:
     return Trees.fit(rows[:, :-2].copy(), rows[:, -2].copy(), rows[:, -1], seed)
 
 
-STEPS: list[Step] = [learn_baseline, settle_events]
+STEPS: list[Step] = [learn_baseline, settle_events, measure_price_effects]

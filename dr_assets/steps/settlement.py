@@ -1,6 +1,7 @@
 """Settling one tariff group's events of one season."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -82,10 +83,18 @@ def settle_events(ctx: Context) -> None:
         daily = pd.Index(meters.loc[meters["minutes"] > 60, "meter_id"])
         ctx.write("settlements", unsettled(daily, "ten_in_ten", TOO_COARSE).assign(event_id=event_id))
     for sector, cohort in fine.groupby("sector"):
-        _settle_cohort(ctx, sector, cohort, events)
+        rows = _settle_cohort(ctx, sector, cohort, events)
+        ctx.write("event_settlements", rows)
+        ctx.chart("event_settlements", partial(_chart, rows[rows["is_champion"]]))
 
 
-def _settle_cohort(ctx: Context, sector: str, meters: pd.DataFrame, events: pd.DataFrame) -> None:
+def _chart(events: pd.DataFrame) -> Any:
+    from dr_assets.report.charts.baselines import delivered
+
+    return delivered(events)
+
+
+def _settle_cohort(ctx: Context, sector: str, meters: pd.DataFrame, events: pd.DataFrame) -> pd.DataFrame:
     rules = ctx.settings.baselines
     margin = pd.Timedelta(hours=rules.rebound_hours)
     first = common.days_before(
@@ -132,6 +141,7 @@ def _settle_cohort(ctx: Context, sector: str, meters: pd.DataFrame, events: pd.D
         declarations=replies,
     )
     delivered = estimates.add_totals([result["totals"] for result in results])
+    portfolio = []
     for event_id, span in spans.items():
         about = {"event_id": event_id, "sector": sector}
         board = scoreboard.scores(records[event_id]).reset_index()
@@ -139,10 +149,11 @@ def _settle_cohort(ctx: Context, sector: str, meters: pd.DataFrame, events: pd.D
             "baseline_scoreboard", board.assign(**about, is_champion=board["method"] == champions[event_id])
         )
         rows = _portfolio(clock, delivered, records[event_id], span, around[event_id], champions[event_id])
-        ctx.write("event_settlements", rows.assign(**about, unsettled_meters=len(meters) - rows["meters"]))
+        portfolio.append(rows.assign(**about, unsettled_meters=len(meters) - rows["meters"]))
     every_trial = scoreboard.on_spans(totals, [span for found in trials.values() for span in found])
     for method, values in scoreboard.scores(every_trial).iterrows():
         ctx.score(f"{sector} event-like days", method, values.to_dict())
+    return pd.concat(portfolio, ignore_index=True)
 
 
 def _totals(shard: Shard, job: _Job, spans: list[Span], every_rule: bool) -> pd.DataFrame:

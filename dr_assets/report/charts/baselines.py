@@ -1,0 +1,36 @@
+"""Charts of price effects and settlements."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from dr_assets.report.charts.style import COLOURS, INK, new_figure
+
+
+def price_effects(effects: pd.DataFrame) -> Figure:
+    names = effects["tariff_group"] + np.where(
+        effects["profile"] == "all", ", all homes", ", profile " + effects["profile"]
+    )
+    order = list(dict.fromkeys(names))
+    figure, axes = new_figure(height=1.3 + 0.26 * len(order))
+    for band, colour in (("high", COLOURS[3]), ("low", COLOURS[0])):
+        rows = effects[effects["price_band"] == band]
+        places = [order.index(name) for name in names[rows.index]]
+        axes.hlines(places, rows["ci_low_pct"], rows["ci_high_pct"], color=colour)
+        axes.plot(rows["effect_pct"], places, "o", color=colour, label=f"{band.capitalize()} price")
+    axes.axvline(0, color=INK, linewidth=0.8)
+    axes.set_yticks(range(len(order)), order)
+    axes.set(xlabel="Change in load, % (95% interval)", ylim=(len(order) - 0.5, -0.5))
+    figure.legend(loc="outside upper right", ncols=2)
+    return figure
+
+
+def delivered(events: pd.DataFrame) -> Figure:
+    """From the champion rows of `event_settlements`."""
+    figure, axes = new_figure()
+    axes.vlines(events["start"], events["q05_kwh"], events["q95_kwh"], color=COLOURS[5], label="90% interval")
+    axes.plot(events["start"], events["reduction_kwh"], "o", markersize=4, label="Delivered")
+    axes.axhline(0, color=INK, linewidth=0.8)
+    axes.set(ylabel="Reduction, kWh")
+    figure.legend(loc="outside upper right", ncols=2)
+    return figure
