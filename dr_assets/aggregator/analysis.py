@@ -1,0 +1,68 @@
+"""How each feature bears on the potential, and how the two domains lie in the network's eyes."""
+
+import numpy as np
+import pandas as pd
+from sklearn.decomposition import PCA
+from sklearn.inspection import permutation_importance
+from sklearn.linear_model import LinearRegression
+from sklearn.model_selection import KFold
+
+from dr_assets.aggregator.adaptation import DARVFL
+from dr_assets.aggregator.features import FEATURES
+from dr_assets.aggregator.rvfl import RVFL
+
+_FOLDS, _SHUFFLES, _MEMBERS = 5, 5, 10
+
+
+def analyse_features(events: pd.DataFrame, seed: int) -> pd.DataFrame:
+    """Rows of `aggregator_features`, from at least five events."""
+    features = events[[name for name in FEATURES if events[name].round(6).nunique() > 1]]
+    potential = events["potential_kwh"]
+    table = pd.DataFrame(
+        np.nan, FEATURES, ["pearson", "spearman", "vif", "importance_kwh", "importance_sd_kwh"]
+    )
+    if features.shape[1] and potential.nunique() > 1:
+        rises = _importances(features.to_numpy(float), potential.to_numpy(), seed)
+        table = table.assign(
+            pearson=features.corrwith(potential),
+            spearman=features.corrwith(potential, method="spearman"),
+            vif=pd.Series({name: _vif(features, name) for name in features}),
+            importance_kwh=pd.Series(rises.mean(axis=1), features.columns),
+            importance_sd_kwh=pd.Series(rises.std(axis=1), features.columns),
+        )
+    return table.rename_axis("feature").reset_index()
+
+
+def latent_points(network: DARVFL, source: pd.DataFrame, target: pd.DataFrame) -> pd.DataFrame:
+    """The first two principal components of what one member's read-out sees, before and after adapting."""
+    raw = network.standardise(target[FEATURES])
+    inputs = {"source": network.standardise(source[FEATURES]), "before": raw, "after": network.adapt(raw)}
+    links = network.links(np.concatenate(list(inputs.values())), slice(0, 1))[0]
+    with np.errstate(invalid="ignore"):
+        points = PCA(2, svd_solver="full").fit_transform(links)
+    sets = np.repeat(list(inputs), [len(rows) for rows in inputs.values()])
+    return pd.DataFrame({"set": sets, "first": points[:, 0], "second": points[:, 1]})
+
+
+def _vif(features: pd.DataFrame, name: str) -> float:
+    others = features.drop(columns=name)
+    if others.empty:
+        return 1.0
+    unexplained = 1 - LinearRegression().fit(others, features[name]).score(others, features[name])
+    return 1 / unexplained if unexplained > 1e-9 else float("nan")
+
+
+def _importances(inputs: np.ndarray, outputs: np.ndarray, seed: int) -> np.ndarray:
+    rises = []
+    for train, test in KFold(_FOLDS, shuffle=True, random_state=seed).split(inputs):
+        network = RVFL(_MEMBERS, random_state=seed).fit(inputs[train], outputs[train])
+        shuffled = permutation_importance(
+            network,
+            inputs[test],
+            outputs[test],
+            scoring="neg_root_mean_squared_error",
+            n_repeats=_SHUFFLES,
+            random_state=seed,
+        )
+        rises.append(shuffled.importances)
+    return np.hstack(rises)
