@@ -8,6 +8,7 @@ import pandas as pd
 from dr_assets.demand import intervals
 from dr_assets.demand.daily import Days
 from dr_assets.demand.forecasters import BLOCK_PAPER, OURS, forecasters
+from dr_assets.demand.forecasters.adaptive import Adaptive
 from dr_assets.demand.forecasters.base import Forecaster
 from dr_assets.demand.totals import TOTAL
 from dr_assets.evaluation.evidence import pick_champion
@@ -173,10 +174,11 @@ class DemandModel:
                 inverse = 1 / paper.clip(lower=1e-9)
                 self.vote_weights = (inverse / inverse.sum()).to_dict()
         losses = pd.DataFrame(self._combined(separate)[TOTAL]).sub(kwh[TOTAL], axis=0).abs()
-        self.champion = pick_champion(losses, OURS, errors=_CONVINCING_ERRORS)
+        incumbent = losses[[OURS, *(f"{OURS}+{name}" for name in self.segments)]].mean().idxmin()
+        self.champion = pick_champion(losses, incumbent, errors=_CONVINCING_ERRORS)
 
 
 def _bridged(kwh: np.ndarray, days: Days) -> tuple[np.ndarray, np.ndarray]:
     """The series with its unknown days replaced by our forecast of them, and that forecast."""
-    ours = forecasters(0)[OURS].forecast(kwh, days)
+    ours = Adaptive().forecast(kwh, days)
     return np.where(np.isfinite(kwh), kwh, ours), ours

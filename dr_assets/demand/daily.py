@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from dr_assets.meters.calendar import Calendar
-from dr_assets.meters.weather import daily_temperatures
+from dr_assets.meters.weather import daily_temperatures, temperature_at
 
 MILD_C = 17.5
 """Stands in where there is no weather: a day that needs neither heating nor cooling."""
@@ -21,6 +21,10 @@ class Days:
     mean_c: np.ndarray
     low_c: np.ndarray
     high_c: np.ndarray
+    rise_c: np.ndarray
+    """From dawn to the afternoon; 0 where the weather is daily."""
+    fall_c: np.ndarray
+    """From the afternoon to late evening."""
     has_weather: np.ndarray
     """Where this is false, the temperatures repeat the last known day's, or else the first's."""
     holiday: np.ndarray
@@ -29,10 +33,20 @@ class Days:
     @classmethod
     def between(cls, first: Any, last: Any, calendar: Calendar, weather: pd.DataFrame | None) -> "Days":
         dates = np.arange(np.datetime64(first, "D"), np.datetime64(last, "D") + 1)
-        known = pd.DataFrame(np.nan, pd.DatetimeIndex(dates), ["mean_c", "low_c", "high_c"])
+        known = pd.DataFrame(
+            np.nan, pd.DatetimeIndex(dates), ["mean_c", "low_c", "high_c", "rise_c", "fall_c"]
+        )
         if weather is not None and len(weather):
             known = daily_temperatures(weather, calendar).reindex(known.index)
-        filled = known.ffill().bfill().fillna(MILD_C)
+            dawn, afternoon, late = (
+                _mean_over(hours, dates, calendar, weather)
+                for hours in (range(4, 8), range(12, 17), range(21, 24))
+            )
+            within_day = np.where(known["high_c"] > known["low_c"], 1, np.nan)
+            known = known.assign(
+                rise_c=within_day * (afternoon - dawn), fall_c=within_day * (afternoon - late)
+            )
+        filled = known.ffill().bfill().fillna({"rise_c": 0, "fall_c": 0}).fillna(MILD_C)
         holiday = calendar.is_holiday(dates)
         return cls(
             date=dates,
@@ -67,6 +81,11 @@ class Days:
     @property
     def off(self) -> np.ndarray:
         return (self.weekday >= 5) | self.holiday
+
+
+def _mean_over(hours: range, dates: np.ndarray, calendar: Calendar, weather: pd.DataFrame) -> np.ndarray:
+    instants = calendar.instants(dates.repeat(len(hours)), np.tile(hours, len(dates)) * 60)
+    return temperature_at(weather, instants).reshape(len(dates), -1).mean(axis=1)
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from dr_assets.demand.forecasters.base import (
 from dr_assets.demand.forecasters.networks import Backpropagation, Gru
 from dr_assets.demand.temperature import RESPONSE_COLUMNS, heating_and_cooling_shares
 
-_STALEST_DAYS = 7
+STALEST_DAYS = 7
 _ROWS_A_GROUP = 3000
 _LEAST_ROWS = 200
 
@@ -37,7 +37,7 @@ class Scaled:
         low, high = (households[name].to_numpy(float)[:, None] for name in ("min_daily_kwh", "max_daily_kwh"))
         span = np.maximum(high - low, 0.1 * high)
         use, latest = (kwh - low) / span, last_known(kwh)
-        fresh = (latest >= 0) & (np.arange(kwh.shape[1]) - latest < _STALEST_DAYS)
+        fresh = (latest >= 0) & (np.arange(kwh.shape[1]) - latest < STALEST_DAYS)
         return cls(use, np.where(fresh, np.take_along_axis(use, latest, axis=1), np.nan), low, span)
 
     def kwh(self, use: np.ndarray) -> np.ndarray:
@@ -47,6 +47,7 @@ class Scaled:
         self, inputs: Inputs, days: Days, members: np.ndarray, count: int, seed: int
     ) -> tuple[np.ndarray, np.ndarray]:
         """At most `count` random rows of inputs and targets from these households on these first days."""
+        members = members[:: max(5 * len(members) // count, 1)]
         use = self.use[members, : len(days)]
         rows = stack_inputs(inputs, self.carried[members, : len(days)], days)[:, 1:]
         home, day = np.nonzero(np.isfinite(use[:, 1:]) & np.isfinite(rows).all(axis=2))
@@ -66,7 +67,7 @@ class GroupNetworks:
         for name, members in {None: np.arange(len(households)), **groups}.items():
             # Alone, the common network gets as many rows as several groups would have together.
             count = _ROWS_A_GROUP * (1 if self.by else 8)
-            inputs, target = scaled.examples(two_days, days, members[: count // 5], count, seed)
+            inputs, target = scaled.examples(two_days, days, members, count, seed)
             if len(target) >= (1 if name is None else _LEAST_ROWS):
                 self.networks[name] = Backpropagation(seed, nodes=6, iterations=40).fit(inputs, target)
         return self
@@ -153,7 +154,7 @@ def _long(
 def rival_forecasts(
     kwh: np.ndarray, households: pd.DataFrame, days: Days, start: int, seed: int
 ) -> dict[str, np.ndarray]:
-    """What the paper compares its method with, and the naive method: fitted before `start`, applied from it."""
+    """The paper's comparisons and the naive method, fitted before `start` and applied from it."""
     scaled, test = Scaled.of(kwh, households), slice(start, len(days))
     forecasts = {"naive": scaled.kwh(shifted(scaled.carried, 1)[:, test])}
     for method, by in (("bp", None), ("bp+behaviours", "behaviour")):
@@ -162,8 +163,9 @@ def rival_forecasts(
     smoothed = (_smoothed(scaled.use, rate) for rate in (0.1, 0.2, 0.3, 0.5, 0.7, 0.9))
     best = min(smoothed, key=lambda level: row_sums(np.abs(level - scaled.use)[:, :start]).sum())
     forecasts["smoothing"] = scaled.kwh(best[:, test])
-    some = np.arange(min(len(kwh), _ROWS_A_GROUP // 10))
-    inputs, target = scaled.examples(week_and_day_type, days[:start], some, _ROWS_A_GROUP, seed)
+    inputs, target = scaled.examples(
+        week_and_day_type, days[:start], np.arange(len(kwh)), _ROWS_A_GROUP, seed
+    )
     if len(target):
         network, window = Gru(seed).fit(inputs, target), slice(start - LAGS, len(days))
         each = (stack_inputs(week_and_day_type, use[window], days[window])[LAGS:] for use in scaled.carried)

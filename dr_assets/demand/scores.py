@@ -140,6 +140,7 @@ def household_scores(
                 "wape_pct": metrics.wape_pct(*pair),
                 "mape_pct": metrics.mape_pct(*pair),
                 "mae_kwh": metrics.mae(*pair),
+                "bias_pct": metrics.bias_pct(*pair),
             }
         errors[method] = 100 * ratio(np.nansum(np.abs(forecast - actual), axis=0), np.nansum(actual, axis=0))
     effects = pd.DataFrame(

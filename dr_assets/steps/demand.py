@@ -5,6 +5,7 @@ import numpy as np
 from dr_assets.demand import intervals, tariff
 from dr_assets.demand.backtest import LEAST_HISTORY_DAYS, DemandModel, history_frame
 from dr_assets.demand.daily import Days
+from dr_assets.demand.households import STALEST_DAYS
 from dr_assets.demand.scores import Scorecard
 from dr_assets.demand.totals import TOTAL, Cohort, roster_ratio
 from dr_assets.evaluation.evidence import drift
@@ -47,7 +48,7 @@ def _needs_tariff(facts: Facts) -> str | None:
     needs=_needs_history,
 )
 def demand_fitting(ctx: Context) -> None:
-    """Segments the households, fits every forecaster to each segment, and picks winners on validation days."""
+    """Segments the households, fits every forecaster to each segment, and picks the winners."""
     demand_fit.fit_all(ctx)
 
 
@@ -86,14 +87,13 @@ def demand_forecasting(ctx: Context) -> None:
     tomorrow = max(tasks.covered_dates(meters, ctx.read("coverage"), ctx.calendar)[-1], model.split.last) + 1
     days = Days.between(model.split.first, tomorrow, ctx.calendar, ctx.read("weather"))
     cohort = Cohort.of(ctx.read("demand_households"))
-    shards = tasks.daily_shards(ctx, demand_fit.with_cells(meters, cohort), days.date)
-    extras = ctx.map_write(
-        tasks.sums_and_forecasts, shards, days=days, cells=len(cohort.cells), model=by_household
-    )
-    totals = cohort.totals(sum(extra["sums"] for extra in extras), days.date, settings.min_reporting_share)
-    history = history_frame(totals, days)
-    last_known = max(history[TOTAL].last_valid_index() or 0, days.position(model.split.test))
-    card = Scorecard(model, history.head(last_known + 1 + _FURTHEST_DAYS), settings.test_days)
+    meters = tasks.with_cells(meters, cohort)
+    totals = tasks.daily_totals(ctx, meters, cohort, days.date)
+    history, test = history_frame(totals, days), days.position(model.split.test)
+    end = max(history[TOTAL].last_valid_index() or 0, test) + 1 + _FURTHEST_DAYS
+    card, recent = Scorecard(model, history.head(end), settings.test_days), days[test - STALEST_DAYS : end]
+    shards = tasks.daily_shards(ctx, meters[meters["cell"] >= 0], recent.date)
+    ctx.map_write(tasks.household_forecasts, shards, days=recent, model=by_household)
 
     ctx.write("demand_totals", totals[totals["date"] < tomorrow])
     ctx.write("demand_forecasts", card.rows)
@@ -106,11 +106,11 @@ def demand_forecasting(ctx: Context) -> None:
 
 def _show_forecast(ctx: Context, card: Scorecard, roster: float) -> None:
     rows = card.rows[(card.rows["segment"] == TOTAL) & card.rows["is_champion"]]
-    record = (rows[name] for name in ("actual_kwh", "forecast_kwh", "q05_kwh", "q95_kwh"))
+    record = rows["actual_kwh"], rows["forecast_kwh"], rows["q05_kwh"], rows["q95_kwh"]
     ctx.check("no_demand_drift", drift(*record, level=intervals.LEVEL))
     moved = (
-        f"The residential meters now read {roster:.2f} times the forecast total, which is that of a fixed set of "
-        "households. Scale by this for today's customers; `demand_households` says who is left out."
+        f"The residential meters now read {roster:.2f} times the forecast total, which is of a fixed "
+        "set of households. Scale by this for today's customers; `demand_households` says who is left out."
     )
     ctx.check("same_households", moved if abs(roster - 1) > _ROSTER_TOLERANCE else None)
     last = rows.iloc[-1]
@@ -145,7 +145,7 @@ def block_tariff_review(ctx: Context) -> None:
     if blocks is None or not len(means):
         ctx.note("No block-tariff review: no occupied home has a complete billing cycle.")
         return
-    breakdown = tariff.breakdown(sum(extra["tally"] for extra in extras), dates, blocks)
+    breakdown = tariff.breakdown(np.sum([extra["tally"] for extra in extras], axis=0), dates, blocks)
     ctx.write("block_breakdown", breakdown)
     ctx.write("block_checks", tariff.design_checks(means, blocks))
 

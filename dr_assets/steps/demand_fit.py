@@ -2,6 +2,7 @@
 
 import dataclasses
 import time
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -39,9 +40,9 @@ def fit_all(ctx: Context) -> None:
         ctx.note(f"No demand forecast: before {test}, no household passes the cleaning rules in [demand].")
         return
     cohort = Cohort.of(households)
-    shards = tasks.daily_shards(ctx, with_cells(meters, cohort), days.date)
-    sums = sum(ctx.map(tasks.sums_of, shards, dates=days.date, cells=len(cohort.cells)))
-    history = history_frame(cohort.totals(sums, days.date, settings.min_reporting_share), days)
+    history = history_frame(
+        tasks.daily_totals(ctx, tasks.with_cells(meters, cohort), cohort, days.date), days
+    )
     split = Split.of(days.date[history[TOTAL].notna()], test, settings)
     if split is None:
         ctx.note(
@@ -49,17 +50,9 @@ def fit_all(ctx: Context) -> None:
         )
         return
     if (tested := int((split.last - test).astype(int)) + 1) < settings.test_days:
-        ctx.note(
-            f"The data leaves room for {tested} test days, not the {settings.test_days} of `demand.test_days`."
-        )
+        ctx.note(f"There is room for {tested} test days, not the {settings.test_days} of `demand.test_days`.")
     fit_total(ctx, DemandModel(split, cohort.segments()), history)
     _fit_households(ctx, sample, households, days, split)
-
-
-def with_cells(meters: pd.DataFrame, cohort: Cohort) -> pd.DataFrame:
-    """Rows of `meters` with their segments. A meter that is newer than the cohort is outside it."""
-    merged = meters.merge(cohort.households.drop(columns="included"), on="meter_id", how="left")
-    return merged.assign(cell=merged["cell"].fillna(-1).astype(int))
 
 
 def fit_total(ctx: Context, model: DemandModel, history: pd.DataFrame, study: bool = False) -> Scorecard:
@@ -74,7 +67,7 @@ def fit_total(ctx: Context, model: DemandModel, history: pd.DataFrame, study: bo
         }
 
     for method, forecaster in model.fitted[max(model.fitted)][TOTAL].items():
-        settings = getattr(forecaster, "regressor", forecaster)
+        settings: Any = getattr(forecaster, "regressor", forecaster)
         params = {
             each.name: getattr(settings, each.name) for each in dataclasses.fields(settings) if each.repr
         }

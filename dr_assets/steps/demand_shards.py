@@ -1,5 +1,6 @@
-"""What the demand steps do to one shard of meters, and the days that they cover."""
+"""The demand steps' work on shards of meters."""
 
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from dr_assets.demand.behaviour import intraday_shape
 from dr_assets.demand.daily import Days, Usage
 from dr_assets.demand.households import HouseholdModel
 from dr_assets.demand.segmentation import Segmentation
-from dr_assets.demand.totals import cell_sums
+from dr_assets.demand.totals import Cohort, cell_sums
 from dr_assets.meters.calendar import Calendar
 from dr_assets.pipeline.context import Context
 from dr_assets.pipeline.shard import Shard
@@ -53,16 +54,25 @@ def assign(shard: Shard, segmentation: Segmentation) -> dict[str, pd.DataFrame]:
     }
 
 
-def sums_of(shard: Shard, dates: np.ndarray, cells: int) -> np.ndarray:
-    """The shard's meters carry their rows of `Cohort.households`."""
+def with_cells(meters: pd.DataFrame, cohort: Cohort) -> pd.DataFrame:
+    """Rows of `meters` with their segments. A meter that is newer than the cohort is outside it."""
+    merged = meters.merge(cohort.households.drop(columns="included"), on="meter_id", how="left")
+    return merged.assign(cell=merged["cell"].fillna(-1).astype(int))
+
+
+def daily_totals(ctx: Context, meters: pd.DataFrame, cohort: Cohort, dates: np.ndarray) -> pd.DataFrame:
+    """Rows of `demand_totals`, for meters from `with_cells`."""
+    sums = ctx.map(_sums_of, daily_shards(ctx, meters, dates), dates=dates, cells=len(cohort.cells))
+    return cohort.totals(reduce(np.add, sums), dates, ctx.settings.demand.min_reporting_share)
+
+
+def _sums_of(shard: Shard, dates: np.ndarray, cells: int) -> np.ndarray:
     return cell_sums(usage_of(shard, dates), shard.meters, cells)
 
 
-def sums_and_forecasts(shard: Shard, days: Days, cells: int, model: HouseholdModel) -> dict[str, Any]:
-    usage, kept = usage_of(shard, days.date), shard.meters["cell"].to_numpy() >= 0
-    daily, monthly = model.tables(usage.select(kept), shard.meters[kept], days)
-    sums = cell_sums(usage, shard.meters, cells)
-    return {"household_forecasts": daily, "household_months": monthly, "sums": sums}
+def household_forecasts(shard: Shard, days: Days, model: HouseholdModel) -> dict[str, pd.DataFrame]:
+    daily, monthly = model.tables(usage_of(shard, days.date), shard.meters, days)
+    return {"household_forecasts": daily, "household_months": monthly}
 
 
 def bills(shard: Shard, dates: np.ndarray, settings: Settings) -> dict[str, Any]:

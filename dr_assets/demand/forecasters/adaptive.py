@@ -59,27 +59,30 @@ def _conditions(days: Days) -> np.ndarray:
     """Each day's weather and calendar, and the day before's, less their means over the week before."""
     weekday, spread = days.weekday, days.high_c - days.low_c
     heating, cooling = degrees(days.mean_c)
-    winter = np.minimum(_smoothed(heating) / 10, 0.5)
-    others = np.stack(
-        [
-            days.holiday & (weekday < 5),
-            0.5 * (days.near_holiday & (weekday >= 5)),
-            days.mean_c / 10,
-            heating / 10,
-            cooling / 10,
-            np.maximum(8 - days.mean_c, 0) / 20,
-            np.maximum(18 - days.high_c, 0) / 10,
-            # A narrow range means cloud: people stay in and turn the lights on, most of all on days off.
-            spread / 20,
-            days.off * (spread - _smoothed(spread)) / 20,
-            0.5 * winter * (weekday == 5),
-            0.5 * winter * (weekday == 6),
-        ]
-    )
-    week_before = sum(shifted(others, lag) for lag in range(1, LAGS + 1)) / LAGS
+    winter = np.minimum(_smoothed(heating, 14) / 10, 0.5)
+    # Each input, and the factor for its value of the day before.
+    inputs = [
+        (days.holiday & (weekday < 5), 0.5),
+        (0.5 * (days.near_holiday & (weekday >= 5)), 0.5),
+        (0.5 * winter * (weekday == 5), 0.5),
+        (0.5 * winter * (weekday == 6), 0.5),
+        (days.mean_c / 10, 0.5),
+        (heating / 10, 0.5),
+        (cooling / 10, 0.5),
+        (np.maximum(8 - days.mean_c, 0) / 20, 0.5),
+        (np.maximum(18 - days.high_c, 0) / 10, 0.5),
+        (_smoothed(heating, 2) / 10, 0.2),
+        # A day that hardly warms or cools is overcast: people stay in and turn the lights on.
+        (np.arcsinh(days.rise_c / 2) / 2, 0.2),
+        (np.arcsinh(days.fall_c / 2) / 2, 0.2),
+        (spread / 20, 0.5),
+        (days.off * (spread - _smoothed(spread, 14)) / 20, 0.5),
+    ]
+    values, factors = np.stack([each for each, _ in inputs]), np.array([[factor] for _, factor in inputs])
+    week_before = np.mean([shifted(values, lag) for lag in range(1, LAGS + 1)], axis=0)
     weekdays = (weekday == np.arange(7)[:, None]) - 1 / 7
-    return np.vstack([weekdays, others - week_before, 0.5 * (shifted(others, 1) - week_before)]).T
+    return np.vstack([weekdays, values - week_before, factors * (shifted(values, 1) - week_before)]).T
 
 
-def _smoothed(values: np.ndarray) -> np.ndarray:
-    return pd.Series(values).ewm(halflife=14).mean().to_numpy()
+def _smoothed(values: np.ndarray, half_life_days: float) -> np.ndarray:
+    return pd.Series(values).ewm(halflife=half_life_days).mean().to_numpy()

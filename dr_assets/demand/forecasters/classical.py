@@ -87,7 +87,7 @@ class Arima(Forecaster):
     def forecast(self, kwh: np.ndarray, days: Days) -> np.ndarray:
         weather_effect = self.slope * (days.mean_c - shifted(days.mean_c, 1))
         rest = kwh - shifted(kwh, 1) - weather_effect
-        expected = sum(weight * shifted(rest, lag) for lag, weight in enumerate(self.ar, 1)).tolist()
+        expected = np.sum([w * shifted(rest, lag) for lag, w in enumerate(self.ar, 1)], axis=0).tolist()
         surprise = 0.0
         for day, actual in enumerate(rest.tolist()):
             expected[day] += self.ma * surprise

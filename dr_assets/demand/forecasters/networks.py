@@ -1,4 +1,4 @@
-"""The BP network and the GRU. Both keep plain arrays, so applying them loads neither scikit-learn nor torch."""
+"""The BP network and the GRU. Both keep plain arrays, so applying them needs only NumPy."""
 
 import warnings
 from dataclasses import dataclass, field

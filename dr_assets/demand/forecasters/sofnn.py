@@ -28,6 +28,8 @@ class Sofnn:
     """Pulls the neurons' rules toward their common mean, so that a new neuron does not memorise noise."""
     curve: list[float] = field(default_factory=list, repr=False)
     """The number of neurons after each sample."""
+    rules: np.ndarray = field(init=False, repr=False)
+    covariance: np.ndarray = field(init=False, repr=False)
 
     def fit(self, inputs: np.ndarray, target: np.ndarray) -> Self:
         self.centres, self.widths = inputs[:1].copy(), np.full((1, inputs.shape[1]), self.first_width)

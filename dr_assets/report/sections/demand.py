@@ -16,7 +16,7 @@ def _demand(source: Source) -> list[Block]:
     rows = source.read("demand_forecasts", where=[("segment", "==", "total")]).sort_values("date")
     if rows.empty:
         return []
-    served, households = rows[rows["is_champion"]], source.read("demand_households", ["included"])
+    served, households = rows[rows["is_champion"]], source.read("demand_households", columns=["included"])
     tested = served.dropna(subset="actual_kwh").tail(source.settings.demand.test_days)
     naive = rows[(rows["method"] == "naive") & rows["date"].isin(tested["date"])]
     error, naive_error = (metrics.mape_pct(t["actual_kwh"], t["forecast_kwh"]) for t in (tested, naive))
@@ -34,7 +34,7 @@ def _demand(source: Source) -> list[Block]:
     blocks: list[Block] = [
         Figures(figures, source.labels),
         Text(
-            f"This is the demand of a fixed set of {households['included'].sum():,} of the {len(households):,} "
+            f"This is the demand of a fixed {households['included'].sum():,} of the {len(households):,} "
             "households. One that does not report is estimated from similar ones, so meters that come and go "
             "do not move it."
         ),
@@ -69,8 +69,8 @@ def _segments(source: Source) -> list[Block]:
     if len(effects):
         count = effects["verdict"].value_counts()
         caption = (
-            f"Forecasting each segment and adding up clearly helped in {count.get('helped', 0)} and clearly hurt "
-            f"in {count.get('hurt', 0)} of {len(effects)} comparisons."
+            f"Forecasting each segment and adding up clearly helped in {count.get('helped', 0)} and "
+            f"clearly hurt in {count.get('hurt', 0)} of {len(effects)} comparisons."
         )
         blocks.append(Chart(charts.segmenting(effects), caption, source.labels))
     return blocks
@@ -80,7 +80,7 @@ def _tariff(source: Source) -> list[Block]:
     checks = source.read("block_checks")
     if checks.empty:
         return []
-    homes = source.read("block_households", ["mean_cycle_kwh", "mean_bill", "near_limit"])
+    homes = source.read("block_households", columns=["mean_cycle_kwh", "mean_bill", "near_limit"])
     figures = [
         (f"{homes['mean_cycle_kwh'].mean():,.0f} kWh", "a household's mean billing cycle"),
         (f"{homes['mean_bill'].mean():,.2f}", "its mean bill"),
@@ -100,7 +100,7 @@ def _tariff(source: Source) -> list[Block]:
 
 def _rule(check: dict) -> tuple[str, str, str, str]:
     if check["rule"] == "coverage":
-        rule = f"{check['target']:.0%} of households stay within block {check['block']} ({check['current']:,g} kWh)"
+        rule = f"{check['target']:.0%} of households stay within {check['current']:,g} kWh"
         now, mend = f"{check['value']:.1%}", f"a limit of {check['suggested']:,.0f} kWh"
     else:
         rule = f"Block {check['block']} costs at most {check['target']:g} times the one before"
