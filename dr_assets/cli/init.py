@@ -9,7 +9,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "files",
         metavar="FILE",
         nargs="+",
-        help="readings, and any customers, weather, prices, events and declarations; a folder means its files",
+        help="readings, customers, weather, prices, events or declarations; a folder means its files",
     )
     project = parser.add_argument_group("the project")
     project.add_argument("--timezone", metavar="ZONE", help="where the customers live, such as Europe/London")

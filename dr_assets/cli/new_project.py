@@ -3,6 +3,7 @@
 import argparse
 import glob
 import sys
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -33,7 +34,7 @@ def create(args: argparse.Namespace) -> None:
     surveys = _sort(paths, args, project["timezone"])
     for survey in surveys:
         try:
-            try_out(survey, project["timezone"], _decide)
+            try_out(survey, project["timezone"], partial(_decide, surveys))
         except UserError as error:
             raise UserError(
                 f"{error}\nNo dr.toml was written; `dr init --help` lists flags for its settings."
@@ -145,7 +146,10 @@ def _sort(paths: list[Path], args: argparse.Namespace, timezone: str) -> list[Su
     return sorted(surveys.values(), key=lambda survey: ("readings", *SIDE_INPUTS).index(survey.kind))
 
 
-def _decide(doubt: Undecided) -> Finding:
+def _decide(surveys: list[Survey], doubt: Undecided) -> Finding:
+    if doubt.key == "date_order":
+        elsewhere = [survey.settings[doubt.key].value for survey in surveys if doubt.key in survey.settings]
+        doubt.choices = tuple(sorted(doubt.choices, key=lambda order: order not in elsewhere))
     if _is_interactive():
         return _ask(f"{doubt.place}: {doubt.doubt}", doubt.key, *doubt.choices)
     return Finding(doubt.choices[0], doubt.doubt, assumed=True)

@@ -2,8 +2,8 @@
 
 import glob
 import json
-import os
 import textwrap
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,7 @@ from dr_assets.meters.readers.survey import Survey
 _MOST_NOTES = 12
 _HINTS = {
     "holidays": '# holidays = "GB-ENG"  # Your country. Without it, public holidays count as business days.',
-    "control_group": '# control_group = "Std"  # The tariff group that gets no price signals or events, if any.',
+    "control_group": '# control_group = "Std"  # The tariff group that gets no signals or events, if any.',
 }
 
 
@@ -27,14 +27,19 @@ def path_patterns(survey: Survey, root: Path, whole_folders: set[Path]) -> list[
     if survey.kind != "readings":
         return [(base / names[0]).as_posix()]
     if len(names) > 1 or folder in whole_folders:
-        suffix = os.path.commonprefix([name[::-1] for name in names])[::-1]
+        suffix = _shared_start([name[::-1] for name in names])[::-1]
         suffix = "".join(Path(f"x{suffix}").suffixes[-2 if suffix.endswith((".gz", ".bz2", ".xz")) else -1 :])
-        for prefix in ("", os.path.commonprefix(names).rstrip("0123456789-_")):
+        for prefix in ("", _shared_start(names).rstrip("0123456789-_")):
             pattern = f"{glob.escape(prefix)}*{glob.escape(suffix)}"
             matches = {path.name for path in folder.glob(pattern) if not path.name.startswith(".")}
             if matches == set(names) and (suffix or folder != root):
                 return [(Path(glob.escape(str(base))) / pattern).as_posix()]
     return [glob.escape((base / name).as_posix()) for name in names]
+
+
+def _shared_start(names: list[str]) -> str:
+    pairs = zip(min(names), max(names), strict=False)
+    return "".join(letter for letter, _ in takewhile(lambda pair: pair[0] == pair[1], pairs))
 
 
 def statements(survey: Survey) -> list[str]:

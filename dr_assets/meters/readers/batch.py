@@ -24,6 +24,12 @@ class Channel:
 Series = tuple[str, Channel]
 
 
+def utc(seconds: np.ndarray) -> pd.DatetimeIndex:
+    return pd.DatetimeIndex(
+        np.multiply(seconds, 1_000_000, dtype=np.int64), dtype="datetime64[us, UTC]", copy=False
+    )
+
+
 def batch(
     known: Sequence[Series],
     series: np.ndarray,
@@ -32,25 +38,34 @@ def batch(
     kwh: np.ndarray,
     estimated: Any = False,
     cumulative: bool = False,
+    repeats: np.ndarray | None = None,
 ) -> pd.DataFrame:
-    """Readings as `read_readings` yields them. `series` holds positions in `known`."""
-    used = np.flatnonzero(np.bincount(series, minlength=1))
-    position = np.zeros(len(known), np.int32)
+    """Readings as `read_readings` yields them. `series` holds positions in `known`.
+
+    With `repeats`, each entry of `series`, `minutes` and `estimated` stands for that many readings.
+    """
+    used = np.flatnonzero(np.bincount(series, repeats, minlength=1)).tolist()
+    position = np.zeros(len(known), np.intp)
     position[used] = np.arange(len(used))
     rows = position[series]
 
-    def spread(labels: list[str]) -> pd.Categorical:
+    def spread(values: Any, dtype: Any) -> np.ndarray:
+        column = np.broadcast_to(values, len(rows)).astype(dtype)
+        return column if repeats is None else column.repeat(repeats)
+
+    def labelled(labels: list[str]) -> pd.Categorical:
         distinct = pd.Categorical(pd.array(labels, dtype="str"))
-        return pd.Categorical.from_codes(distinct.codes[rows], dtype=distinct.dtype, validate=False)
+        codes = spread(distinct.codes[rows], distinct.codes.dtype)
+        return pd.Categorical.from_codes(codes, dtype=distinct.dtype, validate=False)
 
     columns = {
-        "meter_id": spread([known[at][0] for at in used]),
-        "channel": spread([known[at][1].name for at in used]),
-        "export": np.array([known[at][1].export for at in used], bool)[rows],
-        "ts": pd.DatetimeIndex(seconds.astype(np.int64) * 1_000_000, dtype="datetime64[us, UTC]"),
-        "minutes": np.broadcast_to(minutes, len(rows)).astype(np.int16),
+        "meter_id": labelled([known[at][0] for at in used]),
+        "channel": labelled([known[at][1].name for at in used]),
+        "export": spread(np.array([known[at][1].export for at in used])[rows], bool),
+        "ts": utc(seconds),
+        "minutes": spread(minutes, np.int16),
         "kwh": kwh,
-        "estimated": np.broadcast_to(estimated, len(rows)).astype(bool),
-        "cumulative": np.full(len(rows), cumulative),
+        "estimated": spread(estimated, bool),
+        "cumulative": np.full(len(kwh), cumulative),
     }
     return pd.DataFrame(columns, copy=False)

@@ -9,7 +9,7 @@ from dr_assets.meters.readers.vocabulary import words
 from dr_assets.project.sections.sources import ReadingsSource
 
 _GENERIC = re.compile(
-    r"active|electric(al|ity)?|total|net|interval|general|grid|meter|mean|avg|average|in|per|hh|half|hour|有功|总|用"
+    r"active|electric(al|ity)?|total|net|interval|general|grid|meter|mean|avg|average|in|per|hh|half|hour|[有功总用]+"
 )
 _REGISTER_ALIASES = {"dag": "day", "jour": "day", "nacht": "night", "nuit": "night", "off peak": "offpeak"}
 
@@ -45,10 +45,10 @@ def remainder(label: str) -> str:
     text = re.sub(r"((?:import|export)\w*) \d\b|^[ap]$", r"\1", text)
     for pattern in (known.REGISTER, known.IMPORT, known.EXPORT):
         text = pattern.sub(" ", text)
-    generic = (known.VALUE, known.CUMULATIVE)
-    return " ".join(
-        w for w in text.split() if not (_GENERIC.fullmatch(w) or any(p.search(w) for p in generic))
-    )
+    for pattern in (known.VALUE, known.CUMULATIVE):
+        # The whole of a Latin word goes, as the patterns hold only its stem.
+        text = re.sub(f"[a-z]*(?:{pattern.pattern})[a-z]*", " ", text)
+    return " ".join(word for word in text.split() if not _GENERIC.fullmatch(word))
 
 
 def is_other_quantity(label: str) -> bool:

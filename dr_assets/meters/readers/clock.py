@@ -133,8 +133,9 @@ def check_skipped(
         return
     if attempt.source.timezone is None and 2 * len(wall) > next_hour:
         raise attempt.undecided(
-            f"the stamps run through {shown(wall[0])}, which the clocks in {name} skip, so they are not local "
-            "time but standard time or UTC all year. (Naming the local zone leaves that hour out.)",
+            f"the stamps run through {shown(wall[0])}, which the clocks in {name} skip, so they are "
+            "not local "
+            "time but standard time or UTC all year.",
             "timezone",
             *dict.fromkeys((standard_time(name), "UTC", name)),
             line=int(lines[0]),

@@ -54,7 +54,8 @@ class Member:
         with _readable(self.attempt), self.opener() as stream:
             while chunk := stream.read(size):
                 total += len(chunk)
-                check_unpacked(self.attempt, total, self.packed_bytes)
+                packed = getattr(stream, "packed", None)
+                check_unpacked(self.attempt, total, packed.tell() if packed else self.packed_bytes)
                 yield chunk
 
 
@@ -65,7 +66,7 @@ def members(path: Path, attempt: Attempt[Any]) -> Iterator[Member]:
     size = path.stat().st_size
     if size > limits.FILE_BYTES:
         raise attempt.error(f"it is over the limit of {limits.FILE_BYTES // limits.GB} GB a file. Split it.")
-    yield from _unpack(path.name, partial(path.open, "rb"), size, attempt, depth=0)
+    yield from _unpack(path.name, lambda: path.open("rb"), size, attempt, depth=0)
 
 
 def check_unpacked(attempt: Attempt[Any], size: int, packed: int, most: int | None = None) -> None:
@@ -92,6 +93,7 @@ def _readable(attempt: Attempt[Any]) -> Iterator[None]:
 @contextmanager
 def _decompressed(opener: Opener, decompress: Any) -> Iterator[IO[bytes]]:
     with opener() as packed, decompress(packed) as stream:
+        stream.packed = packed  # Its position gives the packing ratio so far.
         yield stream
 
 

@@ -99,7 +99,7 @@ def parse_date(text: str) -> Moment | None:
     if re.fullmatch(r"\d+([.,]\d+)?(e\+?\d{1,2})?", text):
         return _from_number(float(text.replace(",", ".")))
     tokens = [token for token in re.findall(r"\d+|[^\W\d_]+", text) if not _FILLER.fullmatch(token)]
-    if len(tokens) != 3 or any(len(token) > 10 for token in tokens):
+    if len(tokens) != 3 or any(len(token) > 10 or re.fullmatch(r"0\d{3}", token) for token in tokens):
         return None
     numbers = [token for token in tokens if token.isdecimal()]
     named = [_MONTHS.get(token) for token in tokens if not token.isdecimal()]

@@ -29,24 +29,22 @@ class DayRows:
         if (days % DAY != 0).any():
             problem = "the date has a time of day, but the columns give the times. Remove it."
             raise self.attempt.error(problem, int(rows["line"][np.argmax(days % DAY != 0)]))
-        values = np.ascontiguousarray(rows["value"])
+        values = rows["value"]
         if self.cumulative is None:
             self.cumulative = not rows["power"].any() and self._is_cumulative(rows["series"], days, values)
         ts = self._instants(days, values, rows["line"])
+        present = ~np.isnan(values)
         minutes = np.full((len(days), 1), self.slots.minutes, np.int16)
         if not self.cumulative:
-            ts, minutes = self._coarser_rows(ts, minutes, values)
+            ts, minutes = self._coarser_rows(ts, minutes, present)
             if rows["power"].any():
                 values = np.where(rows["power"][:, None], values * minutes / 60, values)
-        present = ~np.isnan(values)
         counts = present.sum(axis=1)
         if not counts.any():
             return None
-        series, estimated = np.repeat(rows["series"], counts), np.repeat(rows["estimated"], counts)
-        lengths = 0 if self.cumulative else np.repeat(minutes[:, 0], counts)
-        return batch(
-            self.records.series, series, ts[present], lengths, values[present], estimated, self.cumulative
-        )
+        lengths = 0 if self.cumulative else minutes[:, 0]
+        known, series, estimated = self.records.series, rows["series"], rows["estimated"]
+        return batch(known, series, ts[present], lengths, values[present], estimated, self.cumulative, counts)
 
     def _is_cumulative(self, series: np.ndarray, days: np.ndarray, values: np.ndarray) -> bool:
         order = np.lexsort((days, series))[:2000]
@@ -114,11 +112,11 @@ class DayRows:
         return ts
 
     def _coarser_rows(
-        self, ts: np.ndarray, minutes: np.ndarray, values: np.ndarray
+        self, ts: np.ndarray, minutes: np.ndarray, present: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """An hourly meter in a finer table fills just every second or fourth column."""
-        present, step = ~np.isnan(values), self.slots.minutes
-        sparse = np.flatnonzero(present.sum(axis=1) * 2 <= values.shape[1])
+        step = self.slots.minutes
+        sparse = np.flatnonzero(present.sum(axis=1) * 2 <= present.shape[1])
         if not len(sparse) or self.source.minutes:
             return ts, minutes
         marks_end, filled = self._marks_end(), present[sparse]

@@ -10,7 +10,7 @@ from dr_assets.meters.readers.attempt import setting
 from dr_assets.meters.readers.containers import Member
 from dr_assets.meters.readers.vocabulary import has_foreign_name
 
-PIECE_BYTES = 4 * limits.MB
+PIECE_BYTES = limits.MB
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -91,7 +91,7 @@ class Text:
                 piece.decode()
             except UnicodeDecodeError as error:
                 line_at_fault = line + piece.count(b"\n", 0, error.start)
-                if self._is_utf8 or _partly_utf8(piece):
+                if self._is_utf8 or (not self.attempt.source.encoding and _partly_utf8(piece)):
                     problem = "a byte is not UTF-8, the encoding of the rest. Retype that line's letters."
                     raise self.attempt.error(problem, line_at_fault) from None
                 self._code_page = self.attempt.source.encoding or self._detect(piece, line_at_fault)

@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
+from dr_assets.meters.readers import decoding
 from dr_assets.meters.readers.attempt import Attempt, setting
 from dr_assets.meters.readers.decoding import Text
 from dr_assets.meters.readers.grid import Block, Grid, Row, blocks_of_rows
@@ -65,13 +66,15 @@ def delimited_grid(text: Text, start: str) -> Grid:
     if not heads:
         raise attempt.no_table(
             "no header row with two or more column names was found. Add one, such as `meter_id,time,kwh`; "
-            f"dates belong in a column, not in the header. Is the separator unusual? {setting('separator', ' ')}"
+            "dates belong in a column, not in the header. Is the separator unusual? "
+            f"{setting('separator', ' ')}"
         )
     mark = max(heads, key=lambda mark: heads[mark].score)
     head = heads[mark]
 
     def blocks() -> Iterator[Block]:
-        for line, piece in text.pieces():
+        # A block of a very wide table must still hold many rows.
+        for line, piece in text.pieces(min(max(decoding.PIECE_BYTES, 2048 * len(head.names) - 2**20), 2**25)):
             if line <= head.last_line:
                 skip = head.last_line + 1 - line + _extra_header_lines(start, head, mark)
                 parts = piece.split(b"\n", skip)
@@ -118,7 +121,7 @@ def _regular_block(piece: bytes, line: int, separator: str, width: int) -> Block
     ends = np.flatnonzero(np.frombuffer(piece, np.uint8) == ord("\n"))
     lines = line + np.flatnonzero(np.diff(ends, prepend=-1) > 1)
     return (
-        Block([column.combine_chunks() for column in table.columns], lines)
+        Block([column.chunk(0) for column in table.combine_chunks().columns], lines)
         if len(lines) == len(table)
         else None
     )

@@ -1,11 +1,14 @@
 """What the order and size of a file's own values say about its conventions."""
 
 import numpy as np
+import pandas as pd
 
 from dr_assets.meters.readers.attempt import Attempt, quoted
 from dr_assets.meters.readers.date_text import DAY
 from dr_assets.meters.readers.vocabulary import CUMULATIVE, words
 from dr_assets.project.sections.sources import ReadingsSource
+
+_SMALLEST_REGISTER_KWH = 20
 
 
 def midnight_closes_day(series: np.ndarray, wall: np.ndarray) -> bool:
@@ -48,6 +51,13 @@ def is_cumulative(
         attempt.found("cumulative", True, f"Values are a register's running total, as {quoted(named)} says.")
         return True
     steady = rises.sum() >= 6 and falls.sum() <= 0.1 * rises.sum()
+    if not steady and not climbs.any():
+        return False
+    # A register is large, and does not come back to its earlier values.
+    moved = pd.DataFrame({"series": series[1:], "value": values[1:]})[changes != 0]
+    if moved["value"].max() < _SMALLEST_REGISTER_KWH or moved.duplicated().mean() > 0.3:
+        return False
+
     if steady and np.median(values[1:][changes > 0]) >= 40 * np.median(changes[changes > 0]):
         attempt.found(
             "cumulative", True, "Values keep rising, so they are read as a register's running total."

@@ -1,5 +1,6 @@
 """Green Button (ESPI) XML. Entities and external references are refused, never expanded."""
 
+import re
 from array import array
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -56,28 +57,23 @@ class _Stream:
 def read_green_button(text: Text) -> Iterator[pd.DataFrame]:
     attempt = text.attempt
     entries = list(_entries(text))
-    by_kind = {
-        kind: [e for e in entries if e.kind == kind] for kind in ("UsagePoint", "MeterReading", "ReadingType")
-    }
+    points, meter_readings, types = (
+        _Index(entries, kind) for kind in ("UsagePoint", "MeterReading", "ReadingType")
+    )
     streams: dict[tuple[str, str], tuple[dict[str, str], list[_Entry]]] = {}
     for block in (entry for entry in entries if entry.readings):
-        meter_reading = _parent(block, by_kind["MeterReading"])
-        point = _parent(meter_reading or block, by_kind["UsagePoint"])
-        related = meter_reading.links.get("related", []) if meter_reading else []
-        types = [
-            t for t in by_kind["ReadingType"] if t.address and any(_same(t.address, link) for link in related)
-        ]
-        types = types or by_kind["ReadingType"]
-        if len(types) > 1 or (point is None and len(by_kind["UsagePoint"]) > 1):
+        meter_reading = meter_readings.parent_of(block)
+        point, stated = points.parent_of(meter_reading or block), types.related_to(meter_reading or block)
+        if (types.entries and stated is None) or (points.entries and point is None):
             raise attempt.error("its links do not show the readings' meter and unit. Download it again.")
         if point and point.fields.get("kind", "0") != "0":
             attempt.note("Readings of gas, water or other services are not read.")
             continue
         meter = point.address.rpartition("/")[2] if point else ""
-        if attempt.source.meter_id and len(by_kind["UsagePoint"]) <= 1:
+        if attempt.source.meter_id and len(points.entries) <= 1:
             meter = attempt.source.meter_id
         key = (clean(meter or text.member.stem), meter_reading.address if meter_reading else "")
-        streams.setdefault(key, (types[0].fields if types else {}, []))[1].append(block)
+        streams.setdefault(key, (stated.fields if stated else {}, []))[1].append(block)
     if not any(entry.readings for entry in entries):
         raise attempt.no_table("it is XML or HTML without Green Button readings. Export it as CSV.")
     kinds = {(meter, *_kind(reading_type)) for (meter, _), (reading_type, _) in streams.items()}
@@ -90,7 +86,9 @@ def read_green_button(text: Text) -> Iterator[pd.DataFrame]:
             attempt.note(f"Readings with unit code {unit} and flow direction {flow} are not read.")
             continue
         readings = np.concatenate([np.frombuffer(block.readings) for block in blocks]).reshape(-1, 4)
-        yield _batch(attempt, meter, reading_type, readings[np.argsort(readings[:, 0], kind="stable")])
+        readings = readings[~np.isnan(readings[:, 2])]
+        if len(readings):
+            yield _batch(attempt, meter, reading_type, readings[np.argsort(readings[:, 0], kind="stable")])
 
 
 def _kind(reading_type: dict[str, str]) -> tuple[str, str]:
@@ -98,29 +96,42 @@ def _kind(reading_type: dict[str, str]) -> tuple[str, str]:
     return reading_type.get("uom", ""), _FORWARD if flow == "0" else flow
 
 
-def _same(one: str, other: str) -> bool:
-    """Links may be relative or absolute."""
-    return f"/{one}".endswith(f"/{other}") or f"/{other}".endswith(f"/{one}")
+class _Index:
+    """The entries of one kind, found by links that may be relative or absolute."""
+
+    def __init__(self, entries: list[_Entry], kind: str) -> None:
+        self.entries = [entry for entry in entries if entry.kind == kind]
+        self._by_address = {_tail(entry.address): entry for entry in self.entries if entry.address}
+        self._by_related = {_tail(link): e for e in self.entries for link in e.links.get("related", [])}
+
+    def parent_of(self, child: _Entry) -> _Entry | None:
+        parts = _tail(child.address).split("/")
+        found = [self._by_address.get("/".join(parts[:end])) for end in range(len(parts) - 1, 0, -1)]
+        found += [self._by_related.get(_tail(link)) for link in (*child.links.get("up", []), child.address)]
+        return self._first(found)
+
+    def related_to(self, entry: _Entry) -> _Entry | None:
+        return self._first([self._by_address.get(_tail(link)) for link in entry.links.get("related", [])])
+
+    def _first(self, found: list[_Entry | None]) -> _Entry | None:
+        return next(filter(None, found), self.entries[0] if len(self.entries) == 1 else None)
 
 
-def _parent(child: _Entry, parents: list[_Entry]) -> _Entry | None:
-    for parent in parents:
-        linked = any(
-            _same(up, link) for up in child.links.get("up", []) for link in parent.links.get("related", [])
-        )
-        if linked or (parent.address and child.address.startswith(parent.address + "/")):
-            return parent
-    return parents[0] if len(parents) == 1 else None
+def _tail(link: str) -> str:
+    """A link from its first resource on."""
+    resource = re.search(r"\b(UsagePoint|MeterReading|ReadingType|IntervalBlock)\b.*", link)
+    return resource[0] if resource else link
 
 
 def _entries(text: Text) -> Iterator[_Entry]:
     from defusedxml import DefusedXmlException
     from defusedxml.ElementTree import iterparse
 
-    entry = _Entry()
+    entry, is_feed = _Entry(), False
     try:
         for _, element in iterparse(_Stream(text)):
             tag = element.tag.rpartition("}")[2]
+            is_feed = is_feed or "naesb.org/espi" in element.tag
             if tag == "IntervalReading":
                 entry.readings.extend(_reading(element, text.attempt))
             elif tag in ("UsagePoint", "MeterReading", "ReadingType"):
@@ -141,7 +152,8 @@ def _entries(text: Text) -> Iterator[_Entry]:
             "it defines XML entities, which are never expanded. Remove its DOCTYPE."
         ) from None
     except ParseError as error:
-        raise text.attempt.no_table(f"it is not well-formed XML ({error}). Download it again.") from None
+        problem = f"it is not well-formed XML ({error}). Download it again, or export it as CSV."
+        raise (text.attempt.error(problem) if is_feed else text.attempt.no_table(problem)) from None
     yield entry
 
 
@@ -178,7 +190,7 @@ def _batch(
         raise attempt.error(
             "a ReadingType's multiplier or interval is not a whole number. Download it again."
         ) from None
-    start, seconds, values, estimated = readings[~np.isnan(readings[:, 2])].T
+    start, seconds, values, estimated = readings.T
     ts, values = start.astype(np.int64), unit.in_kilo(values * scale)
     seconds = np.where(seconds > 0, seconds, usual_seconds).astype(np.int64)
     known, series = [(meter, Channel(export=flow == _REVERSE))], np.zeros(len(ts), np.int32)

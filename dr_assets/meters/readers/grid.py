@@ -18,6 +18,7 @@ Row = tuple[int, list[str]]
 
 # A spreadsheet's fractions are passed on as 1.5e0, which no decimal mark can make ambiguous.
 TYPED_FRACTION = re.compile(r"-?\d+\.\d+e0")
+_ROUNDED_ID = re.compile(r"\d([.,]\d+)?[eE]\+\d+")
 _INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f\x7f\u200b\ufeff]")
 
 
@@ -29,6 +30,21 @@ def clean(cell: str) -> str:
     if formula := re.fullmatch(r'="(.*)"|\'(\d+)', text):
         return (formula[1] or formula[2] or "").strip()
     return text[:-2] if TYPED_FRACTION.fullmatch(text) else text
+
+
+def id_problem(meter: str) -> str | None:
+    if _ROUNDED_ID.fullmatch(meter):
+        return f"holds {quoted(meter)}, an id that a spreadsheet has rounded. Export it again as text."
+    return None if meter else "is empty. Fill it in, or delete the row."
+
+
+def note_lookalikes(attempt: Attempt[Any], labels: Iterable[str]) -> None:
+    seen: dict[str, str] = {}
+    for label in labels:
+        twin = seen.setdefault(unicodedata.normalize("NFKC", label).casefold().rstrip(".").lstrip("0"), label)
+        if twin != label:
+            attempt.note(f"{quoted(twin)} and {quoted(label)} look alike but are kept apart.")
+            return
 
 
 def distinct_text(cells: pa.Array) -> tuple[np.ndarray, pa.Array]:

@@ -9,10 +9,11 @@ from dr_assets.meters.readers.attempt import Attempt
 from dr_assets.meters.readers.date_text import is_written_date
 from dr_assets.meters.readers.grid import Row, clean
 from dr_assets.meters.readers.numbers import is_number
-from dr_assets.meters.readers.vocabulary import UNIT_PATTERN, roles, words
+from dr_assets.meters.readers.vocabulary import NAMES, UNIT_PATTERN, name_key, roles, words
 
 HEAD_ROWS = 300
 _HEADER_WITHIN = 60
+_OTHER_UNIT = re.compile(r"[(\[].*[)\]]|°[CF]|-|.*yy.*", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -42,9 +43,12 @@ def find_head(rows: list[Row], attempt: Attempt[Any]) -> Head | None:
         if len(cells) < 2 or any(map(is_written_date, cells)):
             continue
         known = {min(found) for cell in cells if len(cell) < 80 and (found := roles(cell))}
+        known |= {
+            f"{role}!" for role, names in NAMES.items() if role in known and names & set(map(name_key, cells))
+        }
         below = sorted(widths[at + 1 :] or [0])
         is_wide = 2 * widths[at] > below[len(below) // 2]
-        scores[at] = (int(is_wide), len(known) + 2 * len(named & set(map(words, cells))), widths[at])
+        scores[at] = (int(is_wide), len(known) + 3 * len(named & set(map(words, cells))), widths[at])
     if not scores:
         return None
     best = max(score[:2] for score in scores.values())
@@ -66,19 +70,14 @@ def find_head(rows: list[Row], attempt: Attempt[Any]) -> Head | None:
 
 def _is_units_row(cells: list[str], following: list[str]) -> bool:
     filled = [cell.strip() for cell in cells if cell.strip()]
-    if all(UNIT_PATTERN.fullmatch(cell) or re.fullmatch(r"[(\[].*[)\]]|°[CF]|-", cell) for cell in filled):
+    is_unit = [bool(UNIT_PATTERN.fullmatch(cell) or _OTHER_UNIT.fullmatch(cell)) for cell in filled]
+    if all(is_unit):
         return True
-    has_digits = any(re.search(r"\d", cell) and (is_number(cell) or is_written_date(cell)) for cell in filled)
-    lacks_date = any(
-        is_written_date(below) and not re.search(r"\d", cell)
-        for cell, below in zip(cells[:40], following, strict=False)
-    )
-    return (
-        lacks_date
-        and not has_digits
-        and (
-            len(filled) < len(cells)
-            or any("yy" in c.lower() for c in filled)
-            or any(UNIT_PATTERN.fullmatch(cell) for cell in filled)
-        )
+    if any(re.search(r"\d", cell) and (is_number(cell) or is_written_date(cell)) for cell in filled):
+        return False
+    above = list(zip(cells[:40], following, strict=False))
+    over_date = any(is_written_date(below) and not re.search(r"\d", cell) for cell, below in above)
+    over_numbers = all(re.search(r"\d", below) and is_number(below) for cell, below in above if cell.strip())
+    return (over_date and (any(is_unit) or len(filled) < len(cells))) or (
+        over_numbers and not cells[0].strip()
     )

@@ -3,13 +3,11 @@
 import re
 from dataclasses import dataclass, replace
 
-from dr_assets.meters.readers import channels
 from dr_assets.meters.readers import vocabulary as known
-from dr_assets.meters.readers.attempt import Attempt, listed, quoted, setting
-from dr_assets.meters.readers.batch import Channel
+from dr_assets.meters.readers.attempt import Attempt, listed, quoted
 from dr_assets.meters.readers.grid import Grid, clean
-from dr_assets.meters.readers.numbers import is_number
 from dr_assets.meters.readers.time_columns import Slots, When, find_slots, find_times, named_column
+from dr_assets.meters.readers.value_columns import Value, find_values
 from dr_assets.meters.readers.vocabulary import Unit, name_key, unit_in, words
 from dr_assets.project.sections.sources import ReadingsSource
 
@@ -27,15 +25,9 @@ ROLES = (
     "multiplier",
 )
 _ID_LIKE = re.compile(r"(id|no|nr|number|code|ref|key)$|编号|编码")
-_NOT_A_METER = re.compile(r"tarif|group|post|zip|row|record|reading|event|region|status|reason|^(no|nr)$")
-
-
-@dataclass(frozen=True)
-class Value:
-    column: int
-    unit: Unit | None
-    channel: Channel = Channel()  # noqa: RUF009  # immutable
-    meter: str | None = None
+_NOT_A_METER = re.compile(
+    r"tarif|group|post|zip|row|record|reading|event|region|status|reason|grid|valid|^(no|nr)$"
+)
 
 
 @dataclass(frozen=True)
@@ -66,6 +58,7 @@ def find_layout(grid: Grid) -> Layout:
         )
     taken = set(slots.columns if slots else ())
     free = [column for column in free if column not in taken]
+    free = [column for column in free if not _counts_rows(grid, column, when)]
     helpers = _helpers(grid, free, needs_period=not when.timed and not slots)
     free = [column for column in free if column not in helpers.values()]
     if slots:
@@ -76,7 +69,7 @@ def find_layout(grid: Grid) -> Layout:
             )
             raise attempt.undecided(doubt, "layout", "day_rows", "meter_columns")
     else:
-        values = _values(grid, free, helpers)
+        values = find_values(grid, free, has_ids="meter_id" in helpers)
     values = [replace(value, unit=_unit(grid, value, "unit" in helpers)) for value in values]
     used = {value.column for value in values}
     if ignored := [grid.header[column] for column in free if column not in used and grid.header[column]]:
@@ -113,19 +106,8 @@ def _helpers(grid: Grid, free: list[int], needs_period: bool) -> dict[str, int]:
 
 def _meter_columns(grid: Grid, named: list[int], keys: dict[int, str]) -> list[int]:
     """The columns that may hold meter ids, the likeliest first."""
-
-    def counts_rows(column: int) -> bool:
-        cells = grid.examples(column)
-        return (
-            keys[column] == "id"
-            and len(cells) > 2
-            and all(map(str.isdigit, cells))
-            and len(set(cells)) == len(cells)
-            and len(named) > 1
-        )
-
     if named:
-        return sorted(named, key=lambda column: (counts_rows(column), known.METER_NAMES.index(keys[column])))
+        return sorted(named, key=lambda column: known.METER_NAMES.index(keys[column]))
     unclaimed = [column for column in list(keys)[:30] if not known.roles(grid.header[column])]
     alike = [c for c in unclaimed if _ID_LIKE.search(keys[c]) and not _NOT_A_METER.search(keys[c])]
     alike = [column for column in alike if not _has_fractions(grid, column)]
@@ -134,131 +116,20 @@ def _meter_columns(grid: Grid, named: list[int], keys: dict[int, str]) -> list[i
     return alike if len(alike) == 1 else []
 
 
+def _counts_rows(grid: Grid, column: int, when: When) -> bool:
+    """Whether a column called `id` merely numbers the rows."""
+    if (
+        name_key(grid.header[column]) != "id"
+        or len({tuple(row[c] for c in when.columns) for row in grid.sample}) < 6
+    ):
+        return False
+    cells = grid.examples(column)
+    return all(map(str.isdecimal, cells)) and len(set(cells)) == len(cells)
+
+
 def _has_fractions(grid: Grid, column: int) -> bool:
     cells = grid.examples(column)[:50]
     return 2 * sum(bool(re.fullmatch(r"-?\d*[.,]\d*[1-9]\d*(e0)?", cell)) for cell in cells) > len(cells)
-
-
-def _is_numeric(grid: Grid, column: int) -> bool:
-    cells = grid.examples(column)[:10]
-    return 2 * sum(map(is_number, cells)) >= len(cells)
-
-
-def _values(grid: Grid, free: list[int], helpers: dict[str, int]) -> list[Value]:
-    attempt, header = grid.attempt, grid.header
-    if (column := named_column(grid, "value")) is not None:
-        return [
-            Value(
-                column,
-                unit_in(header[column]),
-                channels.channel_of(header[column], attempt, False) or Channel(),
-            )
-        ]
-    columns, chosen = _value_columns(grid, free, "meter_id" in helpers)
-    names = [header[column] for column in columns]
-    remainders = {channels.remainder(name) for name in names}
-    lone_id = len(columns) == 1 and not known.roles(names[0]) and bool(re.search(r"\d", names[0]))
-    per_meter = attempt.source.layout == "meter_columns" or (
-        attempt.source.layout is None
-        and "meter_id" not in helpers
-        and not chosen
-        and (len(remainders) > 1 or lone_id)
-    )
-    values = []
-    for column, name in zip(columns, names, strict=True):
-        if per_meter:
-            grid.check_label(name)
-            role = channels.told(name, attempt) or channels.direction(name)
-            sided = bool(known.IMPORT.search(words(name)) or known.EXPORT.search(words(name)))
-            channel = Channel(role == "export" and (sided or bool(channels.told(name, attempt))))
-            values.append(Value(column, unit_in(name), channel, _meter_in_header(name)))
-        else:
-            values.append(
-                Value(
-                    column,
-                    unit_in(name),
-                    channels.channel_of(name, attempt, chosen and len(columns) > 1) or Channel(),
-                )
-            )
-    if per_meter:
-        attempt.note(f"Each column is a meter: {listed([value.meter or '' for value in values], 3)}.")
-    elif len(values) > 1 and not chosen:
-        values = _without_sums(grid, values)
-    seen: dict[tuple[str | None, str], str] = {}
-    for value in values:
-        name = header[value.column]
-        if twin := seen.get(key := (value.meter, value.channel.name)):
-            if per_meter or name == twin:
-                raise attempt.error(f"two columns are named {quoted(name)}. Rename or delete one.")
-            doubt = f"the readings could be in {listed([twin, name])}; `channels` would add them up."
-            raise attempt.undecided(doubt, "columns.value", twin, name)
-        seen[key] = name
-    return values
-
-
-def _value_columns(grid: Grid, free: list[int], has_ids: bool) -> tuple[list[int], bool]:
-    """The columns of readings, and whether dr.toml chose them."""
-    attempt, header = grid.attempt, grid.header
-    free = [c for c in free if header[c] and channels.told(header[c], attempt) != "ignore"]
-    chosen = [column for column in free if channels.told(header[column], attempt)]
-    numeric = [
-        c for c in free if not channels.is_other_quantity(header[c]) or re.fullmatch(r"\w\d", header[c])
-    ]
-    numeric = [column for column in numeric if _is_numeric(grid, column) or unit_in(header[column])]
-    if attempt.source.layout == "meter_columns":
-        return _found(grid, [c for c in numeric if not known.TOTAL.fullmatch(name_key(header[c]))]), False
-    if chosen:
-        return sorted({*chosen, *(column for column in numeric if channels.direction(header[column]))}), True
-    numeric = [column for column in numeric if known.roles(header[column]) <= {"value", "meter_id"}]
-    units = {column: unit_in(header[column]) for column in numeric}
-    is_named = {
-        c: bool(known.VALUE.search(words(header[c])) or channels.direction(header[c])) for c in numeric
-    }
-    unnamed = [c for c in numeric if not is_named[c] and not known.roles(header[c]) and grid.examples(c)]
-    preferences = [
-        lambda column: not known.STATISTIC.search(words(header[column])),
-        lambda column: units[column] is not None or (is_named[column] and channels.direction(header[column])),
-        lambda column: is_named[column] and (has_ids or len(unnamed) < len(numeric) / 2 or len(numeric) < 3),
-        lambda column: not known.CUMULATIVE.search(words(header[column])),
-        lambda column: not (unit := units[column]) or not unit.is_power,
-        lambda column: not known.TOTAL.fullmatch(name_key(header[column])),
-    ]
-    if any(units.values()):
-        del preferences[2]
-    for prefer in preferences:
-        numeric = [column for column in numeric if prefer(column)] or numeric
-    return _found(grid, numeric), False
-
-
-def _found(grid: Grid, columns: list[int]) -> list[int]:
-    if not columns:
-        problem = f"none of the columns {listed(grid.header)} holds readings."
-        raise grid.attempt.no_table(f"{problem} {setting('columns.value', '...')}")
-    return columns
-
-
-def _without_sums(grid: Grid, values: list[Value]) -> list[Value]:
-    """A direction's total or net column beside its registers would count them twice."""
-
-    def is_sum(value: Value) -> bool:
-        peers = [other for other in values if other.channel.export == value.channel.export and other != value]
-        if "net" in words(grid.header[value.column]).split():
-            return bool(peers)
-        has_registers = any(peer.channel.register not in ("", "0") for peer in peers)
-        return has_registers and value.channel.register in ("", "0")
-
-    sums = [value for value in values if is_sum(value)]
-    for value in sums:
-        name = grid.header[value.column]
-        if not re.search(r"total|net|sum|总|8 0", words(name)):
-            doubt = f"column {quoted(name)} may be the sum of the others; `channels` would add it to them."
-            raise grid.attempt.undecided(doubt, "columns.value", name)
-    return [value for value in values if value not in sums] or values
-
-
-def _meter_in_header(name: str) -> str:
-    bare = re.sub(r"(?i)(?<![a-z])(import|export)(ed)?(?![a-z])", "", known.UNIT_PATTERN.sub("", name))
-    return name if bare == name else re.sub(r"[(\[]\s*[)\]]", "", bare).strip(" _-") or name
 
 
 def _unit(grid: Grid, value: Value, has_unit_column: bool) -> Unit | None:
@@ -272,11 +143,10 @@ def _unit(grid: Grid, value: Value, has_unit_column: bool) -> Unit | None:
         return unit
     if value.unit or has_unit_column:
         return value.unit
-    titled = {unit for row in grid.titles for cell in row if (unit := unit_in(cell))}
-    if len(titled) == 1:
-        unit = titled.pop()
-        attempt.note(f"Values are in {unit.name}, as the rows above the header say.")
-        return unit
+    titled = [found for row in grid.titles for cell in row if (found := unit_in(cell))]
+    if len(set(titled)) == 1:
+        attempt.note(f"Values are in {titled[0].name}, as the rows above the header say.")
+        return titled[0]
     raise unknown_unit(attempt, name)
 
 

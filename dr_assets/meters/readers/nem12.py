@@ -17,11 +17,10 @@ from dr_assets.meters.readers.batch import Channel, Series, batch
 from dr_assets.meters.readers.date_text import parse_date
 from dr_assets.meters.readers.delimited import rows_of
 from dr_assets.meters.readers.documents import Nem12
-from dr_assets.meters.readers.grid import clean
+from dr_assets.meters.readers.grid import clean, id_problem
 from dr_assets.meters.readers.numbers import tidy, value_of
-from dr_assets.meters.readers.records import id_problem
 from dr_assets.meters.readers.time_columns import STEPS
-from dr_assets.meters.readers.vocabulary import UNITS, Unit
+from dr_assets.meters.readers.vocabulary import UNITS, Unit, words
 
 MARKET_TIME = "+10:00"
 _EXPORT_SUFFIXES, _IMPORT_SUFFIXES = "ABC", "DEFN"
@@ -56,7 +55,7 @@ def read_nem12(document: Nem12) -> Iterator[pd.DataFrame]:
     for first_line, piece in document.text.pieces():
         for line, cells in rows_of(piece.decode(), first_line, document.separator, attempt):
             cells = [cell.strip() for cell in cells]
-            kind = cells[0] if cells else ""
+            kind = cells[0].removesuffix(".0") if cells else ""
             closed = kind == "900" or (closed and not kind.isdigit())
             try:
                 if kind == "100" and cells[1].upper() != "NEM12":
@@ -72,7 +71,7 @@ def read_nem12(document: Nem12) -> Iterator[pd.DataFrame]:
                     days.append(_day(cells, stream))
                     held += len(days[-1].values)
                 elif kind == "400":
-                    event = nem_reader.parse_400_row([*cells, "", ""], days[-1].stream.minutes)
+                    event: Any = nem_reader.parse_400_row([*cells, "", ""], days[-1].stream.minutes)
                     days[-1].quality[event.start_interval - 1 : event.end_interval] = event.quality_method[:1]
                 elif kind not in ("100", "500", "900") and any(cells):
                     if len(cells) > 24 and sum(map(bool, cells)) > 24 and not closed:
@@ -80,7 +79,10 @@ def read_nem12(document: Nem12) -> Iterator[pd.DataFrame]:
                     attempt.note("Passed over lines that are not NEM12 records.")
             except (ValueError, IndexError) as error:
                 cause = error if isinstance(error, ValueError) else "a field or an earlier record is missing"
-                problem = f"this NEM12 record {quoted(kind)} cannot be read: {cause}. Correct it or export it again."
+                problem = (
+                    f"this NEM12 record {quoted(kind)} cannot be read: {cause}. Correct it or export it "
+                    "again."
+                )
                 raise attempt.error(problem, line) from None
     if not closed:
         attempt.note("The closing 900 record is missing, so the file may be cut short.")
@@ -99,7 +101,7 @@ def _stream(details: Any, attempt: Attempt[Any]) -> _Stream:
         role = (
             "export" if suffix[0] in _EXPORT_SUFFIXES else "import" if suffix[0] in _IMPORT_SUFFIXES else None
         )
-    unit = UNITS.get(details.uom.lower())
+    unit = UNITS.get(words(details.uom).replace(" ", ""))
     if unit is None and role in ("import", "export") and "va" not in details.uom.lower():
         raise ValueError(f"{quoted(details.uom)} is not a unit of energy")
     # A and D are averages of a meter and its check meter, C and F the check meter: the same energy again.

@@ -61,7 +61,7 @@ class NumberReader:
             flat = _floats(pa.concat_arrays([a.cast(pa.float64(), safe=False) for a in exact]))
         else:
             flat = self._parse(pa.concat_arrays([a.cast(pa.string()) for a in arrays]), block, columns)
-        if (endless := np.abs(flat) > 1e15).any():
+        if (endless := (flat > 1e15) | (flat < -1e15)).any():
             raise self._refusal(int(endless.argmax()), block, columns, "is too large to be real")
         return flat.reshape(len(arrays), -1).T
 

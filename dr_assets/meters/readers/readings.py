@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import pandas as pd
+from pandas.api.types import union_categoricals
 
 from dr_assets.meters.readers import limits
 from dr_assets.meters.readers.attempt import Attempt, NoTable
@@ -27,7 +28,7 @@ def read_readings(
     Columns: `meter_id`, `channel`, `export`, `ts` (the interval's start, or when a register was read),
     `minutes` (0 for a register), `kwh`, `estimated` and `cumulative`. `timezone` is the project's.
     """
-    return batches(path, Attempt(str(path), source, timezone, notes))
+    return _evened(batches(path, Attempt(str(path), source, timezone, notes)))
 
 
 def batches(path: Path, attempt: Attempt[ReadingsSource]) -> Iterator[pd.DataFrame]:
@@ -39,8 +40,8 @@ def batches(path: Path, attempt: Attempt[ReadingsSource]) -> Iterator[pd.DataFra
                 raise document
             for frame in _frames(document):
                 readings += len(frame)
-                for first in range(0, len(frame), limits.BATCH_READINGS):
-                    yield frame.iloc[first : first + limits.BATCH_READINGS].reset_index(drop=True)
+                if len(frame):
+                    yield frame
             tables += 1
         except NoTable as refusal:
             refusals.append(refusal)
@@ -50,6 +51,33 @@ def batches(path: Path, attempt: Attempt[ReadingsSource]) -> Iterator[pd.DataFra
         attempt.note(f"Passed over {str(passed_over).removeprefix(f'{attempt.file}, ').partition('. ')[0]}.")
     if not readings:
         attempt.note("The file holds no readings.")
+
+
+def _evened(frames: Iterator[pd.DataFrame]) -> Iterator[pd.DataFrame]:
+    """Large frames are cut up and small ones joined, as an archive may hold thousands of small files."""
+    held: list[pd.DataFrame] = []
+    size = 0
+    for frame in frames:
+        for first in range(0, len(frame), limits.BATCH_READINGS):
+            part = frame.iloc[first : first + limits.BATCH_READINGS]
+            if size + len(part) > limits.BATCH_READINGS:
+                yield _joined(held)
+                held, size = [], 0
+            held.append(part)
+            size += len(part)
+    if held:
+        yield _joined(held)
+
+
+def _joined(frames: list[pd.DataFrame]) -> pd.DataFrame:
+    if len(frames) == 1:
+        return frames[0].reset_index(drop=True)
+    labels = {
+        name: union_categoricals([f[name] for f in frames], sort_categories=True)
+        for name in ("meter_id", "channel")
+    }
+    rest = pd.concat([frame.drop(columns=list(labels)) for frame in frames], ignore_index=True)
+    return rest.assign(**labels)[list(frames[0])]
 
 
 def _frames(document: Document) -> Iterator[pd.DataFrame]:

@@ -10,17 +10,17 @@ from dr_assets.meters.readers import channels
 from dr_assets.meters.readers import vocabulary as known
 from dr_assets.meters.readers.attempt import Attempt, counted, listed, quoted
 from dr_assets.meters.readers.batch import Channel, Series
-from dr_assets.meters.readers.grid import Block, Grid
-from dr_assets.meters.readers.layout import Layout, Value, unknown_unit
+from dr_assets.meters.readers.grid import Block, Grid, id_problem, note_lookalikes
+from dr_assets.meters.readers.layout import Layout, unknown_unit
 from dr_assets.meters.readers.numbers import NumberReader
 from dr_assets.meters.readers.spool import Rows, take
 from dr_assets.meters.readers.stamps import StampReader, Stamps, not_a_stamp
 from dr_assets.meters.readers.time_columns import When
+from dr_assets.meters.readers.value_columns import Value
 from dr_assets.meters.readers.vocabulary import name_key, unit_in, words
 from dr_assets.project.sections.sources import ReadingsSource
 
 _SENTINELS = (-9999, -99999, -999999)
-_ROUNDED_ID = re.compile(r"\d([.,]\d+)?[eE]\+\d+")
 
 
 class RecordReader:
@@ -35,6 +35,7 @@ class RecordReader:
         self._numbers = NumberReader(grid)
         self._codes: dict[tuple[str, str], int] = {}
         self._labels: dict[str, Channel | None] = {}
+        self._pairs: dict[tuple[str, str], list[int]] = {}
         self._sentinels = 0
 
     def read(self, block: Block) -> Rows:
@@ -69,13 +70,24 @@ class RecordReader:
         scale, power = self._units(block, values)
         values = values if (scale == 1).all() else np.where(scale < 1, values / 1000, values * scale)
         if layout.slots:
-            rows |= {"series": series[:, 0], "value": values, "power": power[:, 0].copy()}
+            rows |= {
+                "series": series[:, 0],
+                "value": np.ascontiguousarray(values),
+                "power": power[:, 0].copy(),
+            }
         else:
             rows = {name: np.tile(column, len(layout.values)) for name, column in rows.items()}
             rows |= {"series": series.T.ravel(), "value": values.T.ravel(), "power": power.T.ravel()}
         return rows if (rows["series"] >= 0).all() else take(rows, rows["series"] >= 0)
 
     def finish(self) -> None:
+        meters = list(dict.fromkeys(meter for meter, _ in self.series))
+        note_lookalikes(self.attempt, meters)
+        for meter in meters if len(meters) > 1 else ():
+            if known.TOTAL.fullmatch(meter.lower()):
+                self.attempt.note(
+                    f"{quoted(meter)} is read as a meter. Delete its rows if it sums the others."
+                )
         if self._sentinels:
             self.attempt.note(f"{counted(self._sentinels, 'value')} such as -9999 read as missing.")
         if skipped := [label for label, channel in self._labels.items() if channel is None]:
@@ -175,13 +187,12 @@ class RecordReader:
                     problem = f"column {quoted(self.grid.header[column])} {problem}"
                     raise self.attempt.error(problem, int(block.lines[at_fault.argmax()]))
         rows, pairs = pd.factorize(codes.astype(np.int64) * len(labels[1]) + labels[0])
-        found = [
-            [
-                self._code(meters[pair // len(labels[1])], labels[1][pair % len(labels[1])], value)
-                for value in self.layout.values
-            ]
-            for pair in pairs.tolist()
-        ]
+        found = []
+        for meter, label in zip(*np.divmod(pairs, len(labels[1])), strict=True):
+            pair = meters[meter], labels[1][label]
+            if pair not in self._pairs:
+                self._pairs[pair] = [self._code(*pair, value) for value in self.layout.values]
+            found.append(self._pairs[pair])
         return np.array(found, np.int32)[rows]
 
     def _code(self, meter: str, label: str, value: Value) -> int:
@@ -207,13 +218,14 @@ class RecordReader:
                 text and not unit_in(f"({text})") and not self.attempt.source.unit
             )
             if unknown and (at_fault := (codes == code) & ~np.isnan(values).all(axis=1)).any():
-                raise unknown_unit(self.attempt, "", int(block.lines[at_fault.argmax()]))
+                line = int(block.lines[at_fault.argmax()])
+                if text:
+                    problem = (
+                        f"{quoted(text)} is not a unit of energy or power. Correct it, or set `unit` in "
+                        "dr.toml."
+                    )
+                    raise self.attempt.error(problem, line)
+                raise unknown_unit(self.attempt, "", line)
         scale = np.array([[unit.to_kilo if unit else 1 for unit in row] for row in units])
         power = np.array([[bool(unit and unit.is_power) for unit in row] for row in units])
         return scale[codes], power[codes]
-
-
-def id_problem(meter: str) -> str | None:
-    if _ROUNDED_ID.fullmatch(meter):
-        return f"holds {quoted(meter)}, an id that a spreadsheet has rounded. Export it again as text."
-    return None if meter else "is empty. Fill it in, or delete the row."

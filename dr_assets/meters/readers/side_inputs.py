@@ -1,4 +1,4 @@
-"""Readers of customers, weather, prices, events and declarations."""
+"""Readers of customers, weather, prices, events and declarations. `notes` collects what was assumed."""
 
 import re
 import unicodedata
@@ -11,6 +11,7 @@ import pandas as pd
 from dr_assets.meters.readers import clock
 from dr_assets.meters.readers import vocabulary as known
 from dr_assets.meters.readers.attempt import Attempt, quoted
+from dr_assets.meters.readers.batch import utc
 from dr_assets.meters.readers.date_text import DAY, NO_OFFSET
 from dr_assets.meters.readers.side_table import SideTable
 from dr_assets.meters.readers.stamps import in_united_states
@@ -24,24 +25,36 @@ _SECTORS = {
 _COLDEST_C, _HOTTEST_C = -70, 60
 
 
-def read_customers(path: Path, source: Source, timezone: str) -> pd.DataFrame:
-    return read_side_input("customers", path, Attempt(str(path), source, timezone))
+def read_customers(path: Path, source: Source, timezone: str, notes: list[str] | None = None) -> pd.DataFrame:
+    return read_side_input(
+        "customers", path, Attempt(str(path), source, timezone, [] if notes is None else notes)
+    )
 
 
-def read_weather(path: Path, source: Source, timezone: str) -> pd.DataFrame:
-    return read_side_input("weather", path, Attempt(str(path), source, timezone))
+def read_weather(path: Path, source: Source, timezone: str, notes: list[str] | None = None) -> pd.DataFrame:
+    return read_side_input(
+        "weather", path, Attempt(str(path), source, timezone, [] if notes is None else notes)
+    )
 
 
-def read_prices(path: Path, source: Source, timezone: str) -> pd.DataFrame:
-    return read_side_input("prices", path, Attempt(str(path), source, timezone))
+def read_prices(path: Path, source: Source, timezone: str, notes: list[str] | None = None) -> pd.DataFrame:
+    return read_side_input(
+        "prices", path, Attempt(str(path), source, timezone, [] if notes is None else notes)
+    )
 
 
-def read_events(path: Path, source: Source, timezone: str) -> pd.DataFrame:
-    return read_side_input("events", path, Attempt(str(path), source, timezone))
+def read_events(path: Path, source: Source, timezone: str, notes: list[str] | None = None) -> pd.DataFrame:
+    return read_side_input(
+        "events", path, Attempt(str(path), source, timezone, [] if notes is None else notes)
+    )
 
 
-def read_declarations(path: Path, source: Source, timezone: str) -> pd.DataFrame:
-    return read_side_input("declarations", path, Attempt(str(path), source, timezone))
+def read_declarations(
+    path: Path, source: Source, timezone: str, notes: list[str] | None = None
+) -> pd.DataFrame:
+    return read_side_input(
+        "declarations", path, Attempt(str(path), source, timezone, [] if notes is None else notes)
+    )
 
 
 def read_side_input(kind: str, path: Path, attempt: Attempt[Source]) -> pd.DataFrame:
@@ -85,7 +98,7 @@ def _weather(table: SideTable) -> pd.DataFrame:
         lost = at.skipped & ~np.isnan(celsius) & np.isin(seconds, seconds[~at.skipped])
         clock.check_skipped(table.attempt, zone, wall[lost], table.lines[lost], 0)
         celsius = np.where(lost, np.nan, celsius)
-    rows = pd.DataFrame({"time": _utc(seconds), "temperature_c": celsius})
+    rows = pd.DataFrame({"time": utc(seconds), "temperature_c": celsius})
     return _unique(table, rows[~np.isnan(celsius)], ["time"]).drop(columns="line")
 
 
@@ -105,7 +118,8 @@ def _celsius(table: SideTable, degrees: np.ndarray) -> np.ndarray:
     if (odd := (celsius < _COLDEST_C) | (celsius > _HOTTEST_C)).any():
         table.refuse(
             odd,
-            f"{degrees[odd][0]:g} °{scales[0].upper()} is not a plausible temperature. Correct it, leave it empty, "
+            f"{degrees[odd][0]:g} °{scales[0].upper()} is not a plausible temperature. Correct it, "
+            "leave it empty, "
             'or set `unit` ("C" or "F") in dr.toml.',
         )
     return celsius
@@ -132,7 +146,7 @@ def _prices(table: SideTable) -> pd.DataFrame:
         last <= first, "the end is not after the start. The end is the first instant after the period."
     )
     rows = pd.DataFrame(
-        {"tariff_group": groups, "start": _utc(first), "end": _utc(last), "price_per_kwh": price}
+        {"tariff_group": groups, "start": utc(first), "end": utc(last), "price_per_kwh": price}
     )
     rows = _unique(table, rows, ["tariff_group", "start"], "overlaps")
     earlier = rows.shift()
@@ -140,7 +154,10 @@ def _prices(table: SideTable) -> pd.DataFrame:
         overlap := (rows["tariff_group"] == earlier["tariff_group"]) & (rows["start"] < earlier["end"])
     ).any():
         row = overlap.idxmax()
-        problem = f"this period overlaps line {int(earlier['line'][row])} in group {quoted(rows['tariff_group'][row])}."
+        problem = (
+            f"this period overlaps line {int(earlier['line'][row])} in group "
+            f"{quoted(rows['tariff_group'][row])}."
+        )
         raise table.attempt.error(f"{problem} Correct one of them.", int(rows["line"][row]))
     return rows
 
@@ -152,15 +169,16 @@ def _events(table: SideTable) -> pd.DataFrame:
         table.refuse(at.skipped, _skipped(table))
         table.refuse(
             at.first != at.last,
-            f"this time occurs twice in {table.stamps.clock}, as the clocks go back. Add its offset, such as +01:00.",
+            f"this time occurs twice in {table.stamps.clock}, as the clocks go back. Add its offset, "
+            "such as +01:00.",
         )
         span.append(at.first)
     table.refuse(span[1] <= span[0], "the end is not after the start. Correct one of them.")
     rows = {
         "event_id": table.text("event_id"),
         "tariff_group": _groups(table),
-        "start": _utc(span[0]),
-        "end": _utc(span[1]),
+        "start": utc(span[0]),
+        "end": utc(span[1]),
         "reward_per_kwh": _not_negative(table, "reward_per_kwh", _per_kwh(table, "reward_per_kwh")),
         "price_cap": _not_negative(table, "price_cap", _per_kwh(table, "price_cap")),
     }
@@ -183,7 +201,7 @@ def _declarations(table: SideTable) -> pd.DataFrame:
 
 
 def _skipped(table: SideTable) -> str:
-    return f"the clocks in {table.stamps.clock} skip this time. Correct it, or set this file's `timezone` in dr.toml."
+    return f"the clocks in {table.stamps.clock} skip this time. Correct it, or set the file's `timezone`."
 
 
 def _groups(table: SideTable) -> pd.Series:
@@ -217,10 +235,6 @@ def _per_kwh(table: SideTable, role: str) -> np.ndarray:
             f"column {quoted(table.header(role))} could be per kWh or per MWh.", "unit", "kWh", "MWh"
         )
     return table.number(role) / (unit.to_kilo if unit else 1)
-
-
-def _utc(seconds: np.ndarray) -> pd.DatetimeIndex:
-    return pd.DatetimeIndex(seconds.astype(np.int64) * 1_000_000, dtype="datetime64[us, UTC]")
 
 
 def _unique(table: SideTable, rows: pd.DataFrame, key: list[str], verb: str = "contradicts") -> pd.DataFrame:

@@ -11,11 +11,10 @@ import pyarrow as pa
 from dr_assets.meters.readers import limits
 from dr_assets.meters.readers import vocabulary as known
 from dr_assets.meters.readers.attempt import Attempt, NoTable, listed, quoted, setting
-from dr_assets.meters.readers.documents import documents
 from dr_assets.meters.readers.date_text import parse_time
-from dr_assets.meters.readers.grid import Block, Grid, distinct_text
+from dr_assets.meters.readers.documents import documents
+from dr_assets.meters.readers.grid import Block, Grid, distinct_text, id_problem, note_lookalikes
 from dr_assets.meters.readers.numbers import NumberReader
-from dr_assets.meters.readers.records import id_problem
 from dr_assets.meters.readers.stamps import StampReader, Stamps, not_a_stamp
 from dr_assets.meters.readers.time_columns import named_column
 from dr_assets.meters.readers.vocabulary import name_key, words
@@ -72,7 +71,7 @@ class SideTable:
                 if missing := [role for role in required if role not in columns]:
                     raise grid.attempt.no_table(
                         f"{kind} need a column `{missing[0]}`, but the columns are {listed(grid.header)}. "
-                        f"Add or rename one. Or: {setting(f'columns.{missing[0]}', '...')}"
+                        f"Add it, or name the column that holds it. {setting(f'columns.{missing[0]}', '...')}"
                     )
                 found.append((grid, columns, _whole(grid)))
             except NoTable as refusal:
@@ -105,6 +104,7 @@ class SideTable:
         if role not in self._columns:
             return pd.Series([None] * len(self.block), dtype="str")
         codes, labels = self.grid.labels(self.block, self._column(role))
+        note_lookalikes(self.attempt, labels if required else ())
         for code, label in enumerate(labels if required else ()):
             if problem := id_problem(label):
                 self.refuse(codes == code, f"column {quoted(self.header(role))} {problem}")
@@ -181,20 +181,15 @@ class SideTable:
             column = self._columns[role][0]
             codes, texts = distinct_text(block.columns[column])
             name = words(self.grid.header[column])
-            odd = [
-                not (plain := text.strip())
-                or (
-                    not plain[0].isdigit()
-                    and (
-                        role in _STAMPS
-                        and not any(map(str.isdigit, plain))
-                        or (len(plain) <= len(name) + 4 and words(plain) == name)
-                    )
-                )
-                for text in texts.to_pylist()
-            ]
+            odd = [_is_out_of_place(text.strip(), name, role in _STAMPS) for text in texts.to_pylist()]
             suspects |= np.array(odd, bool)[codes]
         return suspects
+
+
+def _is_out_of_place(cell: str, header: str, is_stamp: bool) -> bool:
+    if is_stamp:
+        return not any(map(str.isdigit, cell))
+    return not cell or (cell[0].casefold() == header[:1] and words(cell) == header)
 
 
 def _whole(grid: Grid) -> Block:

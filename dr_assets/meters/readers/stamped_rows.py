@@ -8,26 +8,9 @@ from dr_assets.meters.readers.attempt import counted, quoted, setting
 from dr_assets.meters.readers.batch import batch
 from dr_assets.meters.readers.date_text import DAY, NO_OFFSET
 from dr_assets.meters.readers.intervals import DAILY, interval_minutes, spacing
+from dr_assets.meters.readers.placing import Placer, series_key
 from dr_assets.meters.readers.records import RecordReader
 from dr_assets.meters.readers.spool import Rows, take
-from dr_assets.meters.readers.time_columns import STEPS
-from dr_assets.meters.readers.vocabulary import words
-
-_MINUTES_BY_LAST_PERIOD = {
-    23: 60,
-    24: 60,
-    25: 60,
-    46: 30,
-    47: 30,
-    48: 30,
-    50: 30,
-    92: 15,
-    95: 15,
-    96: 15,
-    100: 15,
-    287: 5,
-    288: 5,
-}
 
 
 class StampedRows:
@@ -35,10 +18,11 @@ class StampedRows:
 
     def __init__(self, records: RecordReader) -> None:
         self.records, self.layout, self.attempt = records, records.layout, records.attempt
-        self.source, self.zone = records.attempt.source, records.stamps.clock
+        self.source = records.attempt.source
         self.has_times = records.stamps.timed or bool(records.periods)
         self.midnights = records.stamps.settle(within_days=self.has_times)
-        self.closes, self.cumulative = self.source.midnight_closes_day, self.source.cumulative or None
+        self.closes, self.cumulative = self.source.midnight_closes_day, False
+        self.placer = Placer(records, self.midnights)
         self.usual_minutes = 0
         self._checked = False
 
@@ -56,12 +40,12 @@ class StampedRows:
         if self.closes:
             rows["wall"] += DAY * (rows["wall"] % DAY == 0)
         marks_end = self._marks_end()
-        rows = self._in_periods(rows) if "period" in rows else self._localised(rows, marks_end)
+        rows = self.placer.in_periods(rows) if "period" in rows else self.placer.localised(rows, marks_end)
         if np.isnan(rows["value"]).any():
             rows = take(rows, ~np.isnan(rows["value"]))
         if not len(rows["value"]):
             return None
-        key = _key(rows["series"], rows["ts"])
+        key = series_key(rows["series"], rows["ts"])
         if (key[1:] < key[:-1]).any():
             order = np.argsort(key, kind="stable")
             rows, key = take(rows, order), key[order]
@@ -105,98 +89,6 @@ class StampedRows:
                 return True
         return False
 
-    def _localised(self, rows: Rows, marks_end: bool) -> Rows:
-        series, wall, values = rows["series"], rows["wall"], rows["value"]
-        at = clock.localise(wall, self.zone, rows["offset"])
-        first, skipped = at.first, at.skipped
-        if marks_end:
-            # Some files give an interval's end on the clock that it began on.
-            closing = clock.localise(wall - 1, self.zone, rows["offset"])
-            twice = (closing.first != closing.last) & (at.first == at.last)
-            twice[twice] = (
-                pd.Series(values[twice]).groupby(_key(series, wall)[twice]).transform("nunique") > 1
-            )
-            first = np.where(twice, closing.first + 1, first)
-            if (edge := skipped & ~closing.skipped).any():
-                skipped[edge] = np.isin(_key(series, first)[edge], _key(series, first)[~skipped])
-        second = clock.second_passes(series, wall, values, first != at.last)
-        if (repeated := (first != at.last) & (wall % DAY != 0)).any():
-            rule = (
-                "follow the order of the rows"
-                if second.any()
-                else "occur once and are read as its first pass"
-            )
-            self.attempt.note(
-                f"Stamps in the hour that {self.zone} repeats, such as {clock.shown(wall[repeated].min())}, {rule}."
-            )
-        rows["ts"] = np.where(second, at.last, first)
-        if self.layout.end:
-            rows["minutes"] = self._until_end(rows, at)
-        if skipped.any():
-            # A day or a register's daily reading may be stamped with a midnight that was skipped.
-            hour_later = np.isin(_key(series, rows["ts"]), _key(series, rows["ts"])[skipped]) & ~skipped
-            skipped &= (wall % DAY != 0) | np.isin(
-                _key(series, rows["ts"]), _key(series, rows["ts"])[hour_later]
-            )
-            lost = skipped & (np.nan_to_num(values) != 0)
-            following = int(
-                (np.isin(rows["ts"], rows["ts"][skipped]) & ~skipped & (np.nan_to_num(values) != 0)).sum()
-            )
-            whole_hour = np.isin(rows["ts"] // 3600, rows["ts"][skipped] // 3600) & ~skipped
-            clock.check_skipped(
-                self.attempt, self.zone, wall[lost], rows["line"][lost], max(following, int(whole_hour.sum()))
-            )
-            rows = take(rows, ~skipped)
-        return rows
-
-    def _until_end(self, rows: Rows, start: clock.Instants) -> np.ndarray:
-        """The shortest time that can lie between each row's start and end, as clocks may have changed."""
-        end = (rows["end_wall"] + self.midnights[rows["end_date"]] + 30) // 60 * 60
-        end += 60 * np.isin(
-            (end - rows["wall"]) % 3600 // 60, (9, 14, 29, 59)
-        )  # An end given as its last minute.
-        end += DAY * ((end < rows["wall"] - 7200) | ((end == rows["wall"]) & (start.first == start.last)))
-        stop = clock.localise(end, self.zone, rows["end_offset"])
-        spans = np.array([b - a for a in (start.first, start.last) for b in (stop.first, stop.last)]) // 60
-        minutes = np.where(spans > 0, spans, 10**9).min(axis=0)
-        minutes[np.abs(minutes - DAILY) <= 60] = DAILY
-        if (odd := ~np.isin(minutes, (*STEPS, DAILY)) & ~np.isnan(rows["value"]) & ~start.skipped).any():
-            at = odd.argmax()
-            zoneless = rows["offset"][at] == NO_OFFSET
-            if zoneless and (zones := clock.zones_changing_between(int(rows["wall"][at]), int(end[at]))):
-                doubt = f"the clock changes after {clock.shown(rows['wall'][at])}, which it does not in {self.zone}."
-                raise self.attempt.undecided(doubt, "timezone", zones[0], line=int(rows["line"][at]))
-            raise self.attempt.error(
-                f"the interval from {clock.shown(rows['wall'][at])} to {clock.shown(end[at])} is neither a day "
-                "nor an even part of an hour. Correct it, or export finer readings.",
-                int(rows["line"][at]),
-            )
-        return minutes
-
-    def _in_periods(self, rows: Rows) -> Rows:
-        """A date with the number of an interval, counted from midnight."""
-        periods, name = self.records.periods, self.records.grid.header[self.layout.helpers["period"]]
-        is_hour = words(name).split()[0] in ("hour", "hourending", "he", "小时")
-        step = self.source.minutes or (60 if is_hour else _MINUTES_BY_LAST_PERIOD.get(max(periods)))
-        if step is None or max(periods) * step > DAILY + 60:
-            raise self.attempt.undecided(
-                f"the length of a period in column {quoted(name)} is not given.", "minutes", 30, 15, 60
-            )
-        origin = 0 if 0 in periods else 1
-        self.attempt.note(f"{quoted(name)} {origin} is the first {counted(step, 'minute')} of the day.")
-        since = (rows["period"].astype(np.int64) - origin) * step * 60
-        rows["minutes"] = np.full(len(since), step)
-        if is_hour and max(periods) < 25 and origin == 0:
-            return self._localised(rows | {"wall": rows["wall"] + since}, marks_end=False)
-        midnight, length = clock.local_days(rows["wall"], self.zone)
-        beyond = since >= length * 60
-        if (lost := beyond & (np.nan_to_num(rows["value"]) != 0)).any():
-            doubt = f"period {rows['period'][lost][0]} lies beyond the end of that day in {self.zone}."
-            raise self.attempt.undecided(
-                doubt, "timezone", clock.standard_time(self.zone), line=int(rows["line"][lost][0])
-            )
-        return take(rows | {"ts": midnight + since, "wall": rows["wall"] + since}, ~beyond)
-
     def _check_series(self, rows: Rows, fresh: np.ndarray) -> None:
         """Refuse series that are several in truth, and tell registers from intervals."""
         self._checked = True
@@ -207,7 +99,8 @@ class StampedRows:
             at = np.flatnonzero(stamp == clashes.argmax())[:2]
             role = "meter_id" if not has_ids else "channel" if self.has_times else "time"
             raise self.attempt.error(
-                f"like many others, this stamp has several values (see line {rows['line'][at[0]]}), so a column "
+                f"like many others, this stamp has several values (see line {rows['line'][at[0]]}), "
+                "so a column "
                 f"that tells the rows apart is missing or unknown. {setting(f'columns.{role}', '...')}",
                 int(rows["line"][at[1]]),
             )
@@ -268,8 +161,10 @@ class StampedRows:
         ]
         if len(regular):
             raise self.attempt.error(
-                f"readings lie {counted(int(regular['min'].iloc[0]), 'minute')} apart, but an interval must be a day "
-                f"or an even part of an hour. If they are samples, {setting('minutes', 60).replace('Set', 'set')}",
+                f"readings lie {counted(int(regular['min'].iloc[0]), 'minute')} apart, but an "
+                "interval must be a day "
+                "or an even part of an hour. If they are samples, "
+                f"{setting('minutes', 60).replace('Set', 'set')}",
                 int(rows["line"][np.argmax(rows["series"] == regular.index[0])]),
             )
         if not self.usual_minutes and (rows["wall"] % DAY != 0).any():
@@ -289,7 +184,3 @@ class StampedRows:
         if self.has_times and (local % DAY != 0).any():
             self.attempt.note(f"Daily readings are taken to cover the day of their date in {project}.")
         return clock.local_days((wall - marks_end) // DAY * DAY, project)
-
-
-def _key(series: np.ndarray, seconds: np.ndarray) -> np.ndarray:
-    return (series.astype(np.int64) << 33) + seconds + DAY

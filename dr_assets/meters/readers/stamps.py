@@ -56,9 +56,10 @@ class StampReader:
         parts = pc.extract_regex(pc.utf8_normalize(texts, "NFKC") if _foreign(texts) else texts, _SPLIT)
         day_codes, days = distinct_text(pc.binary_join_element_wise(parts.field(0), parts.field(2), " "))
         day_codes = day_codes[rows]
-        seconds, open_date, offset, timed, bad = self._dates(days.to_pylist(), day_codes, lines)[:, day_codes]
+        of_date: Any = self._dates(days.to_pylist(), day_codes, lines)
+        seconds, open_date, offset, timed, bad = of_date[:, day_codes]
         time_codes, clock_texts = distinct_text(parts.field(1) if times is None else times)
-        of_day = self._times(clock_texts.to_pylist(), alone=times is not None)
+        of_day: Any = self._times(clock_texts.to_pylist(), alone=times is not None)
         since, own_offset, has_time, bad_time = of_day[:, time_codes[rows] if times is None else time_codes]
         offset = np.where(own_offset == NO_OFFSET, offset, own_offset).astype(np.int16)
         stamps = Stamps(
@@ -86,7 +87,9 @@ class StampReader:
     def _times(self, texts: list[str], alone: bool) -> np.ndarray:
         times = [parse_time(text) for text in texts]
         known = [time for time in times if time]
-        ranges = len(known) > (not alone) and all(time.could_be_range for time in known)
+        ranges = len({time.tail for time in known}) > (not alone) and all(
+            time.could_be_range for time in known
+        )
         self.has_ranges |= ranges
         self.has_24_00 |= any(time.seconds == DAY for time in known)
         zones = clock.abbreviations(self.clock) | {"": NO_OFFSET}
@@ -142,7 +145,7 @@ def not_a_stamp(cell: str, column: str) -> str:
     if not cell.strip():
         return f"column {quoted(column)} is empty. Fill in the date and time, or delete the row."
     return (
-        f"{quoted(cell)} in column {quoted(column)} is not a date or time that can be read. "
+        f"{quoted(cell)} in column {quoted(column)} is not a date and time between 1970 and 2100. "
         "Write it like 2024-01-31 17:30, with an offset such as +01:00 if you know it."
     )
 

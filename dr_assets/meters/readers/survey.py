@@ -62,7 +62,7 @@ def kinds_in(path: Path, source: Source, timezone: str) -> dict[str, tuple[str, 
 
 
 def _kind(grid: Grid) -> str:
-    """A table that is clearly of a kind but lacks a column keeps that kind, so the refusal names the column."""
+    """A table that lacks one of its kind's columns keeps that kind, so that the refusal names the column."""
     found = {kind: match_columns(grid, kind) for kind in COLUMNS}
     names = {role for columns in found.values() for role in columns}
     keys = set(map(name_key, grid.header))
@@ -71,11 +71,15 @@ def _kind(grid: Grid) -> str:
         return "declarations"
     if keys & NAMES["event_id"] and not (has_meters and has_values):
         return "events"
+    is_narrow = len(grid.header) < 24
+    if "tariff_group" in names and keys & NAMES["meter_id"] - {"id"} and not has_values and is_narrow:
+        meters = grid.examples(found["customers"]["meter_id"][0])
+        return "customers" if "time" not in names or len(set(meters)) == len(meters) else "readings"
     if {"start", "end", "tariff_group"} <= names and not has_values:
         return "prices" if "price_per_kwh" in names else "events"
     if "price_per_kwh" in names and not (has_meters or has_values):
         return "prices"
-    if "temperature_c" in names and not has_values and len(grid.header) < 24:
+    if "temperature_c" in names and not has_values and (is_narrow or not has_meters):
         return "weather"
     if has_meters and "time" not in names and "start" not in names and names & {"tariff_group", "sector"}:
         meters = grid.examples(found["customers"]["meter_id"][0])

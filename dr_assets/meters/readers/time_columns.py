@@ -63,7 +63,12 @@ def find_times(grid: Grid) -> tuple[When, When | None, bool]:
             for column in fitting
         }
         best = [column for column in fitting if ranks[column] == max(ranks.values())]
-        if len(best) > 1 and not is_end and any(grid.examples(c) != grid.examples(best[0]) for c in best):
+        if (
+            len(best) > 1
+            and grid.sample
+            and not is_end
+            and any(grid.examples(c) != grid.examples(best[0]) for c in best)
+        ):
             names = [grid.header[column] for column in best]
             raise grid.attempt.undecided(
                 f"the stamps could be in {listed(names)}.", "columns.time", *names[:3]
@@ -117,7 +122,7 @@ def _kind(grid: Grid, column: int, insist: bool = False) -> str | None:
     is_named = insist or bool(roles(header) & {"time", "start", "end"})
     cells = grid.examples(column)
     if not cells:
-        return "stamp" if is_named and not grid.sample else None
+        return "date" if is_named and not grid.sample else None
     few = cells[:_EXAMPLES]
     if 2 * sum(parse_time(cell) is not None for cell in few) >= len(few):
         return "clock"
@@ -177,7 +182,8 @@ def _timed_slots(grid: Grid, timed: dict[int, tuple[int, bool]]) -> Slots:
         at = next((at for at, gap in enumerate(gaps) if gap != usual), 0)
         raise grid.attempt.error(
             f"the columns' times are not evenly spaced by 1 to 60 minutes at "
-            f"{listed([grid.header[column] for column in columns[at : at + 2]])}. Keep one column for each interval."
+            f"{listed([grid.header[column] for column in columns[at : at + 2]])}. Keep one column for "
+            "each interval."
         )
     is_range = all(opens_range for _, opens_range in timed.values())
     marks = "start" if is_range else "end" if seconds[columns[-1]] == DAY else None

@@ -24,9 +24,17 @@ UNITS = {
     for unit in (Unit(f"{prefix}Wh", scale, False), Unit(f"{prefix}W", scale, True))
 }
 UNIT_PATTERN = re.compile(
-    r"(?i)(?<![a-z])(?:[km]?w[·.* ]?h|[km]?w)(?![a-z])|[km]wh$|kw$|[千兆]?瓦时?|(?<=\()度"
+    r"(?i)(?<![a-z])(?:[km][ _]?)?w(?:[·.*_ -]?h(?:rs?)?)?(?![a-z])|[km]wh$|kw$"
+    r"|(?<![a-z])(?:(?:kilo|mega)[ _-]?)?watts?(?:[ _-]?hours?)?(?![a-z])|[千兆]?瓦时?|(?<=\()度"
 )
-_CHINESE_UNITS = str.maketrans({"千": "k", "兆": "m", "瓦": "w", "时": "h", "度": "kwh"})
+_UNIT_PARTS = (
+    ("度", "kwh"),
+    ("kilo|千", "k"),
+    ("mega|兆", "m"),
+    ("watts?|瓦", "w"),
+    ("hours?|hrs?|时", "h"),
+    ("[^kmwh]", ""),
+)
 
 
 def _set(text: str) -> frozenset[str]:
@@ -46,9 +54,12 @@ NAMES = {
     "time": _set(
         """time timestamp datetime date day ts tstp dt ds datum zeit zeitstempel uhrzeit tijd tijdstip
         heure horodate fecha hora data readingtime readtime readingdate readdate readingdatetime interval
-        settlementdate localtime utc 时间 日期 数据日期 数据时间 采集时间 日期时间 时刻 抄表时间 날짜 일시 日時 日付"""
+        settlementdate localtime utc
+        时间 日期 数据日期 数据时间 采集时间 日期时间 时刻 抄表时间 날짜 일시 日時 日付"""
     ),
-    "period": _set("period settlementperiod sp hh slot intervalnumber hour hourending he 时段 小时 点号"),
+    "period": _set(
+        "period interval settlementperiod sp hh slot intervalnumber hour hourending he 时段 小时 点号"
+    ),
     "channel": _set(
         """channel channelid register registerid direction flow flowdirection type readingtype suffix
         nmisuffix obis obiscode registre 数据类型 类型 通道 方向"""
@@ -93,19 +104,20 @@ POWER = re.compile(r"power|demand|leistung|puissance|负荷|功率")
 CUMULATIVE = re.compile(
     r"cumul|\bindex\b|(meter|zahler)stand|register ?(read|value)|odometer|示数|示值|表码|累计"
 )
-IMPORT = re.compile(r"import\w*|afname|bezug|prelevement|\bdelivered|forward|正向|\b1 8(?= \d)")
+IMPORT = re.compile(r"import(?!an)\w*|afname|bezug|prelevement|\bdelivered|forward|正向|\b1 8(?= \d)")
 EXPORT = re.compile(
-    r"export\w*|inje[ck]ti\w*|einspeis\w*|teruglever\w*|feed ?in|\breceived|\breturned|reverse|反向|上网|\b2 8(?= \d)"
+    r"export\w*|inje[ck]ti\w*|einspeis\w*|teruglever\w*|feed ?in|\breceived|\breturned|reverse"
+    r"|反向|上网|\b2 8(?= \d)"
 )
 REGISTER = re.compile(
-    r"\b(?:t|tarif+|rate|register|channel|[eb]) ?(\d)\b|\b[12] 8 (\d)\b"
-    r"|\b(dag|nacht|night|off ?peak|peak|shoulder|controlled|ht|nt|jour|nuit|(?<!per )day)\b|([尖峰平谷])(?!均)"
+    r"\b(?:t|tarif+|rate|register|channel|[eb]) ?(\d)\b|\b[12] 8 (\d)\b|([尖峰平谷])(?!均)"
+    r"|\b(dag|nacht|night|off ?peak|peak|shoulder|controlled|ht|nt|jour|nuit|(?<!per )day)\b"
 )
 GENERATION = re.compile(r"generat|\bsolar\b|\bpv\b|produc|erzeug|发电")
 NOT_ENERGY = re.compile(
-    r"reacti|\b[km]?va[rh]*\b|kvar|factor\b|\bpf\b|\bvolt(s|age)?\b|\bcurrent\b|\bamps?\b|frequency|\bcosts?\b"
-    r"|\bprice|\bcharges?\b|\bco2|\btemp(erature?)?\b|humid|\bgas\b|\bwater\b|\bm3\b|\btherms?\b|per [km]wh|^unnamed"
-    r"|无功|电压|电流|因数|电费|温度"
+    r"reacti|\b[km]?va[rh]*\b|kvar|factor\b|\bpf\b|\bvolt(s|age)?\b|\bcurrent\b|\bamps?\b|frequency"
+    r"|\bcosts?\b|\bprice|\bcharges?\b|per [km]wh|\bco2|\btemp(erature?)?\b|humid"
+    r"|\bgas\b|\bwater\b|\bm3\b|\btherms?\b|^unnamed|无功|电压|电流|因数|电费|温度"
 )
 STATISTIC = re.compile(r"\b(max|min|maximum|minimum|std|count|median)\b|最大|最小")
 TOTAL = re.compile(
@@ -118,7 +130,7 @@ YES = _set("true t yes y 1 ja oui wahr vrai 是")
 NO = _set("false f no n 0 nein nee non falsch faux 否")
 
 _QUALIFIERS = re.compile(r"\([^)]*\)|\[[^\]]*\]")
-_UNIT_TAIL = re.compile(r"( (per|in))?( ([km]?wh?|utc|gmt|local|(deg ?)?[cf]|celsius|fahrenheit))+$")
+_UNIT_TAIL = re.compile(r"( (per|in))?( (([km] ?)?w ?h?|utc|gmt|local|(deg ?)?[cf]|celsius|fahrenheit))+$")
 
 
 @lru_cache(maxsize=4096)
@@ -137,7 +149,12 @@ def name_key(header: str) -> str:
 
 def unit_in(text: str) -> Unit | None:
     match = UNIT_PATTERN.search(unicodedata.normalize("NFKC", text))
-    return UNITS[re.sub(r"[·.* ]", "", match[0].lower()).translate(_CHINESE_UNITS)] if match else None
+    if match is None:
+        return None
+    name = match[0].lower()
+    for spelling, symbol in _UNIT_PARTS:
+        name = re.sub(spelling, symbol, name)
+    return UNITS[name]
 
 
 def roles(header: str) -> set[str]:

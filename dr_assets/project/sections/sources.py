@@ -43,7 +43,8 @@ class Source(Section):
                 zoneinfo.ZoneInfo(name)
             except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
                 raise ValueError(
-                    f"'{name}' is neither an IANA time zone such as Europe/London nor an offset such as +10:00."
+                    f"'{name}' is neither an IANA time zone such as Europe/London nor an offset such "
+                    "as +10:00."
                 ) from None
         return name
 
