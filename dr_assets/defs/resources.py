@@ -29,9 +29,8 @@ class ComputeResource(dg.ConfigurableResource):
     workers: int | None = None
 
     def apply(self, project: Project) -> None:
-        overrides = {"scheduler": self.scheduler, "workers": self.workers}
-        compute = project.settings.compute.model_copy(update={k: v for k, v in overrides.items() if v})
-        project.settings = project.settings.model_copy(update={"compute": compute})
+        overrides: dict[str, str | int | None] = {"scheduler": self.scheduler, "workers": self.workers}
+        project.use_compute(**{name: value for name, value in overrides.items() if value})
 
 
 def resources(folder: str) -> dict[str, Any]:

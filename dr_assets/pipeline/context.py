@@ -38,8 +38,7 @@ class Context:
         self.calendar = self.project.calendar
         self.partition = partition
         self.group, self.season = partition or (POOLED, POOLED)
-        self.labels = "simulated" if self.settings.simulated else "measured"
-        """The `labels` of outcomes taken from this project's readings."""
+        self.labels = self.project.labels
         self.receipt = Receipt(ledger.recipe(step))
         self.outcome = Outcome()
         self.parts: dict[str, list[Part]] = {table: [] for table in step.writes}

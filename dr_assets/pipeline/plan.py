@@ -5,6 +5,7 @@ from contextlib import contextmanager
 
 from filelock import Timeout
 
+from dr_assets.errors import UserError
 from dr_assets.pipeline.project import Facts, Project
 from dr_assets.pipeline.receipts import Ledger
 from dr_assets.pipeline.step import Step
@@ -27,6 +28,15 @@ def stale_work(ledger: Ledger, steps: list[Step]) -> Iterator[tuple[Step, Partit
     facts = Facts(ledger.project)
     for step in steps:
         yield from ((step, each) for each in targets(facts, step) if not ledger.is_fresh(step, each))
+
+
+def staleness(ledger: Ledger, steps: list[Step]) -> list[str]:
+    """A warning for whoever reads these steps' outputs without running them first."""
+    try:
+        stale = any(stale_work(ledger, steps))
+    except UserError as error:
+        return [str(error)]
+    return ["Some results are missing, or older than the inputs or settings. Run `dr run`."] if stale else []
 
 
 def is_up_to_date(ledger: Ledger, steps: list[Step]) -> bool:

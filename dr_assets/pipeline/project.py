@@ -20,6 +20,14 @@ class Project:
         self.calendar = Calendar(self.settings.timezone, self.settings.holidays, self.settings.hemisphere)
         self.warehouse = Warehouse(self.folder.warehouse)
         self.tracker = Tracker(self.folder)
+        self.labels = "simulated" if self.settings.simulated else "measured"
+        """The `labels` of outcomes taken from this project's readings."""
+
+    def use_compute(self, **changes: str | int | None) -> None:
+        """Override `[compute]` for this process."""
+        self.settings = self.settings.model_copy(
+            update={"compute": self.settings.compute.model_copy(update=changes)}
+        )
 
     def prepare(self) -> None:
         self.warehouse.prepare()

@@ -40,7 +40,8 @@ def load_features(
         average((mean + _TINY_KW) / (peak + _TINY_KW)),
         average(kw.std(axis=2) / (mean + _TINY_KW)),
         average(evening) / (average(mean) * kw.shape[2] + _TINY_KW),
-        np.nan_to_num((weekend + _TINY_KW) / (weekday + _TINY_KW), nan=1.0),
+        # A home that stands empty on weekdays must not swamp the scale of the ratio.
+        np.minimum(np.nan_to_num((weekend + 0.01) / (weekday + 0.01), nan=1.0), 3),
     )
     return pd.DataFrame({"days": whole.sum(axis=1), **dict(zip(FEATURES, columns, strict=True))})
 

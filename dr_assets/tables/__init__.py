@@ -9,12 +9,24 @@ from dr_assets.tables import (
     industrial,
     meters,
     profiles,
+    report,
     shared,
 )
 from dr_assets.tables.declare import Table
 
 TABLES_BY_GROUP: dict[str, list[Table]] = {
     module.__name__.rpartition(".")[2]: [t for t in vars(module).values() if isinstance(t, Table)]
-    for module in (meters, baselines, profiles, capacity, industrial, aggregator, demand, bids, shared)
+    for module in (
+        meters,
+        baselines,
+        profiles,
+        capacity,
+        industrial,
+        aggregator,
+        demand,
+        bids,
+        report,
+        shared,
+    )
 }
 TABLES: dict[str, Table] = {table.name: table for tables in TABLES_BY_GROUP.values() for table in tables}

@@ -1,6 +1,6 @@
 """Settings of household profiles, capacity and bids."""
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from dr_assets.project.sections.base import Section
 from dr_assets.project.sections.meters import ClockTime
@@ -14,6 +14,13 @@ class Profiles(Section):
     evening_hours: tuple[int, int] = (17, 22)
     """The evening peak, from one local hour to another."""
 
+    @field_validator("evening_hours")
+    @classmethod
+    def _within_a_day(cls, hours: tuple[int, int]) -> tuple[int, int]:
+        if not 0 <= hours[0] < hours[1] <= 24:
+            raise ValueError("give two rising hours of one day, such as [17, 22]")
+        return hours
+
 
 class Capacity(Section):
     """Household capacity."""
@@ -22,12 +29,14 @@ class Capacity(Section):
     """Without price history, load is taken to scale as the price ratio to the power of minus this."""
     prior_rebound: float = Field(0.5, ge=0, le=1)
     """Without price history, the share of shed energy taken to come back the same day."""
-    pool_days: int = Field(2000, ge=50)
+    pool_days: int = Field(1500, ge=50)
     """Household-days in the sample pool of each tariff group and season."""
-    warmup_events: int = Field(10, ge=2)
+    warmup_events: int = Field(10, ge=4)
     """Settled events before the backtest starts."""
-    half_life_events: float = Field(15, gt=0)
-    """An event counts half as much after this many later ones."""
+    half_life_events: float = Field(20, ge=3)
+    """In fine-tuning and in sizing intervals, an event counts half as much after this many later ones."""
+    study_epochs: int = Field(500, ge=1)
+    """The most epochs for each network of `--study`; early stopping usually ends them sooner."""
 
 
 class Bids(Section):

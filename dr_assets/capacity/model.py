@@ -1,0 +1,116 @@
+"""The household model that is served: networks, the profiles that they know, and their calibration."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from dr_assets.capacity.cases import Cases
+from dr_assets.capacity.days import Days
+from dr_assets.capacity.network import OUTPUTS, Network
+from dr_assets.capacity.pool import held_out
+from dr_assets.evaluation import metrics
+from dr_assets.evaluation.evidence import conformal_quantile
+from dr_assets.profiles.model import ProfileModel
+
+LEAST_MEASURED_CASES = 200
+Curves = dict[str, list[float]]
+
+
+@dataclass(frozen=True)
+class HouseholdModel:
+    lstm: Network
+    qr_lstm: Network
+    profiles: ProfileModel | None
+    minutes: int
+    calibration: str
+    known_before: pd.Timestamp | None = None
+    """It has seen nothing from this time on. None if it has seen everything."""
+    widening: tuple[float, float] = (0.0, 0.0)
+    """Conformal corrections to the low and high quantile, as shares of the baseline."""
+
+    def reduction_kw(self, days: Days) -> np.ndarray:
+        """By day, step and the names in `OUTPUTS`."""
+        reduction, baseline = self.qr_lstm.reduction_kw(days), days.baseline_kw
+        reduction[..., 1] = np.minimum(reduction[..., 1] - self.widening[0] * baseline, reduction[..., 2])
+        reduction[..., 3] = np.clip(
+            reduction[..., 3] + self.widening[1] * baseline, reduction[..., 2], baseline
+        )
+        return reduction
+
+    def predict(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """The reduction for rows like those of `sample_pool`."""
+        return pd.DataFrame(
+            self.reduction_kw(Days.from_rows(rows)).reshape(len(rows), -1), rows.index, list(OUTPUTS)
+        )
+
+
+@dataclass(frozen=True)
+class PoolSplit:
+    """The pool split 70/30 by household, with a tenth of the 70 kept for validation."""
+
+    days: Days
+    response_kw: np.ndarray
+    test: np.ndarray
+    validation: np.ndarray
+
+    @classmethod
+    def of(cls, pool: pd.DataFrame) -> "PoolSplit":
+        days, meters = Days.from_rows(pool), pool.loc[pool["step"] == 0, "meter_id"]
+        test, validation = held_out(meters, 0.3), held_out(meters, 0.1, "validation")
+        test &= ~test.all()
+        validation &= ~validation[~test].all()
+        return cls(days, pool["response_kw"].to_numpy().reshape(len(days), -1), test, validation)
+
+    @property
+    def training(self) -> tuple[Days, np.ndarray, np.ndarray]:
+        return self.days[~self.test], self.response_kw[~self.test], self.validation[~self.test]
+
+    def scores(self, reduction_kw: np.ndarray) -> dict[str, float]:
+        """On the test homes. Copying the baseline already scores well on load, so the reduction is scored too."""
+        baseline, actual = self.days.baseline_kw[self.test], self.response_kw[self.test]
+        load = baseline - reduction_kw[..., 0]
+        found = {
+            "load_mae_kw": metrics.mae(actual, load),
+            "load_rmse_kw": metrics.rmse(actual, load),
+            "load_mape_pct": metrics.mape_pct(actual, load),
+            "reduction_wape_pct": metrics.wape_pct(baseline - actual, reduction_kw[..., 0]),
+        }
+        if reduction_kw.shape[-1] > 1:
+            low, high = reduction_kw[..., 1], reduction_kw[..., 3]
+            found["coverage_pct"] = metrics.coverage_pct(baseline - actual, low, high)
+            found["width_kw"] = metrics.mean_width(low, high)
+        return found
+
+
+def fit_networks(split: PoolSplit, seed: int) -> dict[str, tuple[Network, Curves]]:
+    from dr_assets.capacity.training import EVERYDAY, fit_on_pool
+
+    # A small pool needs more passes for the same number of updates.
+    recipe = replace(EVERYDAY, epochs=int(np.clip(EVERYDAY.epochs * 7000 // (~split.test).sum(), 4, 40)))
+    lstm, curves = fit_on_pool("lstm", *split.training, recipe, seed)
+    shorter = replace(recipe, epochs=max(recipe.epochs // 4, 2))
+    qr_lstm, qr_curves = fit_on_pool("lstm", *split.training, shorter, seed, lstm.export())
+    return {"lstm": (lstm.export(), curves), "qr_lstm": (qr_lstm.export(), qr_curves)}
+
+
+def calibrate(
+    model: HouseholdModel, cases: Cases, measured_kw: np.ndarray, weight: np.ndarray, seed: int
+) -> tuple[HouseholdModel, Curves]:
+    """Fine-tune on some homes' measured reductions, then set the interval on the other homes'."""
+    from dr_assets.capacity.training import fine_tune
+
+    kept = held_out(cases.meters, 0.25, "conformal")
+    if len(cases) < LEAST_MEASURED_CASES or kept.all() or not kept.any():
+        return model, {}
+    tuning, check = cases[~kept], cases[kept]
+    network, curves = fine_tune(
+        model.qr_lstm, tuning.days, tuning.window, measured_kw[~kept], weight[~kept], seed
+    )
+    _, low, _, high = check.window_mean(network.reduction_kw(check.days)).T
+    baseline = check.window_mean(check.days.baseline_kw) + 1e-3
+    below, above = (
+        conformal_quantile(excess / baseline, 0.95, weight[kept])
+        for excess in (low - measured_kw[kept], measured_kw[kept] - high)
+    )
+    return replace(model, qr_lstm=network, calibration="events", widening=(below, above)), curves

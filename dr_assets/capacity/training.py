@@ -1,0 +1,162 @@
+"""Fitting the sequence models: on the pool's curves, and on what homes delivered in measured events."""
+
+import copy
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+
+from dr_assets.capacity.architectures import ResponseModel
+from dr_assets.capacity.days import Days
+from dr_assets.capacity.network import QUANTILES, Network
+
+_BATCH = 128
+_LEVELS = torch.tensor(QUANTILES)
+
+
+@dataclass(frozen=True)
+class Recipe:
+    hidden: int
+    layers: int
+    learning_rate: float
+    epochs: int
+    patience: int | None = None
+    """Stop after this many epochs without a gain on validation homes. Without it, the rate anneals."""
+
+
+EVERYDAY = Recipe(hidden=32, layers=1, learning_rate=1e-2, epochs=12)
+PAPER = Recipe(hidden=128, layers=2, learning_rate=1e-3, epochs=500, patience=4)
+
+
+@contextmanager
+def _repeatable(seed: int) -> Iterator[None]:
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        with torch.random.fork_rng():
+            torch.manual_seed(seed)
+            yield
+    finally:
+        torch.set_num_threads(threads)
+
+
+def _tensor(values: np.ndarray) -> torch.Tensor:
+    return torch.tensor(values, dtype=torch.float32)
+
+
+def _loss(reduction: torch.Tensor, target: torch.Tensor, typical: float) -> torch.Tensor:
+    """Squared error for the mean and pinball loss for the quantiles, in units of a typical miss."""
+    miss = (target[..., None] - reduction) / typical
+    loss = miss[..., 0] ** 2
+    if reduction.shape[-1] > 1:
+        loss = loss + torch.maximum(_LEVELS * miss[..., 1:], (_LEVELS - 1) * miss[..., 1:]).sum(dim=-1)
+    return loss
+
+
+def fit_on_pool(
+    kind: str,
+    days: Days,
+    response_kw: np.ndarray,
+    validation: np.ndarray,
+    recipe: Recipe,
+    seed: int,
+    start_from: Network | None = None,
+) -> tuple[ResponseModel, dict[str, list[float]]]:
+    """The model and its loss curves. Given an LSTM to start from, it adds quantiles to make a QR-LSTM."""
+    inputs, baseline = _tensor(days.inputs()), _tensor(days.baseline_kw / days.scale_kw)
+    target = _tensor((days.baseline_kw - response_kw) / days.scale_kw)
+    with _repeatable(seed):
+        model = (
+            ResponseModel.restore(start_from)
+            if start_from
+            else ResponseModel(kind, inputs.shape[1], recipe.hidden, recipe.layers)
+        )
+        if start_from:
+            model.add_quantiles()
+
+        def loss(rows: torch.Tensor) -> torch.Tensor:
+            return _loss(baseline[rows, :, None] * (1 - model(inputs[rows])), target[rows], 0.03).mean()
+
+        rates = {"quantiles": 3e-2, "": recipe.learning_rate * (0.1 if start_from else 1)}
+        return model, _descend(model, loss, validation, rates, recipe)
+
+
+def fine_tune(
+    network: Network, days: Days, window: np.ndarray, measured_kw: np.ndarray, weight: np.ndarray, seed: int
+) -> tuple[Network, dict[str, list[float]]]:
+    """Fit a QR-LSTM to homes' mean reductions over event windows.
+
+    A home's measured reduction is mostly noise, so the quantiles must widen a great deal while the rest
+    of the network moves little.
+    """
+    inputs, target, weights = _tensor(days.inputs()), _tensor(measured_kw), _tensor(weight / weight.mean())
+    share = _tensor(days.baseline_kw * window / window.sum(axis=1, keepdims=True))
+    typical = float(np.std(measured_kw)) + 1e-6
+    with _repeatable(seed):
+        model = ResponseModel.restore(network)
+
+        def loss(rows: torch.Tensor) -> torch.Tensor:
+            reduction = (share[rows, :, None] * (1 - model(inputs[rows]))).sum(dim=1)
+            return (_loss(reduction, target[rows], typical) * weights[rows]).mean()
+
+        recipe = Recipe(0, 0, 0, epochs=int(np.clip(20_000 // len(days), 3, 100)))
+        curves = _descend(
+            model, loss, np.zeros(len(days), bool), {"quantiles": 1e-1, "mean": 3e-3, "": 1e-3}, recipe
+        )
+    return model.export(), curves
+
+
+def _descend(
+    model: ResponseModel,
+    loss: Callable[[torch.Tensor], torch.Tensor],
+    validation: np.ndarray,
+    rates: dict[str, float],
+    recipe: Recipe,
+) -> dict[str, list[float]]:
+    """Adam, with a learning rate for each prefix of the parameters' names; the first that fits counts."""
+    checked, fitted = torch.tensor(np.flatnonzero(validation)), torch.tensor(np.flatnonzero(~validation))
+    groups = [
+        {"params": [value], "lr": next(rate for prefix, rate in rates.items() if name.startswith(prefix))}
+        for name, value in model.named_parameters()
+    ]
+    optimiser = torch.optim.Adam(groups)
+    updates = recipe.epochs * -(-len(fitted) // _BATCH)
+    schedule = torch.optim.lr_scheduler.LambdaLR(
+        optimiser, lambda n: 1 if recipe.patience else 1 - n / updates
+    )
+    curves: dict[str, list[float]] = {"training_loss": [], "validation_loss": []}
+    best, best_epoch, best_state = np.inf, 0, None
+    for epoch in range(recipe.epochs):
+        model.train()
+        total = 0.0
+        for rows in fitted[torch.randperm(len(fitted))].split(_BATCH):
+            optimiser.zero_grad()
+            value = loss(rows)
+            value.backward()
+            torch.nn.utils.clip_grad_norm_(model.parameters(), 1.0)
+            optimiser.step()
+            schedule.step()
+            total += value.item() * len(rows)
+        model.eval()
+        curves["training_loss"].append(total / len(fitted))
+        if len(checked):
+            with torch.no_grad():
+                curves["validation_loss"].append(loss(checked).item())
+        if recipe.patience:
+            latest = (curves["validation_loss"] or curves["training_loss"])[-1]
+            if latest < 0.99 * best:
+                best, best_epoch, best_state = latest, epoch, copy.deepcopy(model.state_dict())
+            elif epoch - best_epoch >= recipe.patience:
+                break
+    if best_state:
+        model.load_state_dict(best_state)
+    return curves
+
+
+def reduction_kw(model: ResponseModel, days: Days) -> np.ndarray:
+    """The mean reduction by day and step."""
+    with torch.no_grad(), _repeatable(0):
+        factors = torch.cat([model(batch)[:, :, 0] for batch in _tensor(days.inputs()).split(512)])
+    return days.baseline_kw * (1 - factors.numpy())

@@ -1,0 +1,23 @@
+"""Numbers as a reader wants them."""
+
+import math
+
+
+def amount(value: float) -> str:
+    """About three significant digits, and whole numbers from 100 up."""
+    if not math.isfinite(value):
+        return "–"
+    decimals = (
+        0
+        if abs(value) >= 100 or value == round(value)
+        else 1
+        if abs(value) >= 10
+        else 2
+        if abs(value) >= 0.1
+        else 4
+    )
+    return f"{value:,.{decimals}f}".replace("-", "−")
+
+
+def kw(value: float) -> str:
+    return f"{amount(value)} kW"

@@ -1,0 +1,49 @@
+"""The report's comparison of baseline and household methods."""
+
+import pandas as pd
+
+from dr_assets.report.blocks import Block, Grid, Section, Source
+from dr_assets.report.formats import amount
+
+_BASELINES = {
+    "meter_error_pct": "Error per meter, %",
+    "portfolio_mape_pct": "Portfolio error, %",
+    "bias_pct": "Bias, %",
+}
+_EVENTS = {
+    "mae_w_per_home": "Error, W a home",
+    "coverage_pct": "Coverage, %",
+    "width_w_per_home": "Width, W a home",
+}
+_POOL = {
+    "reduction_wape_pct": "Reduction error, %",
+    "load_mae_kw": "Load error, kW",
+    "load_mape_pct": "Load error, %",
+}
+_TABLES = (
+    ("baselines", "residential event-like days", _BASELINES, "Household baselines on days without an event."),
+    ("baselines", "industrial event-like days", _BASELINES, "Industrial baselines on days without an event."),
+    ("capacity", "events", _EVENTS, "Day-ahead forecasts of household groups, with their 90% intervals."),
+    ("capacity", "study: pool", _POOL, "How well each household model copies the optimiser."),
+    ("capacity", "study: events", _EVENTS, "The same models in later events, without calibration on them."),
+)
+
+
+def sections(source: Source) -> list[Section]:
+    blocks: list[Block] = []
+    for system, scope, headings, caption in _TABLES:
+        rows = source.read(
+            "metrics",
+            where=[("system", "==", system), ("scope", "==", scope), ("metric", "in", list(headings))],
+        )
+        if (rows["season"] == "all").any():
+            rows = rows[rows["season"] == "all"]
+        table = rows.pivot_table("value", "method", "metric")
+        if table.empty:
+            continue
+        table = table[[name for name in headings if name in table]]
+        table = table.sort_values(table.columns[0]).map(amount).rename(columns=headings)
+        grid = pd.concat([table.index.to_series(name="Method").str.replace("_", " "), table], axis=1)
+        several = " Means over tariff groups and seasons." if len(rows) > table.size else ""
+        blocks.append(Grid(grid, caption + several, rows["labels"].iloc[0]))
+    return [Section("Methods compared", blocks)] if blocks else []
