@@ -2,15 +2,24 @@
 
 import os
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 
+from dr_assets.baselines.history import History
+from dr_assets.meters.calendar import Calendar
+from dr_assets.meters.panel import Panel
+from dr_assets.meters.signals import Signals
 from dr_assets.pipeline.execute import execute
 from dr_assets.pipeline.plan import refresh
 from dr_assets.pipeline.project import Project
-from dr_assets.pipeline.receipts import Ledger
+from dr_assets.pipeline.receipts import Ledger, rows_digest
 from dr_assets.steps.registry import STEPS, select
+from dr_assets.tables import TABLES
 
 REAL_DATA = Path(os.environ.get("DR_REAL_DATA", Path(__file__).parents[2] / "shared" / "data"))
 
@@ -52,3 +61,63 @@ class Run:
 
     def table(self, name, **query):
         return self.project.warehouse.read(name, **query)
+
+
+def dr(*arguments, **options):
+    """Run the command in a process of its own."""
+    command = [sys.executable, "-m", "dr_assets.cli.main", *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, check=False, **options)
+
+
+def table_digests(folder):
+    """A digest of every table's rows, whatever files they lie in."""
+    warehouse = Project(folder).warehouse
+    return {name: rows_digest(warehouse.read(name)) for name in TABLES}
+
+
+def write_small_project(
+    folder, groups=("a", "b"), meters=3, first="2024-02-10", last="2024-03-20", settings=""
+):
+    """Hourly readings of a few homes over two seasons, one file a group, and an event for the first group."""
+    folder.mkdir(parents=True, exist_ok=True)
+    times = pd.date_range(first, last, freq="h", inclusive="left")
+    random, customers = np.random.default_rng(0), []
+    for number, group in enumerate(groups):
+        ids = [f"{number}-{meter}" for meter in range(meters)]
+        kwh = 0.3 + 0.5 * (np.tile(times.hour, meters) >= 17) + random.gamma(2, 0.05, meters * len(times))
+        rows = pd.DataFrame(
+            {"meter_id": np.repeat(ids, len(times)), "time": np.tile(times, meters), "kwh": kwh.round(3)}
+        )
+        rows.to_csv(folder / f"readings-{number}.csv", index=False)
+        customers += [(meter, group) for meter in ids]
+    pd.DataFrame(customers, columns=["meter_id", "tariff_group"]).to_csv(
+        folder / "customers.csv", index=False
+    )
+    event = {
+        "event_id": "e1",
+        "tariff_group": groups[0],
+        "start": "2024-03-12 17:00",
+        "end": "2024-03-12 19:00",
+    }
+    pd.DataFrame([event]).to_csv(folder / "events.csv", index=False)
+    head = (
+        'timezone = "UTC"\nreadings = "readings-*.csv"\ncustomers = "customers.csv"\nevents = "events.csv"\n'
+    )
+    (folder / "dr.toml").write_text(f"{head}{settings}\n[compute]\nworkers = 1\n", "utf-8")
+    return folder
+
+
+def history_of(kw, start, minutes=60, calendar=None, events=(), prices=(), weather=None):
+    """A `History` of a matrix that begins at local midnight. Events and prices are tuples of local times."""
+    calendar = calendar or Calendar("UTC")
+
+    def spans(rows, *names):
+        table = pd.DataFrame(list(rows), columns=["start", "end", *names])
+        for name in ("start", "end"):
+            table[name] = pd.DatetimeIndex(table[name]).tz_localize(calendar.timezone).tz_convert("UTC")
+        return table
+
+    kw = np.atleast_2d(np.asarray(kw, float))
+    panel = Panel(pd.Index([f"m{n}" for n in range(len(kw))]), calendar.instant(start), minutes, kw)
+    signals = Signals(spans(events), spans(prices, "price_per_kwh"), calendar)
+    return History(panel, signals, pd.DataFrame() if weather is None else weather)

@@ -50,7 +50,7 @@ def simulate_weather(times: pd.DatetimeIndex, random: np.random.Generator) -> np
     spells = np.zeros(int(days[-1]) + 2)
     for day in range(1, len(spells)):
         spells[day] = 0.75 * spells[day - 1] + random.normal(0, 2.2)
-    season = 12 - 10 * np.cos(2 * np.pi * (days + times[0].dayofyear - 20) / 365)
+    season = 12 - 10 * np.cos(2 * np.pi * (days + times[0].day_of_year - 20) / 365)
     return (
         season
         + np.interp(days, np.arange(len(spells)), spells)

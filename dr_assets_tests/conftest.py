@@ -1,0 +1,36 @@
+import os
+import shutil
+
+import numpy as np
+import pytest
+from filelock import FileLock
+
+from dr_assets_tests.support import dr
+
+os.environ |= {"MLFLOW_DISABLE_TELEMETRY": "true", "DAGSTER_DISABLE_TELEMETRY": "true"}
+# Two test processes share the cores.
+os.environ |= dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
+os.environ.pop("MLFLOW_TRACKING_URI", None)
+os.environ.pop("DR_PROJECT", None)
+
+SMALL_DEMO = {"homes_per_group": 40, "last_day": np.datetime64("2024-08-28")}
+
+
+@pytest.fixture(scope="session")
+def demo(tmp_path_factory, worker_id):
+    """A smaller simulated utility after one whole `dr run`, built once for all test processes. Read only."""
+    from dr_assets.demo.files import write_demo
+
+    shared = tmp_path_factory.getbasetemp()
+    folder = (shared if worker_id == "master" else shared.parent) / "demo"
+    with FileLock(f"{folder}.lock"):
+        if not (folder / "report.html").exists():
+            write_demo(folder, **SMALL_DEMO, sites=12)
+            done = dr("run", "-C", folder)
+            assert done.returncode == 0, done.stderr
+    return folder
+
+
+@pytest.fixture
+def demo_copy(demo, tmp_path):
+    return shutil.copytree(demo, tmp_path / "copy")
