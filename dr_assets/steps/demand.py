@@ -42,7 +42,7 @@ def _needs_tariff(facts: Facts) -> str | None:
         "segmenting_effects",
         "metrics",
     ),
-    models=("demand_model", "household_model"),
+    models=("demand_model", "portrait_networks"),
     learns_from=("meters", "coverage", "daily_loads", "loads", "weather"),
     settings=("demand", "block_tariff"),
     needs=_needs_history,
@@ -70,7 +70,7 @@ def demand_fitting(ctx: Context) -> None:
         "weather",
         "demand_households",
         "demand_model",
-        "household_model",
+        "portrait_networks",
     ),
     settings=("demand",),
     needs=_needs_history,
@@ -78,7 +78,7 @@ def demand_fitting(ctx: Context) -> None:
 )
 def demand_forecasting(ctx: Context) -> None:
     """Forecasts the total, the segments and each household, one day ahead, from the test days to tomorrow."""
-    model, by_household = ctx.champion("demand_model"), ctx.champion("household_model")
+    model, by_household = ctx.champion("demand_model"), ctx.champion("portrait_networks")
     meters, settings = tasks.residential(ctx.read("meters")), ctx.settings.demand
     if model is None:
         ctx.check("no_demand_drift", None)

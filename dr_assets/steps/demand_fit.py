@@ -153,4 +153,4 @@ def _fit_households(ctx: Context, sample: Usage, households: pd.DataFrame, days:
         ctx.score(scope, method, values)
     ctx.write("segmenting_effects", effects.assign(scope="households", labels=ctx.labels))
     served = scores["household_days", "bp+portraits"]
-    ctx.log(Fit("household_bp", model, {"households": len(rows)}, served, register="household_model"))
+    ctx.log(Fit("household_bp", model, {"households": len(rows)}, served, register="portrait_networks"))
