@@ -1,5 +1,6 @@
 """What a value column's header or a channel's label says that it holds."""
 
+import json
 import re
 
 from dr_assets.meters.readers import vocabulary as known
@@ -18,6 +19,10 @@ def told(label: str, attempt: Attempt[ReadingsSource]) -> str | None:
     """What the `channels` setting says of a label."""
     channels = attempt.source.channels
     return channels.get(label) or next((v for k, v in channels.items() if words(k) == words(label)), None)
+
+
+def setting_key(label: str) -> str:
+    return f"channels.{json.dumps(label, ensure_ascii=False)}"
 
 
 def direction(label: str) -> str | None:

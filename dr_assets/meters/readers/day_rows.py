@@ -6,6 +6,7 @@ import pandas as pd
 from dr_assets.meters.readers import clock, evidence
 from dr_assets.meters.readers.batch import batch
 from dr_assets.meters.readers.date_text import DAY, NO_OFFSET
+from dr_assets.meters.readers.placing import series_key
 from dr_assets.meters.readers.records import RecordReader
 from dr_assets.meters.readers.spool import Rows
 from dr_assets.meters.readers.time_columns import Slots
@@ -31,6 +32,7 @@ class DayRows:
             raise self.attempt.error(problem, int(rows["line"][np.argmax(days % DAY != 0)]))
         values = rows["value"]
         if self.cumulative is None:
+            self._refuse_merged_series(rows, days)
             self.cumulative = not rows["power"].any() and self._is_cumulative(rows["series"], days, values)
         ts = self._instants(days, values, rows["line"])
         present = ~np.isnan(values)
@@ -45,6 +47,15 @@ class DayRows:
         lengths = 0 if self.cumulative else minutes[:, 0]
         known, series, estimated = self.records.series, rows["series"], rows["estimated"]
         return batch(known, series, ts[present], lengths, values[present], estimated, self.cumulative, counts)
+
+    def _refuse_merged_series(self, rows: Rows, days: np.ndarray) -> None:
+        day, distinct = pd.factorize(series_key(rows["series"], days))
+        if len(distinct) < len(day):
+            first = np.unique(day, return_index=True)[1]
+            again = np.flatnonzero(first[day] != np.arange(len(day)))
+            differ = (np.abs(rows["value"][again] - rows["value"][first[day[again]]]) > 0).sum(axis=1)
+            clashes = np.bincount(day[again], differ > len(self.slots.columns) / 4, minlength=len(distinct))
+            self.records.refuse_merged_series(clashes, lambda at: rows["line"][day == at])
 
     def _is_cumulative(self, series: np.ndarray, days: np.ndarray, values: np.ndarray) -> bool:
         order = np.lexsort((days, series))[:2000]

@@ -51,6 +51,10 @@ def is_cumulative(
         attempt.found("cumulative", True, f"Values are a register's running total, as {quoted(named)} says.")
         return True
     steady = rises.sum() >= 6 and falls.sum() <= 0.1 * rises.sum()
+    if 2 <= rises.sum() < 6 and not falls.any() and values.min() >= 500 * changes.max():
+        raise attempt.undecided(
+            "the few values only rise, and slightly, as a register's do.", "cumulative", True, False
+        )
     if not steady and not climbs.any():
         return False
     # A register is large, and does not come back to its earlier values.

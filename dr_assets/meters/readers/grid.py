@@ -18,13 +18,14 @@ Row = tuple[int, list[str]]
 
 # A spreadsheet's fractions are passed on as 1.5e0, which no decimal mark can make ambiguous.
 TYPED_FRACTION = re.compile(r"-?\d+\.\d+e0")
+_PLAIN = re.compile(r"[\w-]*", re.ASCII)
 _ROUNDED_ID = re.compile(r"\d([.,]\d+)?[eE]\+\d+")
 _INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f\x7f\u200b\ufeff]")
 
 
 def clean(cell: str) -> str:
     """A name or id without what spreadsheets and editors add to it."""
-    if cell.isascii() and cell.isalnum():
+    if _PLAIN.fullmatch(cell):
         return cell
     text = " ".join(_INVISIBLE.sub("", unicodedata.normalize("NFC", cell)).split())
     if formula := re.fullmatch(r'="(.*)"|\'(\d+)', text):

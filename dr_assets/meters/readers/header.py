@@ -42,13 +42,9 @@ def find_head(rows: list[Row], attempt: Attempt[Any]) -> Head | None:
         cells = [cell for cell in (cells if len(cells) <= 40 else cells[:30] + cells[-10:]) if cell.strip()]
         if len(cells) < 2 or any(map(is_written_date, cells)):
             continue
-        known = {min(found) for cell in cells if len(cell) < 80 and (found := roles(cell))}
-        known |= {
-            f"{role}!" for role, names in NAMES.items() if role in known and names & set(map(name_key, cells))
-        }
         below = sorted(widths[at + 1 :] or [0])
         is_wide = 2 * widths[at] > below[len(below) // 2]
-        scores[at] = (int(is_wide), len(known) + 3 * len(named & set(map(words, cells))), widths[at])
+        scores[at] = (int(is_wide), _familiarity(cells) + 3 * len(named & set(map(words, cells))), widths[at])
     if not scores:
         return None
     best = max(score[:2] for score in scores.values())
@@ -66,6 +62,13 @@ def find_head(rows: list[Row], attempt: Attempt[Any]) -> Head | None:
     sample = [(cells + [""] * len(names))[: len(names)] for _, cells in body]
     fitting = sum(len(cells) == len(names) for _, cells in body)
     return Head(names, line, [cells for _, cells in rows[:at]], sample, (*best, fitting, len(names)))
+
+
+def _familiarity(cells: list[str]) -> int:
+    """Points for each kind of column named, more for exact names, and most for a stamp beside a value."""
+    kinds = {min(found) for cell in cells if len(cell) < 80 and (found := roles(cell))}
+    exact = {kind for kind in kinds if NAMES.get(kind, frozenset()) & set(map(name_key, cells))}
+    return len(kinds) + len(exact) + 5 * ({"time", "value"} <= kinds and bool(exact))
 
 
 def _is_units_row(cells: list[str], following: list[str]) -> bool:

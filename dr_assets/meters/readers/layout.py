@@ -3,8 +3,10 @@
 import re
 from dataclasses import dataclass, replace
 
+from dr_assets.meters.readers import channels
 from dr_assets.meters.readers import vocabulary as known
 from dr_assets.meters.readers.attempt import Attempt, listed, quoted
+from dr_assets.meters.readers.batch import Channel
 from dr_assets.meters.readers.grid import Grid, clean
 from dr_assets.meters.readers.time_columns import Slots, When, find_slots, find_times, named_column
 from dr_assets.meters.readers.value_columns import Value, find_values
@@ -41,6 +43,7 @@ class Layout:
     values: list[Value]
     slots: Slots | None
     only_meter: str
+    unread: list[str]
 
 
 def find_layout(grid: Grid) -> Layout:
@@ -62,27 +65,35 @@ def find_layout(grid: Grid) -> Layout:
     helpers = _helpers(grid, free, needs_period=not when.timed and not slots)
     free = [column for column in free if column not in helpers.values()]
     if slots:
-        values = [Value(slots.columns[0], unit_in(grid.header[slots.columns[0]]))]
+        first = grid.header[slots.columns[0]]
+        values = [Value(slots.columns[0], unit_in(first), Channel(bool(known.EXPORT.search(words(first)))))]
         if slots.numbered and "meter_id" not in helpers and source.layout is None:
             doubt = (
                 f"columns {listed([grid.header[c] for c in slots.columns], 3)} could be intervals or meters."
             )
-            raise attempt.undecided(doubt, "layout", "day_rows", "meter_columns")
+            of_meters = re.match(r"(?i)m|site|home|house|cust", first)
+            raise attempt.undecided(
+                doubt, "layout", *("day_rows", "meter_columns")[:: -1 if of_meters else 1]
+            )
     else:
         values = find_values(grid, free, has_ids="meter_id" in helpers)
-    values = [replace(value, unit=_unit(grid, value, "unit" in helpers)) for value in values]
+    stated = {value.unit for value in values} - {None}
+    beside = stated.pop() if len(stated) == 1 else None
+    values = [replace(value, unit=_unit(grid, value, "unit" in helpers, beside)) for value in values]
     used = {value.column for value in values}
     if ignored := [grid.header[column] for column in free if column not in used and grid.header[column]]:
         attempt.note(f"Columns not read: {listed(ignored)}.")
     has_ids = "meter_id" in helpers or values[0].meter is not None
-    return Layout(when, end, marks_end, helpers, values, slots, "" if has_ids else _only_meter(grid))
+    return Layout(when, end, marks_end, helpers, values, slots, "" if has_ids else _only_meter(grid), ignored)
 
 
 def _helpers(grid: Grid, free: list[int], needs_period: bool) -> dict[str, int]:
     source = grid.attempt.source
     claimed = {words(name) for name in (*source.columns.values(), *source.channels)}
     keys = {
-        column: name_key(grid.header[column]) for column in free if words(grid.header[column]) not in claimed
+        column: name_key(grid.header[column])
+        for column in free
+        if words(grid.header[column]) not in claimed and not unit_in(grid.header[column])
     }
     found: dict[str, int | None] = {}
     for role in ("meter_id", "channel", "unit", "quality", "multiplier", *["period"] * needs_period):
@@ -96,12 +107,35 @@ def _helpers(grid: Grid, free: list[int], needs_period: bool) -> dict[str, int]:
     )
     if "channel" not in source.columns and any(re.match(r"actual|estim|measured", flag) for flag in flags):
         found["quality"], found["channel"] = found["quality"] or found["channel"], None
+    if "channel" not in source.columns and (sided := _direction_column(grid, keys, found)) is not None:
+        found = {role: column for role, column in found.items() if column != sided} | {"channel": sided}
+    labels = [] if found["channel"] is None else grid.examples(found["channel"])
+    if (
+        found.get("unit") is None
+        and labels
+        and all(unit_in(cell) or channels.is_other_quantity(cell) for cell in labels)
+    ):
+        found["unit"] = found["channel"]
     if (column := found["multiplier"]) is not None and "multiplier" not in source.columns:
         doubt = (
             f"the values may or may not have been multiplied by column {quoted(grid.header[column])} already."
         )
         raise grid.attempt.undecided(doubt, "columns.multiplier", grid.header[column], "")
     return {role: column for role, column in found.items() if column is not None}
+
+
+def _direction_column(grid: Grid, keys: dict[int, str], found: dict[str, int | None]) -> int | None:
+    """A column of any name in which some cells say export and others import or consumption."""
+    for column in list(keys)[:30] if found["channel"] is None else ():
+        labels = set(grid.examples(column))
+        if column == found["meter_id"] or len(labels) > 10:
+            continue
+        exports = {label for label in labels if channels.direction(label) == "export" and len(label) > 2}
+        if exports and any(
+            channels.direction(text) or "value" in known.roles(text) for text in labels - exports
+        ):
+            return column
+    return None
 
 
 def _meter_columns(grid: Grid, named: list[int], keys: dict[int, str]) -> list[int]:
@@ -132,7 +166,7 @@ def _has_fractions(grid: Grid, column: int) -> bool:
     return 2 * sum(bool(re.fullmatch(r"-?\d*[.,]\d*[1-9]\d*(e0)?", cell)) for cell in cells) > len(cells)
 
 
-def _unit(grid: Grid, value: Value, has_unit_column: bool) -> Unit | None:
+def _unit(grid: Grid, value: Value, has_unit_column: bool, beside: Unit | None) -> Unit | None:
     attempt, name = grid.attempt, grid.header[value.column]
     if attempt.source.unit:
         unit = known.UNITS[attempt.source.unit.lower()]
@@ -143,6 +177,9 @@ def _unit(grid: Grid, value: Value, has_unit_column: bool) -> Unit | None:
         return unit
     if value.unit or has_unit_column:
         return value.unit
+    if beside:
+        attempt.note(f"Columns without a unit are read as {beside.name}, like those beside them.")
+        return beside
     titled = [found for row in grid.titles for cell in row if (found := unit_in(cell))]
     if len(set(titled)) == 1:
         attempt.note(f"Values are in {titled[0].name}, as the rows above the header say.")
@@ -163,7 +200,8 @@ def _only_meter(grid: Grid) -> str:
         return clean(attempt.source.meter_id)
     for row in grid.titles:
         cells = [clean(part) for cell in row for part in re.split("[:：]", cell) if part.strip()]
-        if len(cells) > 1 and name_key(cells[0]) in known.NAMES["meter_id"]:
+        is_pair = len(cells) == 2 or (len(cells) > 2 and re.search(r"\d", cells[1]))
+        if is_pair and name_key(cells[0]) in known.NAMES["meter_id"]:
             grid.check_label(cells[1])
             attempt.note(f"The meter is {quoted(cells[1])}, as the rows above the header say.")
             return cells[1]

@@ -108,7 +108,7 @@ class Placer:
     def in_periods(self, rows: Rows) -> Rows:
         """A date with the number of an interval, counted from midnight."""
         periods, name = self.records.periods, self.records.grid.header[self.layout.helpers["period"]]
-        is_hour = name_key(name) in ("hour", "hourending", "he", "小时")
+        is_hour = name_key(name) in ("hour", "hourending", "he", "hora", "stunde", "小时")
         step = self.source.minutes or (60 if is_hour else _MINUTES_BY_LAST_PERIOD.get(max(periods)))
         if step is None or max(periods) * step > DAILY + 60:
             raise self.attempt.undecided(

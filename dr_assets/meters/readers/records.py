@@ -1,14 +1,14 @@
 """The first pass over a table of readings: cells become numbers, stamps and series."""
 
-import json
 import re
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 
 from dr_assets.meters.readers import channels
 from dr_assets.meters.readers import vocabulary as known
-from dr_assets.meters.readers.attempt import Attempt, counted, listed, quoted
+from dr_assets.meters.readers.attempt import Attempt, counted, listed, quoted, setting
 from dr_assets.meters.readers.batch import Channel, Series
 from dr_assets.meters.readers.grid import Block, Grid, id_problem, note_lookalikes
 from dr_assets.meters.readers.layout import Layout, unknown_unit
@@ -101,11 +101,26 @@ class RecordReader:
                 continue
             if peers and re.search(r"\b(total|net|sum)\b|总|\b[12] 8 0", words(label)):
                 doubt = f"channel {quoted(label)} may repeat the energy of {listed(peers)}."
-                raise self.attempt.undecided(
-                    doubt, f"channels.{json.dumps(label, ensure_ascii=False)}", "ignore", "import"
-                )
-            if not channels.direction(label) and channels.remainder(label):
+                raise self.attempt.undecided(doubt, channels.setting_key(label), "ignore", "import")
+            if channel.export:
+                self.attempt.note(f"Channel {quoted(label)} is read as export.")
+            elif not channels.direction(label) and channels.remainder(label):
                 self.attempt.note(f"Channel {quoted(label)} is read as import (see `channels`).")
+
+    def refuse_merged_series(self, clashes: np.ndarray, lines: Callable[[int], np.ndarray]) -> None:
+        """Refuse rows that an unread column tells apart. `clashes` counts each stamp's other values."""
+        layout, has_ids = self.layout, not self.layout.only_meter
+        role = "meter_id" if not has_ids else "channel" if self.stamps.timed or layout.slots else "time"
+        if self.attempt.source.columns.get(role) == "" or clashes.sum() < (3 if layout.unread else 10):
+            return
+        if np.mean(clashes >= (1 if layout.unread or not has_ids else 2)) > (0.5 if has_ids else 0.3):
+            first, second = lines(int(clashes.argmax()))[:2]
+            raise self.attempt.error(
+                f"like many others, this stamp has several values (see line {first}), so a column that tells "
+                f"the rows apart is missing or unknown. {setting(f'columns.{role}', '...')} "
+                'If they are just conflicting values, set it to "".',
+                int(second),
+            )
 
     def _read(self, block: Block, when: When) -> Stamps:
         times = None if when.time is None else block.columns[when.time]
@@ -165,7 +180,7 @@ class RecordReader:
             return np.zeros(len(block), bool)
         codes, labels = self.grid.labels(block, column)
         flags = [words(label) for label in labels]
-        is_boolean = "estimated" in name_key(self.grid.header[column])
+        is_boolean = name_key(self.grid.header[column]) in ("estimated", "isestimated")
         unused = np.array([bool(known.NO_USE.search(flag)) for flag in flags])[codes]
         if (blank := np.isnan(values) & unused[:, None]).any():
             self.attempt.note("Blank values flagged as no use are read as zero.")
@@ -174,7 +189,12 @@ class RecordReader:
             self.attempt.note("Values flagged as missing or invalid are left out.")
             values[invalid] = np.nan
         return np.array(
-            [flag in known.YES if is_boolean else bool(known.ESTIMATED.search(flag)) for flag in flags]
+            [
+                flag in known.YES
+                if is_boolean and flag in known.YES | known.NO
+                else bool(known.ESTIMATED.search(flag))
+                for flag in flags
+            ]
         )[codes]
 
     def _series(self, block: Block, labels: tuple[np.ndarray, list[str]], filled: np.ndarray) -> np.ndarray:

@@ -94,16 +94,7 @@ class StampedRows:
         self._checked = True
         values, stamp = rows["value"], np.cumsum(fresh) - 1
         clashes = np.bincount(stamp[1:], ~fresh[1:] & (values[1:] != values[:-1]), minlength=1)
-        has_ids = not self.layout.only_meter
-        if clashes.sum() >= 10 and (np.mean(clashes >= 2) > 0.5 if has_ids else np.mean(clashes > 0) > 0.3):
-            at = np.flatnonzero(stamp == clashes.argmax())[:2]
-            role = "meter_id" if not has_ids else "channel" if self.has_times else "time"
-            raise self.attempt.error(
-                f"like many others, this stamp has several values (see line {rows['line'][at[0]]}), "
-                "so a column "
-                f"that tells the rows apart is missing or unknown. {setting(f'columns.{role}', '...')}",
-                int(rows["line"][at[1]]),
-            )
+        self.records.refuse_merged_series(clashes, lambda at: rows["line"][stamp == at])
         headers = [self.records.grid.header[value.column] for value in self.layout.values]
         if rows["power"].any() and self.source.cumulative:
             raise self.attempt.error(

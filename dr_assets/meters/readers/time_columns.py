@@ -10,6 +10,7 @@ from dr_assets.meters.readers import vocabulary as known
 from dr_assets.meters.readers.attempt import listed, setting
 from dr_assets.meters.readers.date_text import DAY, is_written_date, parse_date, parse_time, split_stamp
 from dr_assets.meters.readers.grid import Grid
+from dr_assets.meters.readers.numbers import is_number
 from dr_assets.meters.readers.vocabulary import name_key, roles, words
 
 STEPS = (1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60)
@@ -94,6 +95,8 @@ def find_times(grid: Grid) -> tuple[When, When | None, bool]:
         return start, end, False
     if end:
         return end, None, True
+    if any(sum(map(is_written_date, row[:30])) > 2 for row in grid.titles):
+        raise grid.attempt.no_table("its dates run across the page. Transpose it, so that they run down.")
     raise grid.attempt.no_table(
         f"none of the columns {listed(grid.header)} holds dates. {setting('columns.time', '...')}"
     )
@@ -145,10 +148,19 @@ def find_slots(grid: Grid) -> Slots | None:
     for column, name in enumerate(grid.header):
         if match := re.fullmatch(r"(\D{0,20})(\d{1,4})(\D{0,12})", name):
             groups.setdefault(words(f"{match[1]} {match[3]}"), {})[column] = int(match[2])
-    for numbers in sorted(groups.values(), key=len, reverse=True)[:1]:
+    full = [
+        g
+        for g in groups.values()
+        if len(g) in _SLOT_MINUTES and all(map(is_number, grid.examples(min(g))[:1]))
+    ]
+    if len(full) > 1:
+        raise grid.attempt.error(
+            "it has several sets of numbered columns: "
+            f"{listed([grid.header[min(group)] for group in full])}. "
+            "Give each set its own rows, labelled in a `channel` column."
+        )
+    for numbers in full:
         ordered = sorted(numbers.values())
-        if len(ordered) not in _SLOT_MINUTES:
-            continue
         if ordered[0] in (0, 1) and ordered == list(range(ordered[0], ordered[0] + len(ordered))):
             minutes = _SLOT_MINUTES[len(ordered)]
             starts = np.arange(len(ordered)) * minutes * 60

@@ -33,8 +33,7 @@ def find_values(grid: Grid, free: list[int], has_ids: bool) -> list[Value]:
     if attempt.source.layout == "meter_columns":
         chosen, columns = [], [c for c in free if _is_numeric(grid, c) and not _is_total(header[c])]
     elif chosen:
-        sided = [column for column in _energy_columns(grid, free) if channels.direction(header[column])]
-        columns = sorted({*chosen, *sided})
+        columns = sorted(chosen + _beside_chosen(grid, chosen, [c for c in free if c not in chosen]))
     else:
         columns = _likeliest(grid, _energy_columns(grid, free), has_ids)
     if not columns:
@@ -47,7 +46,7 @@ def find_values(grid: Grid, free: list[int], has_ids: bool) -> list[Value]:
         values = [_meter_value(grid, column) for column in columns]
         attempt.note(f"Each column is a meter: {listed([value.meter or '' for value in values], 3)}.")
     else:
-        values = [_channel_value(grid, column, len(columns) == 1, bool(chosen)) for column in columns]
+        values = [_channel_value(grid, column, len(columns) == 1, column in chosen) for column in columns]
         values = values if chosen else _without_sums(grid, values)
         if len(values) > 1 or values[0].channel.export:
             roles = [
@@ -103,9 +102,21 @@ def _likeliest(grid: Grid, columns: list[int], has_ids: bool) -> list[int]:
     if has_ids or any(map(unit_in, names)) or 2 * sum(map(is_named, names)) >= len(names):
         columns = prefer(lambda name: is_named(name) or channels.direction(name))
     columns = prefer(lambda name: unit_in(name) or channels.register(name), is_export)
+    columns = prefer(lambda name: not re.search(r"\b(mean|avg|average)\b", words(name)), quantity)
     columns = prefer(lambda name: not known.CUMULATIVE.search(words(name)), quantity)
     columns = prefer(lambda name: not (unit := unit_in(name)) or not unit.is_power, quantity)
     return prefer(lambda name: not _is_total(name), is_export)
+
+
+def _beside_chosen(grid: Grid, chosen: list[int], others: list[int]) -> list[int]:
+    """Columns that name their direction or register, or give the import that `channels` left unsaid."""
+    lacks_import = all(channels.told(grid.header[column], grid.attempt) == "export" for column in chosen)
+    names = {column: grid.header[column] for column in _likeliest(grid, _energy_columns(grid, others), True)}
+    return [
+        column
+        for column, name in names.items()
+        if channels.direction(name) or channels.register(name) or (lacks_import and known.roles(name))
+    ]
 
 
 def _are_meters(names: list[str]) -> bool:
@@ -143,14 +154,15 @@ def _without_sums(grid: Grid, values: list[Value]) -> list[Value]:
         if "net" in words(grid.header[value.column]).split():
             return bool(peers)
         has_registers = any(peer.channel.register not in ("", "0") for peer in peers)
-        return has_registers and value.channel.register in ("", "0")
+        is_general = "general" in words(grid.header[value.column])
+        return has_registers and value.channel.register in ("", "0") and not is_general
 
     sums = [value for value in values if is_sum(value)]
     for value in sums:
         name = grid.header[value.column]
         if not re.search(r"total|net|sum|总|8 0", words(name)):
-            doubt = f"column {quoted(name)} may be the sum of the others; `channels` would add it to them."
-            raise grid.attempt.undecided(doubt, "columns.value", name)
+            doubt = f"column {quoted(name)} may be the sum of the others."
+            raise grid.attempt.undecided(doubt, channels.setting_key(name), "ignore", "import")
     return [value for value in values if value not in sums] or values
 
 
@@ -162,6 +174,12 @@ def _refuse_twins(grid: Grid, values: list[Value]) -> None:
             if value.meter or name == twin:
                 raise grid.attempt.error(
                     f"two columns are named {quoted(value.meter or name)}. Rename or delete one."
+                )
+            if len(values) > 10:
+                raise grid.attempt.error(
+                    f"columns {listed([twin, name])} and many more hold readings, but are not a day's 24, 48 "
+                    "or 96 intervals. Check for missing columns, or set `layout` or `columns.value` "
+                    "in dr.toml."
                 )
             doubt = (
                 f"the readings could be in {listed([twin, name])}. (`channels` adds columns up; `layout` "

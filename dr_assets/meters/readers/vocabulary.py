@@ -43,7 +43,8 @@ def _set(text: str) -> frozenset[str]:
 
 # In order of preference: a supply point outlasts the meter on it.
 METER_NAMES = tuple(
-    """meterid lclid nmi mpan mpancore ean eancode cups pod prm esiid usagepoint usagepointid servicepoint
+    """meterid lclid nmi mpan mprn mpancore ean eancode cups pod prm identifiantprm
+    esiid usagepoint usagepointid servicepoint
     servicepointid meteringpoint meteringpointid zahlpunkt malo 户号 用户编号 客户编号 用户号 用户id consno
     计量点编号 电表编号 电表号 表号 고객번호 siteid customerid householdid homeid houseid buildingid userid
     consumerid clientid premiseid dataid uniqueid meter meterno meternumber meterref metername zahler
@@ -58,16 +59,17 @@ NAMES = {
         时间 日期 数据日期 数据时间 采集时间 日期时间 时刻 抄表时间 날짜 일시 日時 日付"""
     ),
     "period": _set(
-        "period interval settlementperiod sp hh slot intervalnumber hour hourending he 时段 小时 点号"
+        "period interval settlementperiod sp hh slot intervalnumber hour hourending he hora stunde "
+        "时段 小时 点号"
     ),
     "channel": _set(
         """channel channelid register registerid direction flow flowdirection type readingtype suffix
-        nmisuffix obis obiscode registre 数据类型 类型 通道 方向"""
+        nmisuffix obis obiscode registre consumptioncategory 数据类型 类型 通道 方向"""
     ),
     "unit": _set("unit units uom unitofmeasure eenheid einheit unite unidad 单位"),
     "quality": _set(
         """quality status flag qualityflag qualitymethod readtype readquality estimated isestimated
-        validatiestatus statutdevalidation validationstatus 状态 数据质量"""
+        validatiestatus statutdevalidation validationstatus estimatedactual 状态 数据质量"""
     ),
     "multiplier": _set("multiplier metermultiplier ctratio 倍率 综合倍率"),
     "tariff_group": _set(
@@ -95,19 +97,19 @@ END = re.compile(
     r"\b(end|ending|to|until|tot|bis|ende|fin|stop)\b|^end|(interval|period|time|hour)end|结束|截止"
 )
 START = re.compile(r"start|begin|\b(from|van|von|debut)\b|开始|起始")
-BOOKKEEPING_TIME = re.compile(r"updat|creat|modif|loaded|receiv|insert|export|install|更新|入库")
+BOOKKEEPING_TIME = re.compile(r"updat|revis|creat|modif|loaded|receiv|insert|export|install|更新|入库")
 VALUE = re.compile(
-    r"\b(values?|val|load|y|wert|amount|quantity|volume|reads?|readings?)\b|usage|consum|energ|power|demand"
+    r"\b(values?|val|load|y|wert|valeur|amount|quantity|volume|reads?|readings?)\b|usage|consum|energ|power|demand"
     r"|verbr[au]|consomm|leistung|电量|负荷|功率|电能|示数|示值|读数|사용량|使用量"
 )
 POWER = re.compile(r"power|demand|leistung|puissance|负荷|功率")
 CUMULATIVE = re.compile(
-    r"cumul|\bindex\b|(meter|zahler)stand|register ?(read|value)|odometer|示数|示值|表码|累计"
+    r"cumul|\bindex\b|(meter|zahler)stand|register ?(read|value|[km]?wh)|odometer|示数|示值|表码|累计"
 )
 IMPORT = re.compile(r"import(?!an)\w*|afname|bezug|prelevement|\bdelivered|forward|正向|\b1 8(?= \d)")
 EXPORT = re.compile(
     r"export\w*|inje[ck]ti\w*|einspeis\w*|teruglever\w*|feed ?in|\breceived|\breturned|reverse"
-    r"|反向|上网|\b2 8(?= \d)"
+    r"|surplus|\bout\b|反向|上网|\b2 8(?= \d)"
 )
 REGISTER = re.compile(
     r"\b(?:t|tarif+|rate|register|channel|[eb]) ?(\d)\b|\b[12] 8 (\d)\b|([尖峰平谷])(?!均)"
@@ -129,6 +131,7 @@ INVALID = _set("missing invalid 无效 缺失")
 YES = _set("true t yes y 1 ja oui wahr vrai 是")
 NO = _set("false f no n 0 nein nee non falsch faux 否")
 
+_NEVER_WITH_A_UNIT = _set("meter_id channel time period")
 _QUALIFIERS = re.compile(r"\([^)]*\)|\[[^\]]*\]")
 _UNIT_TAIL = re.compile(r"( (per|in))?( (([km] ?)?w ?h?|utc|gmt|local|(deg ?)?[cf]|celsius|fahrenheit))+$")
 
@@ -161,7 +164,9 @@ def roles(header: str) -> set[str]:
     """Everything a column of this name might be."""
     key, plain = name_key(header), words(header)
     found = {role for role, names in NAMES.items() if key in names}
-    if not found and (unit_in(header) or VALUE.search(plain)):
+    if unit_in(header) and found <= _NEVER_WITH_A_UNIT:
+        return {"value"}
+    if not found and VALUE.search(plain):
         return {"value"}
     return found or ({"time"} if re.search(r"time|dat[eu]", plain) else set())
 

@@ -137,7 +137,10 @@ def test_an_hourly_meter_in_a_half_hourly_table(tmp_path):
 
 
 def test_a_column_per_meter(tmp_path):
-    text = "Time;01;Mill (kW);Total\n2024-01-15 00:00;1,5;4;5,5\n2024-01-15 00:30;2,5;;2,5\n2024-01-15 01:00;;6;6\n"
+    text = """Time;01;Mill (kW);Total
+2024-01-15 00:00;1,5;4;5,5
+2024-01-15 00:30;2,5;;2,5
+2024-01-15 01:00;;6;6"""
     frame = read(write(tmp_path, text.replace("(kW)", "")), unit="kWh")
     assert rows(frame, "meter_id", "minutes", "kwh") == [
         ("01", 30, 1.5),

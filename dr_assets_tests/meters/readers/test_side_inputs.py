@@ -7,11 +7,26 @@ from dr_assets.project.sections.sources import Source
 from dr_assets_tests.meters.readers.files import LONDON, rows, write
 
 SAMPLES = {
-    "customers": 'meter_id,tariff_group,sector,industry,capacity_kw\n007,峰 a/b,,,\nmill,"x,""y""|z",Industrial,steel,1200.5\n',
-    "weather": "time,temperature_c\n2024-07-15 10:00,20.5\n2024-07-15 11:00,-1\n",
-    "prices": "tariff_group,start,end,price_per_kwh\n01,2024-07-15 00:00,2024-07-15 17:00,0.1\n01,2024-07-15 17:00,2024-07-16 00:00,-0.25\n",
-    "events": "event_id,tariff_group,start,end,reward_per_kwh\n01,a,2024-07-15 17:00,2024-07-15 18:00,0.5\n01,b,2024-07-15 17:00,2024-07-15 18:00,\n",
-    "declarations": "event_id,meter_id,participates,declared_kw,declared_price\n01,007,Yes,1250.5,0.5\n01,mill,FALSE,,\n",
+    "customers": """meter_id,tariff_group,sector,industry,capacity_kw
+007,峰 a/b,,,
+mill,"x,""y""|z",Industrial,steel,1200.5
+""",
+    "weather": """time,temperature_c
+2024-07-15 10:00,20.5
+2024-07-15 11:00,-1
+""",
+    "prices": """tariff_group,start,end,price_per_kwh
+01,2024-07-15 00:00,2024-07-15 17:00,0.1
+01,2024-07-15 17:00,2024-07-16 00:00,-0.25
+""",
+    "events": """event_id,tariff_group,start,end,reward_per_kwh
+01,a,2024-07-15 17:00,2024-07-15 18:00,0.5
+01,b,2024-07-15 17:00,2024-07-15 18:00,
+""",
+    "declarations": """event_id,meter_id,participates,declared_kw,declared_price
+01,007,Yes,1250.5,0.5
+01,mill,FALSE,,
+""",
 }
 
 

@@ -71,7 +71,10 @@ def entry(content, **links):
 
 def stream(point, number, uom, flow, power, quality=0):
     base = f"https://example.org/espi/UsagePoint/{point}/MeterReading/{number}"
-    reading_type = f"<uom>{uom}</uom><flowDirection>{flow}</flowDirection><powerOfTenMultiplier>{power}</powerOfTenMultiplier>"
+    reading_type = (
+        f"<uom>{uom}</uom><flowDirection>{flow}</flowDirection>"
+        f"<powerOfTenMultiplier>{power}</powerOfTenMultiplier>"
+    )
     reading = (
         f"<e:ReadingQuality><e:quality>{quality}</e:quality></e:ReadingQuality><e:value>250</e:value>"
         "<e:timePeriod><e:duration>900</e:duration><e:start>1705276800</e:start></e:timePeriod>"
