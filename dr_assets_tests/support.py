@@ -1,15 +1,12 @@
 """Helpers that tests in several folders share."""
 
-import os
-import shutil
 import subprocess
-import sys
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
+from benchmarks.common import ABSENT, DR, REAL_DATA, copy_project, table_digests
 from dr_assets.baselines.history import History
 from dr_assets.meters.calendar import Calendar
 from dr_assets.meters.panel import Panel
@@ -17,27 +14,22 @@ from dr_assets.meters.signals import Signals
 from dr_assets.pipeline.execute import execute
 from dr_assets.pipeline.plan import refresh
 from dr_assets.pipeline.project import Project
-from dr_assets.pipeline.receipts import Ledger, rows_digest
+from dr_assets.pipeline.receipts import Ledger
 from dr_assets.steps.registry import STEPS, select
-from dr_assets.tables import TABLES
 
-REAL_DATA = Path(os.environ.get("DR_REAL_DATA", Path(__file__).parents[2] / "shared" / "data"))
+__all__ = ["table_digests"]
 
 
 def real_data(name):
     """A folder of the public data sets; skips the test when they are absent."""
     if not (REAL_DATA / name).exists():
-        pytest.skip(f"the public data set {name} is absent; set DR_REAL_DATA to its parent folder")
+        pytest.skip(ABSENT.format(name))
     return REAL_DATA / name
 
 
 def copy_real_project(name, destination):
-    """A writable copy of a public project, with the London files that it may point to beside it."""
-    for folder in {name, "london"} if name.startswith("london") else {name}:
-        shutil.copytree(real_data(folder), destination / folder, copy_function=shutil.copyfile)
-    for path in [destination, *destination.rglob("*")]:
-        path.chmod(0o755 if path.is_dir() else 0o644)
-    return destination / name
+    real_data(name)
+    return copy_project(name, destination)
 
 
 class Run:
@@ -65,14 +57,7 @@ class Run:
 
 def dr(*arguments, **options):
     """Run the command in a process of its own."""
-    command = [sys.executable, "-m", "dr_assets.cli.main", *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True, check=False, **options)
-
-
-def table_digests(folder):
-    """A digest of every table's rows, whatever files they lie in."""
-    warehouse = Project(folder).warehouse
-    return {name: rows_digest(warehouse.read(name)) for name in TABLES}
+    return subprocess.run([*DR, *map(str, arguments)], capture_output=True, text=True, check=False, **options)
 
 
 def write_small_project(

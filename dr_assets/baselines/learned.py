@@ -129,9 +129,13 @@ class Trees:
     loss_curve: Sequence[float]
 
     @classmethod
-    def fit(cls, features: np.ndarray, scale_kw: np.ndarray, actual_kw: np.ndarray, seed: int) -> "Trees":
+    def fit(cls, rows: np.ndarray, seed: int) -> "Trees":
+        """From rows of features, then the scale and the outcome in kW."""
         import lightgbm
 
+        # Sorted, so that the trees do not depend on how the homes were sharded.
+        rows = rows[np.lexsort(rows.T[[0, 1, -2, -1]])]
+        features, scale_kw, actual_kw = rows[:, :-2].copy(), rows[:, -2].copy(), rows[:, -1]
         losses: dict[str, Any] = {}
         data = lightgbm.Dataset(features, np.clip(actual_kw / scale_kw, -20, 20), weight=scale_kw)
         quiet = {"seed": seed, "verbose": -1, "num_threads": 1, "deterministic": True, "force_col_wise": True}

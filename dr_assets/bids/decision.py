@@ -48,6 +48,12 @@ def decide(
     hours, bid_kw = (edges[-1] - edges[0]) / pd.Timedelta(hours=1), terms.best_bid_kw(portfolio.quantile)
     breakdown = portfolio.breakdown(terms.confidence)
     total = breakdown.iloc[0]
+    if bid_kw == 0:
+        rise = (portfolio.total <= 0).mean()
+        warnings = [
+            f"No bid pays on these terms: there is a {rise:.0%} chance that load does not fall.",
+            *warnings,
+        ]
     bid = Bid(
         start=edges[0],
         end=edges[-1],

@@ -45,7 +45,7 @@ def learn_baseline(ctx: Context) -> None:
     )
     sets = {v.serves_from: np.vstack([shard[n] for shard in found]) for n, v in enumerate(plan)}
     sets = {date: rows for date, rows in sets.items() if len(rows) >= 1000}
-    vintages = dict(zip(sets, ctx.map(_fit, list(sets.values()), seed=ctx.settings.seed), strict=True))
+    vintages = dict(zip(sets, ctx.map(Trees.fit, list(sets.values()), seed=ctx.settings.seed), strict=True))
     if vintages:
         newest = vintages[max(vintages)]
         params = {**TREE_PARAMETERS, "lag_days": LAG_DAYS, "vintages": len(vintages), "homes": len(homes)}
@@ -59,12 +59,6 @@ def _training_rows(
 ) -> list[np.ndarray]:
     history = common.history(*job, weather)
     return [training.training_rows(history, vintage, gap_hours) for vintage in plan]
-
-
-def _fit(rows: np.ndarray, seed: int) -> Trees:
-    # Sorted, so that the trees do not depend on how the homes were sharded.
-    rows = rows[np.lexsort(rows.T[[0, 1, -2, -1]])]
-    return Trees.fit(rows[:, :-2].copy(), rows[:, -2].copy(), rows[:, -1], seed)
 
 
 STEPS: list[Step] = [learn_baseline, settle_events, measure_price_effects]

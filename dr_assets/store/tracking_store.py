@@ -2,8 +2,6 @@
 
 import os
 import sqlite3
-import subprocess
-import sys
 import urllib.error
 import urllib.parse
 import urllib.request
@@ -22,7 +20,6 @@ _PATH_COLUMNS = (
     ("model_versions", "source"),
     ("model_versions", "storage_location"),
 )
-_CREATE = "import sys, mlflow; mlflow.MlflowClient(sys.argv[1], sys.argv[1]).search_registered_models()"
 
 
 def remote_uri() -> str | None:
@@ -74,12 +71,9 @@ def local_store(folder: Folder) -> str:
         if not database.exists():
             # Migrations are not one transaction: a kill would leave a database that never opens.
             draft = folder.mlruns / f"draft-{uuid.uuid4().hex}.db"
-            subprocess.run(
-                [sys.executable, "-c", _CREATE, _sqlite_uri(str(draft))],
-                check=True,
-                capture_output=True,
-                cwd=folder.mlruns,
-            )
+            import mlflow
+
+            mlflow.MlflowClient(_sqlite_uri(str(draft)), _sqlite_uri(str(draft))).search_registered_models()
             draft.replace(database)
             for leftover in folder.mlruns.glob("draft-*"):
                 leftover.unlink()

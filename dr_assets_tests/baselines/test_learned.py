@@ -29,9 +29,7 @@ def learned(homes):
         history.dates[0], history.dates[28], history.signals.events, history.calendar, 80, 0
     )
     rows = training_rows(history, vintage, 1)
-    return LearnedBaseline(
-        {vintage.serves_from: Trees.fit(rows[:, :-2].copy(), rows[:, -2].copy(), rows[:, -1], 0)}
-    )
+    return LearnedBaseline({vintage.serves_from: Trees.fit(rows, 0)})
 
 
 def estimates_of(kw, learned):

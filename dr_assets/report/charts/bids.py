@@ -21,6 +21,7 @@ def window(intervals: pd.DataFrame, start: pd.Timestamp, end: pd.Timestamp, bid_
     edges = pd.DatetimeIndex([*intervals["ts"].dt.tz_convert(start.tz), end])
     hours = np.asarray((edges - start) / pd.Timedelta(hours=1))
     figure, axes = new_figure(height=2.8)
+    axes.use_sticky_edges = False
     axes.stairs(
         intervals["q95_kw"],
         hours,
@@ -35,7 +36,6 @@ def window(intervals: pd.DataFrame, start: pd.Timestamp, end: pd.Timestamp, bid_
     every = -(-len(edges) // 8)
     axes.set_xticks(hours[::every], edges[::every].strftime("%H:%M"))
     axes.set(ylabel="Reduction, kW")
-    axes.use_sticky_edges = False
     figure.legend(loc="outside lower center", ncols=3)
     return figure
 

@@ -30,6 +30,7 @@ def fan(served: pd.DataFrame, title: str) -> Figure:
     """Forecasts against outcomes, from rows with `start`, three quantiles and `measured_kw`."""
     served = served.sort_values("start")
     figure, axes = new_figure(height=3)
+    axes.use_sticky_edges = False
     number = np.arange(len(served))
     missed = (
         (served["measured_kw"] < served["q05_kw"]) | (served["measured_kw"] > served["q95_kw"])
@@ -51,6 +52,5 @@ def fan(served: pd.DataFrame, title: str) -> Figure:
     ticks = number[:: -(-len(number) // 6)]
     axes.set_xticks(ticks, served["start"].iloc[ticks].dt.strftime("%d %b\n%Y"))
     axes.set(ylabel="Mean reduction, kW", title=title)
-    axes.use_sticky_edges = False
     figure.legend(loc="outside lower center", ncols=4)
     return figure

@@ -1,0 +1,53 @@
+"""A whole run on London and on a simulated utility made of several rescaled copies of its homes."""
+
+import argparse
+import gzip
+import tempfile
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.csv
+
+from benchmarks.common import DR, copy_project, measure
+
+
+def multiply(folder, copies):
+    """Each copy has its own ids and level, so that no two meters have the same readings."""
+    customers = pd.read_csv(folder / "customers.csv")
+    renamed = [customers.assign(meter_id=f"C{n}-" + customers["meter_id"]) for n in range(1, copies)]
+    pd.concat([customers, *renamed]).to_csv(folder / "customers.csv", index=False)
+    for path in sorted((folder / "readings").glob("*.csv.gz")):
+        days = pd.read_csv(path, index_col=[0, 1])
+        for n in range(1, copies):
+            copy = (days * (0.8 + 0.45 * n / copies)).round(3).reset_index()
+            copy.iloc[:, 0] = f"C{n}-" + copy.iloc[:, 0]
+            with gzip.open(path.with_name(f"copy{n}_{path.name}"), "wb", compresslevel=1) as file:
+                pyarrow.csv.write_csv(pa.Table.from_pandas(copy, preserve_index=False), file)
+
+
+def disk_gigabytes(folder):
+    return sum(path.stat().st_size for path in (folder / "data").rglob("*") if path.is_file()) / 1e9
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--copies", type=int, default=10)
+    copies, costs = parser.parse_args().copies, []
+    with tempfile.TemporaryDirectory() as scratch:
+        for size in (1, copies):
+            folder = copy_project("london", Path(scratch, str(size)))
+            multiply(folder, size)
+            costs.append(cost := measure(*DR, "run", "-C", folder, show=True))
+            print(
+                f"{size} x London: {cost.seconds:.0f} s, {cost.gigabytes:.2f} GB, {disk_gigabytes(folder):.2f} GB on disk",
+                flush=True,
+            )
+    small, large = costs
+    print(
+        f"Time {large.seconds / small.seconds:.1f} times, memory {large.gigabytes / small.gigabytes:.2f} times"
+    )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,95 @@
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import dagster as dg
+import duckdb
+import pytest
+
+from dr_assets import query
+from dr_assets.definitions import defs
+from dr_assets.defs import partitions
+from dr_assets.defs.assets import assets_of
+from dr_assets.defs.automation import hourly_backfill, inputs_changed, refresh_job
+from dr_assets.defs.instance import open_instance
+from dr_assets.defs.resources import resources
+from dr_assets.project.folder import Folder
+from dr_assets.steps import meters
+from dr_assets.store.warehouse import Partition
+from dr_assets.tables import TABLES
+from dr_assets_tests.support import write_small_project
+
+ODD_GROUPS = ('峰谷 A|B, "x"/..\\[1]%', "=1+1'; DROP TABLE loads; --", "007", "a", "A")
+
+
+@pytest.fixture
+def instance(tmp_path, monkeypatch):
+    monkeypatch.setenv("DAGSTER_HOME", "")
+    with open_instance(Folder(tmp_path)) as opened:
+        yield opened
+
+
+def test_every_table_is_a_described_and_checked_asset():
+    dg.Definitions.validate_loadable(defs)
+    specs = [spec for spec in defs.resolve_all_asset_specs() if "dagster/column_schema" in spec.metadata]
+    checked = {check.asset_key for assets in defs.assets for check in assets.check_specs if check.blocking}
+    assert {spec.metadata["dagster/table_name"] for spec in specs} == set(TABLES)
+    assert all(spec.description and spec.key in checked for spec in specs)
+
+
+@pytest.mark.parametrize(
+    ("module", "unwanted"),
+    [("definitions", "torch sklearn mlflow pyomo statsmodels"), ("cli.main", "pandas dagster duckdb")],
+)
+def test_loading_imports_nothing_heavy(module, unwanted):
+    script = f"import sys, dr_assets.{module}; print([m for m in '{unwanted}'.split() if m in sys.modules])"
+    assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "[]\n"
+
+
+def test_the_schedule_and_the_sensor_backfill_until_nothing_is_stale(tmp_path, instance):
+    given = resources(str(write_small_project(tmp_path, groups=ODD_GROUPS[:2], first="2024-03-01")))
+
+    def tick():
+        return hourly_backfill(dg.build_schedule_context(instance, resources=given))
+
+    def sense(context):
+        return [inputs_changed(context) for _ in range(2)]
+
+    assert isinstance(tick(), dg.RunRequest)
+    assert refresh_job.execute_in_process(instance=instance, resources=given).success
+    assert isinstance(tick(), dg.SkipReason)
+    done = instance.get_materialized_partitions(dg.AssetKey("capacity_forecasts"))
+    assert {partitions.from_key(key) for key in done} == {
+        Partition(g, "2024-03-spring") for g in ODD_GROUPS[:2]
+    }
+    assert set(query(tmp_path, "FROM capacity_forecasts")["calibration"]) == {"uncalibrated"}
+    assert len(query(tmp_path, "FROM next_bid")) == 1
+    report = (tmp_path / "report.html").read_text("utf-8")
+    assert "DROP TABLE" in report
+    assert ODD_GROUPS[1] not in report
+
+    with dg.build_sensor_context(instance, resources=given) as context:
+        assert all(isinstance(answer, dg.SkipReason) for answer in sense(context))
+        (tmp_path / "readings-1.csv").unlink()
+        waiting, request = sense(context)
+    assert isinstance(waiting, dg.SkipReason)
+    assert request.run_key
+
+
+def test_a_parallel_backfill_of_oddly_named_groups_succeeds_while_the_catalogue_is_held(tmp_path, instance):
+    given = resources(str(write_small_project(tmp_path, groups=ODD_GROUPS, first="2024-03-01")))
+    assert dg.materialize([assets_of(meters.inputs)], instance=instance, resources=given).success
+    keys = partitions.PARTITIONS.get_partition_keys(dynamic_partitions_store=instance)
+
+    def materialise(key):
+        command = ["asset", "materialize", "-m", "dr_assets.definitions", "--partition", key]
+        selection = ["--select", ",".join(meters.cleaned_loads.writes)]
+        return subprocess.run(
+            [sys.executable, "-m", "dagster", *command, *selection], cwd=tmp_path, capture_output=True
+        )
+
+    with duckdb.connect(tmp_path / "data" / "warehouse.duckdb") as held, ThreadPoolExecutor(3) as pool:
+        assert [run.returncode for run in pool.map(materialise, keys)] == [0] * len(ODD_GROUPS)
+        counts = held.execute("SELECT tariff_group, count(*) FROM loads GROUP BY 1").fetchall()
+    assert dict(counts) == dict.fromkeys(ODD_GROUPS, 3 * 19 * 24)
+    assert len(instance.get_materialized_partitions(dg.AssetKey("loads"))) == len(ODD_GROUPS)

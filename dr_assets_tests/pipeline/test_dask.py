@@ -1,0 +1,55 @@
+import os
+import shutil
+import signal
+import socket
+
+import pytest
+
+from dr_assets import UserError
+from dr_assets.pipeline import compute
+from dr_assets.project.sections.operations import Compute
+from dr_assets_tests.support import Run, table_digests
+
+distributed = pytest.importorskip("distributed")
+
+
+class KillOneWorker(distributed.SchedulerPlugin):
+    """Ends a worker of the test's own cluster just as it is handed a task."""
+
+    def __init__(self, process_ids):
+        self.process_ids, self.started, self.killed = process_ids, 0, False
+
+    async def start(self, scheduler):
+        self.scheduler = scheduler
+
+    def transition(self, key, start, finish, *args, **kwargs):
+        self.started += finish == "processing"
+        if finish == "processing" and self.started == 12:
+            os.kill(self.process_ids[self.scheduler.tasks[key].processing_on.address], signal.SIGKILL)
+            self.killed = True
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_tables_of_the_local_run(demo, tmp_path):
+    folder = shutil.copytree(demo, tmp_path / "demo", ignore=shutil.ignore_patterns("warehouse*", ".dagster"))
+    loopback = {
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "worker_dashboard_address": "127.0.0.1:0",
+    }
+    with (
+        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as cluster,
+        cluster.get_client() as client,
+    ):
+        client.register_plugin(KillOneWorker(client.run(os.getpid)), name="kill")
+        with (folder / "dr.toml").open("a") as settings:
+            settings.write(f'\n[compute]\nscheduler = "{cluster.scheduler_address}"\n')
+        Run(folder)
+        compute._dask_client(cluster.scheduler_address).close()
+        assert cluster.scheduler.plugins["kill"].killed
+    assert table_digests(folder) == table_digests(demo)
+
+
+def test_a_scheduler_that_is_not_there_is_a_clear_error():
+    with socket.socket() as silent, pytest.raises(UserError, match=r"compute\.scheduler"):
+        silent.bind(("127.0.0.1", 0))
+        list(compute.map_tasks(Compute(scheduler=f"tcp://127.0.0.1:{silent.getsockname()[1]}"), abs, [1]))

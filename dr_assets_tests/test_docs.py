@@ -1,0 +1,85 @@
+"""The docs' commands, queries, settings and links work."""
+
+import re
+import runpy
+import shlex
+import subprocess
+import tomllib
+from pathlib import Path
+
+import pytest
+
+from dr_assets import query
+from dr_assets.cli.main import build_parser, main
+from dr_assets.project.settings import Settings
+from dr_assets_tests.conftest import SMALL_DEMO
+from dr_assets_tests.support import dr, write_small_project
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(language, pages=PAGES):
+    text = "\n".join(page.read_text("utf-8") for page in pages)
+    # The tests' simulated utility ends sooner than the demo's.
+    text = text.replace("2024-11-29", str(SMALL_DEMO["last_day"] + 1))
+    return re.findall(rf"^```{language}\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
+
+
+def commands(pages=PAGES):
+    lines = (line for block in blocks("sh", pages) for line in block.replace("\\\n", " ").splitlines())
+    return [
+        words[1:]
+        for line in lines
+        if (words := shlex.split(line, comments=True)) and Path(words[0]).name == "dr"
+    ]
+
+
+def test_the_reference_pages_are_current():
+    for page, text in runpy.run_path(str(ROOT / "docs" / "generate.py"))["pages"]():
+        assert page.read_text("utf-8") == text, "run `make docs`"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\(([^)#:]*)#?([^):]*)\)", page.read_text("utf-8")):
+        linked = page.parent / target if target else page
+        assert linked.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", linked.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in headings]
+
+
+def test_settings_examples_are_valid():
+    examples = [tomllib.loads(block) for block in blocks("toml")]
+    assert (
+        len([Settings.model_validate({"timezone": "UTC", "readings": "a.csv"} | each) for each in examples])
+        > 3
+    )
+
+
+def test_every_command_parses_and_every_query_runs(demo):
+    parsed = [build_parser().parse_args(words) for words in commands()]
+    for sql in [each.query for each in parsed if each.command == "sql"]:
+        assert len(query(demo, sql).columns), sql
+    for sql in blocks("sql", [ROOT / "docs" / "tables.md"]):
+        assert len(query(demo, sql)), sql
+    for sql in blocks("sql"):
+        assert len(query(demo, sql).columns), sql
+
+
+def test_the_bidding_page_runs(demo_copy, monkeypatch, capsys):
+    page = [ROOT / "docs" / "bidding.md"]
+    monkeypatch.chdir(demo_copy.rename(demo_copy.with_name("dr-demo")).parent)
+    assert [main(words) for words in commands(page)] == [0, 0, 0]
+    exec(*blocks("python", page), {})
+    assert "Recommended bid" in capsys.readouterr().out
+
+
+def test_the_guide_to_your_own_data_runs(tmp_path):
+    write_small_project(tmp_path, groups=("a",), first="2024-03-01")
+    (tmp_path / "readings-0.csv").rename(tmp_path / "readings.csv")
+    for words in commands([ROOT / "docs" / "your-data.md"]):
+        done = dr(*words, cwd=tmp_path, stdin=subprocess.DEVNULL)
+        assert done.returncode == 0, done.stderr
+    assert "uncalibrated" in (tmp_path / "my-project" / "report.html").read_text("utf-8")
