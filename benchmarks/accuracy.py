@@ -51,7 +51,8 @@ def bid_table(folder):
         folder,
         f"""
         SELECT policy, sum(revenue) AS revenue, sum(shortfall_kwh) AS shortfall_kwh,
-            100 * avg((shortfall_kwh = 0)::INT) AS bids_met_pct, 100 * avg(firm_delivered::INT) AS firm_met_pct
+            100 * avg((shortfall_kwh = 0)::INT) AS bids_met_pct,
+            100 * avg(firm_delivered::INT) AS firm_met_pct
         FROM bid_backtest WHERE {LAST_EVENTS} GROUP BY policy ORDER BY revenue DESC
         """,
     )
@@ -61,8 +62,10 @@ def plant_cut(folder):
     """Lower the placebo homes' readings in the windows, through a file of corrections."""
     cut = query(
         folder,
-        f"""SELECT meter_id, strftime(timezone('UTC', ts), '%Y-%m-%d %H:%M:00Z') AS time, kwh * {1 - CUT} AS kwh
-        FROM loads JOIN events USING (tariff_group) WHERE ts >= start AND ts < "end" AND quality = 'measured'""",
+        f"""SELECT meter_id, strftime(timezone('UTC', ts), '%Y-%m-%d %H:%M:00Z') AS time,
+            kwh * {1 - CUT} AS kwh
+        FROM loads JOIN events USING (tariff_group)
+        WHERE ts >= start AND ts < "end" AND quality = 'measured'""",
     )
     cut.to_csv(folder / "planted.csv", index=False)
     with (folder / "dr.toml").open("a") as settings:
@@ -85,7 +88,8 @@ def placebo(scratch):
         show(f"Placebo events, {title}", placebo_table(folder))
     plant_cut(folder)
     measure(*DR, "run", "-C", folder, "baselines")
-    sql = "SELECT 100 * sum(reduction_kwh) / sum(baseline_kwh) AS found_pct FROM event_settlements WHERE is_champion"
+    sql = """SELECT 100 * sum(reduction_kwh) / sum(baseline_kwh) AS found_pct
+        FROM event_settlements WHERE is_champion"""
     show("A simulated cut in those windows", query(folder, sql).assign(planted_pct=100 * CUT))
 
 

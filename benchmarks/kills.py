@@ -1,4 +1,5 @@
-"""Kills `dr run` on a small simulated utility at random moments, and compares the tables with a calm run's."""
+"""Kills `dr run` on a small simulated utility at random moments, and compares the tables with a calm
+run's."""
 
 import argparse
 import random

@@ -1,4 +1,5 @@
-"""Our baselines beside OpenDSM's demand-response model on the placebo events: accuracy, and speed on one core."""
+"""Our baselines beside OpenDSM's demand-response model on the placebo events: accuracy, and speed on
+one core."""
 
 import argparse
 import os
@@ -25,7 +26,7 @@ from dr_assets.pipeline.project import Project
 THEIRS = """
 import sys, time, warnings
 import pandas as pd
-from opendsm import drmeter
+from opendsm.drmeter import CaltrackDRBaselineData, CaltrackDRModel, CaltrackDRReportingData
 warnings.simplefilter("ignore")
 hours, events = (pd.read_parquet(f"{sys.argv[1]}/{name}.parquet") for name in ("hours", "events"))
 rows, began = [], time.process_time()
@@ -36,15 +37,16 @@ for meter, own in hours.groupby("meter_id"):
         past = own[day - pd.Timedelta(days=45) : day - pd.Timedelta(hours=1)].copy()
         today = own[day : day + pd.Timedelta(hours=23)].copy()
         try:
-            model = drmeter.CaltrackDRModel().fit(drmeter.CaltrackDRBaselineData(past, is_electricity_data=True))
-            curve = model.predict(drmeter.CaltrackDRReportingData(today, is_electricity_data=True))["predicted"]
+            model = CaltrackDRModel().fit(CaltrackDRBaselineData(past, is_electricity_data=True))
+            curve = model.predict(CaltrackDRReportingData(today, is_electricity_data=True))["predicted"]
             kwh = curve[(curve.index >= event.start) & (curve.index < event.end)].sum(skipna=False)
         except Exception as error:
             print(f"OpenDSM gave up on {meter}, {event.event_id}: {error!r}")
             kwh = float("nan")
         rows.append((event.event_id, meter, kwh))
 seconds = time.process_time() - began
-pd.DataFrame(rows, columns=["event_id", "meter_id", "opendsm"]).assign(seconds=seconds).to_parquet(f"{sys.argv[1]}/out.parquet")
+table = pd.DataFrame(rows, columns=["event_id", "meter_id", "opendsm"])
+table.assign(seconds=seconds).to_parquet(f"{sys.argv[1]}/out.parquet")
 """
 
 
@@ -52,11 +54,13 @@ def run_opendsm(folder, scratch, homes, timezone):
     python = environment_with("opendsm", "opendsm==1.2.7", "multimethod<2", "pyarrow")
     query(
         folder,
-        f"""SELECT meter_id, date_trunc('hour', ts) AS ts, CASE WHEN count(*) = 2 THEN sum(kwh) END AS observed,
+        f"""SELECT meter_id, date_trunc('hour', ts) AS ts,
+            CASE WHEN count(*) = 2 THEN sum(kwh) END AS observed,
             any_value(temperature_c * 1.8 + 32) AS temperature
         FROM loads LEFT JOIN weather ON time = date_trunc('hour', ts)
         WHERE quality = 'measured' AND meter_id IN (
-            SELECT meter_id FROM meters WHERE tariff_group IN (SELECT tariff_group FROM events) ORDER BY 1 LIMIT {homes}
+            SELECT meter_id FROM meters WHERE tariff_group IN (SELECT tariff_group FROM events)
+            ORDER BY 1 LIMIT {homes}
         ) GROUP BY ALL ORDER BY 1, 2""",
     ).to_parquet(Path(scratch, "hours.parquet"))
     query(folder, "FROM events").to_parquet(Path(scratch, "events.parquet"))
@@ -119,15 +123,18 @@ def main():
         measure(*DR, "run", "-C", folder, "baselines")
         project = Project(folder)
         theirs, ours = run_opendsm(folder, scratch, args.homes, project.settings.timezone), our_rates(project)
-        sql = """SELECT event_id, meter_id, any_value(actual_kwh) AS actual, any_value(baseline_kwh) FILTER (is_champion) AS champion,
-            any_value(baseline_kwh) FILTER (method = 'ten_in_ten') AS ten_in_ten FROM settlements GROUP BY ALL"""
+        sql = """SELECT event_id, meter_id, any_value(actual_kwh) AS actual,
+            any_value(baseline_kwh) FILTER (is_champion) AS champion,
+            any_value(baseline_kwh) FILTER (method = 'ten_in_ten') AS ten_in_ten
+        FROM settlements GROUP BY ALL"""
         both = theirs.merge(query(folder, sql)).dropna()
     sums = both.groupby("event_id").sum(numeric_only=True)
     print(f"On the {len(both)} meter-events of {args.homes} homes that all three settle:")
     for name in ("opendsm", "ten_in_ten", "champion"):
         home, bias = (score(both["actual"], both[name]) for score in (metrics.wape_pct, metrics.bias_pct))
         print(
-            f"  {name:10} per home {home:.1f}%, their sum {metrics.mape_pct(sums['actual'], sums[name]):.1f}%, bias {bias:+.1f}%"
+            f"  {name:10} per home {home:.1f}%, "
+            f"their sum {metrics.mape_pct(sums['actual'], sums[name]):.1f}%, bias {bias:+.1f}%"
         )
     rate = len(theirs) / theirs["seconds"].iloc[0]
     print(f"Meter-events a second: OpenDSM {rate:.1f}")

@@ -27,7 +27,8 @@ def main():
     fast = DAYS * REPEATS / (time.perf_counter() - began)
     costs = [(loads[:REFERENCE_DAYS] * ratio[:REFERENCE_DAYS]).sum(axis=1) for loads in (answers, exact)]
     print(
-        f"Pyomo and HiGHS {slow:,.0f} days a second; closed form {fast:,.0f}: {fast / slow:,.0f} times as many"
+        f"Pyomo and HiGHS {slow:,.0f} days a second; closed form {fast:,.0f}: "
+        f"{fast / slow:,.0f} times as many"
     )
     print(f"Largest relative difference in cost: {np.abs(costs[0] / costs[1] - 1).max():.0e}")
 

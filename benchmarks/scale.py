@@ -40,12 +40,14 @@ def main():
             multiply(folder, size)
             costs.append(cost := measure(*DR, "run", "-C", folder, show=True))
             print(
-                f"{size} x London: {cost.seconds:.0f} s, {cost.gigabytes:.2f} GB, {disk_gigabytes(folder):.2f} GB on disk",
+                f"{size} x London: {cost.seconds:.0f} s, {cost.gigabytes:.2f} GB, "
+                f"{disk_gigabytes(folder):.2f} GB on disk",
                 flush=True,
             )
     small, large = costs
     print(
-        f"Time {large.seconds / small.seconds:.1f} times, memory {large.gigabytes / small.gigabytes:.2f} times"
+        f"Time {large.seconds / small.seconds:.1f} times, "
+        f"memory {large.gigabytes / small.gigabytes:.2f} times"
     )
 
 

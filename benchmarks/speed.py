@@ -16,7 +16,8 @@ UNPIVOT = """
 import sys, duckdb
 duckdb.sql(f'''COPY (
     SELECT LCLid AS meter_id, Date + CAST(clock AS TIME) - INTERVAL 30 MINUTE AS ts, kwh
-    FROM (UNPIVOT read_csv('{sys.argv[1]}/readings/*.csv.gz') ON COLUMNS(* EXCLUDE (LCLid, Date)) INTO NAME clock VALUE kwh)
+    FROM (UNPIVOT read_csv('{sys.argv[1]}/readings/*.csv.gz')
+        ON COLUMNS(* EXCLUDE (LCLid, Date)) INTO NAME clock VALUE kwh)
 ) TO '{sys.argv[2]}' ''')
 """
 
@@ -55,12 +56,12 @@ def whole_run(scratch, show):
     print(f"Whole run: {whole.seconds:.0f} s, {whole.gigabytes:.2f} GB")
     print(f"Nothing changed: {measure(*DR, 'run', '-C', folder).seconds:.1f} s")
     window = ("--start", "2014-01-02T17:00", "--end", "2014-01-02T20:00")
+    listed = quick("bid", "-C", folder, *window, "--confidence", 0.55, "--target-kw", 1)
     print(f"dr bid: {quick('bid', '-C', folder, *window):.1f} s")
+    print(f"dr bid with a call list: {listed:.1f} s")
     print(
-        f"dr bid with a call list: {quick('bid', '-C', folder, *window, '--confidence', 0.55, '--target-kw', 1):.1f} s"
-    )
-    print(
-        f"dr --help: {quick('--help'):.2f} s; dr sql: {quick('sql', '-C', folder, 'FROM price_effects'):.2f} s"
+        f"dr --help: {quick('--help'):.2f} s; dr sql: "
+        f"{quick('sql', '-C', folder, 'FROM price_effects'):.2f} s"
     )
     add_a_day(folder)
     day = measure(*DR, "run", "-C", folder, show=show).seconds

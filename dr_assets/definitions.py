@@ -1,4 +1,7 @@
-"""The Dagster code location. `DR_PROJECT` names the project folder; by default it is the working directory."""
+"""The Dagster code location.
+
+`DR_PROJECT` names the project folder; by default it is the working directory.
+"""
 
 import os
 from pathlib import Path

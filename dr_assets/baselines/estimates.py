@@ -93,7 +93,7 @@ def _learned_means(
     by_hours = defaultdict(list)
     for span, window in windows.items():
         by_hours[int(window.slots.min()), int(window.slots.max()) + 1].append(span)
-    means = {}
+    means: dict[Span, np.ndarray] = {}
     for (first, end), spans in by_hours.items():
         days = np.array([windows[span].day for span in spans])
         columns = learned.window_means(history, days, first, end, rules.adjustment_hours[1]).T

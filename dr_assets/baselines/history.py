@@ -68,7 +68,8 @@ class History:
         return days[calm & alike & ~self.event_day[days]]
 
     def calm_means(self, first_slot: int, end_slot: int) -> np.ndarray:
-        """Mean power per meter and day over a run of slots; NaN unless most of it is known and undisturbed."""
+        """Mean power per meter and day over a run of slots; NaN unless most of it is known and
+        undisturbed."""
         sums, counts = self._running_totals
         origin = np.arange(len(self.dates)) * self.per_day
         low, high = (np.clip(origin + slot, 0, self.kw.shape[1]) for slot in (first_slot, end_slot))

@@ -38,9 +38,7 @@ def settle(
                 "baseline_kwh": baseline,
                 "actual_kwh": actual,
                 "reduction_kwh": reduction,
-                "reason": np.where(
-                    np.isnan(actual), NO_READINGS, np.where(np.isnan(baseline), NO_HISTORY, None)
-                ),  # type: ignore[call-overload]
+                "reason": _reasons(actual, baseline),
                 "inflated": estimate.inflated,
                 "valid_response": pd.array([None] * len(meters), "boolean"),
             }
@@ -56,6 +54,13 @@ def settle(
             rows["valid_response"] = valid.mask(np.isnan(reduction)).array
         frames.append(rows)
     return pd.concat(frames, ignore_index=True)
+
+
+def _reasons(actual: np.ndarray, baseline: np.ndarray) -> np.ndarray:
+    reasons = np.full(len(actual), None)
+    reasons[np.isnan(baseline)] = NO_HISTORY
+    reasons[np.isnan(actual)] = NO_READINGS
+    return reasons
 
 
 def unsettled(meters: pd.Index, method: str, reason: str) -> pd.DataFrame:

@@ -44,7 +44,10 @@ class Customers:
 
 
 def strongest(customers: Customers) -> np.ndarray:
-    """The set with the most firm capacity that repeated improvement finds. An erratic customer can lower it."""
+    """The set with the most firm capacity that repeated improvement finds.
+
+    An erratic customer can lower it.
+    """
     sets = [np.ones(len(customers.mean), bool)]
     for _ in range(10):
         sets.append(customers.gain(sets[-1]) > 0)

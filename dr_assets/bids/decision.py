@@ -59,7 +59,7 @@ def decide(
         end=edges[-1],
         **asdict(terms),
         expected_kw=float(total["mean_kw"]),
-        **{name: float(total[name]) for name in ("q05_kw", "q50_kw", "q95_kw", "firm_kw")},  # type: ignore[arg-type]
+        **{name: float(total[name]) for name in ("q05_kw", "q50_kw", "q95_kw", "firm_kw")},
         bid_kw=bid_kw,
         expected_revenue=float(terms.revenue(bid_kw, portfolio.total, hours).mean()),
         shortfall_chance=float((np.maximum(portfolio.total, 0) < bid_kw).mean()),

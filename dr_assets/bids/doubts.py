@@ -68,6 +68,7 @@ def about_weather(
     recent = pd.Series(temperature_at(weather, middle - pd.to_timedelta(back, "D"))).mean()
     if abs(coming - recent) > _UNUSUAL_C:
         return [
-            f"The weather forecast is {coming:.0f} °C, but the baselines come from days around {recent:.0f} °C."
+            f"The weather forecast is {coming:.0f} °C, "
+            f"but the baselines come from days around {recent:.0f} °C."
         ]
     return []

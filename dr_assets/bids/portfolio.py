@@ -52,7 +52,8 @@ class Portfolio:
         random = np.random.default_rng(seed)
         levels = (np.arange(DRAWS) + 0.5) / DRAWS
         normal = np.array([random.permutation(ndtri(levels)) for _ in parts])
-        # A Gaussian copula that deals out each part's exact quantiles, so one part alone has no sampling error.
+        # A Gaussian copula that deals out each part's exact quantiles, so one part alone has no
+        # sampling error.
         ranks = (square_root(correlation) @ normal).argsort(axis=1).argsort(axis=1)
         self.draws = np.array([part.quantile(levels)[rank] for part, rank in zip(parts, ranks, strict=True)])
         self.total = self.draws.sum(axis=0)

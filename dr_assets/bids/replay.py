@@ -23,7 +23,7 @@ def household_forecasts(backtest: pd.DataFrame) -> pd.DataFrame:
 def site_forecasts(potential: pd.DataFrame) -> pd.DataFrame:
     """The same from the settled champion rows of `industrial_potential`, with `start`, `end` and `issued`."""
     rows = []
-    for (_, event_id, group), sites in potential.groupby(["start", *_KEY]):
+    for (_, _, group), sites in potential.groupby(["start", *_KEY]):
         event = sites.iloc[0]
         earlier = potential[(potential["tariff_group"] == group) & (potential["end"] <= event["issued"])]
         total = correlation.sum_of_sites(

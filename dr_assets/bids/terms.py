@@ -22,7 +22,8 @@ class Terms:
         return hours * (self.reward_per_kwh * (bid_kw - short) - self.penalty_per_kwh * short)
 
     def best_bid_kw(self, quantile: Callable[[float], Any]) -> float:
-        """One more kW earns the reward if it is delivered and costs the penalty if not; here the two balance."""
+        """One more kW earns the reward if it is delivered and costs the penalty if not; here the two
+        balance."""
         level = self.reward_per_kwh / (self.reward_per_kwh + self.penalty_per_kwh)
         return max(float(quantile(min(level, _HIGHEST_LEVEL))), 0.0)
 

@@ -45,7 +45,8 @@ def forecast(method: str, earlier: pd.DataFrame, event: pd.Series, half_life: fl
 
 
 def champion(backtest: pd.DataFrame) -> str:
-    """The method to serve after these rows of one group's backtest: the last one, unless it is clearly beaten."""
+    """The method to serve after these rows of one group's backtest: the last one, unless it is clearly
+    beaten."""
     if backtest.empty:
         return _PRESUMED_BEST
     incumbent = backtest.loc[backtest["is_champion"], "method"].iloc[-1]

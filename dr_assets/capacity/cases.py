@@ -102,7 +102,10 @@ class Cases:
 def build_cases(
     history: History, frames: Sequence[Frame], profiles: ProfileModel | None, evening_hours: tuple[int, int]
 ) -> Cases:
-    """Reads nothing from the day on which a call starts, or later. Homes with no reading in the week before get no row."""
+    """Reads nothing from the day on which a call starts, or later.
+
+    Homes with no reading in the week before get no row.
+    """
     calendar, parts = history.calendar, []
     homes: dict[np.datetime64, tuple[np.ndarray, ...]] = {}
     for number, frame in enumerate(frames):
@@ -116,7 +119,7 @@ def build_cases(
                 :, minute[dates == date] // history.minutes
             ]
         curves = (np.broadcast_to(curve, baseline.shape) for curve in (frame.price_ratio, minute))
-        days = Days(np.maximum(baseline, 0), *curves, *homes[known_before])  # type: ignore[call-arg]
+        days = Days(np.maximum(baseline, 0), *curves, *homes[known_before])
         everyone = Cases(
             history.panel.meters.to_numpy(),
             np.full(len(days), number),

@@ -41,7 +41,7 @@ class Days:
         """From rows like those of `sample_pool`, in order of sample and `step`."""
         steps = int(rows["step"].max()) + 1
         columns = [rows[field.name].to_numpy().reshape(-1, steps) for field in fields(cls)]
-        return cls(*columns[:3], *(column[:, 0] for column in columns[3:]))  # type: ignore[call-arg]
+        return cls(*columns[:3], *(column[:, 0] for column in columns[3:]))
 
     def to_rows(self) -> pd.DataFrame:
         steps = self.baseline_kw.shape[1]

@@ -67,7 +67,10 @@ class PoolSplit:
         return self.days[~self.test], self.response_kw[~self.test], self.validation[~self.test]
 
     def scores(self, reduction_kw: np.ndarray) -> dict[str, float]:
-        """On the test homes. Copying the baseline already scores well on load, so the reduction is scored too."""
+        """On the test homes.
+
+        Copying the baseline already scores well on load, so the reduction is scored too.
+        """
         baseline, actual = self.days.baseline_kw[self.test], self.response_kw[self.test]
         load = baseline - reduction_kw[..., 0]
         found = {

@@ -1,4 +1,5 @@
-"""The paper's comparison models, behind one interface: fit on the pool, then give reductions by day and step."""
+"""The paper's comparison models, behind one interface: fit on the pool, then give reductions by day and
+step."""
 
 from dataclasses import dataclass, replace
 from typing import Any

@@ -65,9 +65,11 @@ def headline(bid: Any) -> list[str]:
     """Of a `Bid`, or of a row of `next_bid` on the local clock."""
     return [
         f"{bid.start:%A %d %B %Y, %H:%M} to {bid.end:%H:%M %Z} (from {bid.labels} outcomes)",
-        f"  Expected reduction  {bid.expected_kw:,.1f} kW (90% interval {bid.q05_kw:,.1f} to {bid.q95_kw:,.1f})",
+        f"  Expected reduction  {bid.expected_kw:,.1f} kW (90% interval "
+        f"{bid.q05_kw:,.1f} to {bid.q95_kw:,.1f})",
         f"  Firm capacity       {bid.firm_kw:,.1f} kW at {100 * bid.confidence:g}% confidence",
-        f"  Recommended bid     {bid.bid_kw:,.1f} kW, with a {bid.shortfall_chance:.0%} chance of falling short",
+        f"  Recommended bid     {bid.bid_kw:,.1f} kW, "
+        f"with a {bid.shortfall_chance:.0%} chance of falling short",
         f"  Expected revenue    {bid.expected_revenue:,.2f} at a reward of {bid.reward_per_kwh:g} "
         f"and a penalty of {bid.penalty_per_kwh:g} a kWh",
     ]

@@ -43,11 +43,13 @@ def summary(folder: Folder, utility: "Utility") -> list[str]:
     meters = rows(
         "SELECT count(*) AS meters, sum(included::INT) AS used, sum(measured) AS readings FROM meter_quality"
     ).iloc[0]
+    profiles = rows("FROM profiles ORDER BY profile")["profile_name"]
     lines = [
         "",
         "Results. Every figure is simulated.",
-        f"  Meters       {meters['used']:,.0f} of {meters['meters']:,.0f} usable, with {meters['readings']:,.0f} readings",
-        f"  Profiles     {'; '.join(rows('SELECT profile_name FROM profiles ORDER BY profile')['profile_name'])}",
+        f"  Meters       {meters['used']:,.0f} of {meters['meters']:,.0f} usable, "
+        f"with {meters['readings']:,.0f} readings",
+        f"  Profiles     {'; '.join(profiles)}",
     ]
     effects = rows(
         "FROM price_effects WHERE profile = 'all' AND price_band = 'high' ORDER BY effect_pct DESC"
@@ -64,17 +66,21 @@ def summary(folder: Folder, utility: "Utility") -> list[str]:
         (
             "Daily demand",
             90,
-            "actual_kwh, forecast_kwh, q05_kwh, q95_kwh FROM demand_forecasts WHERE is_champion AND segment = 'total'",
+            "actual_kwh, forecast_kwh, q05_kwh, q95_kwh FROM demand_forecasts "
+            "WHERE is_champion AND segment = 'total'",
         ),
     ):
         actual, forecast, low, high = rows(f"SELECT {sql}").dropna().to_numpy().T
         lines.append(
-            f"  {title:12} day-ahead error {metrics.wape_pct(actual, forecast):.1f}%; the {level}% interval held "
+            f"  {title:12} day-ahead error {metrics.wape_pct(actual, forecast):.1f}%; "
+            f"the {level}% interval held "
             f"{metrics.coverage_pct(actual, low, high):.0f}% of {len(actual):,} outcomes"
         )
     for bid in rows("FROM next_bid").itertuples():
         lines += ["", "Tomorrow's bid: " + "\n".join(headline(bid))]
-    here = "" if folder.root == Path.cwd() else f" -C {shlex.quote(os.path.relpath(folder.root))}"
+    for part in rows("FROM next_bid_breakdown WHERE level = 'sector'").itertuples():
+        lines.append(f"  Of which {part.name:11}{part.mean_kw:,.1f} kW expected from {part.meters} meters")
+    here = "" if folder.root == Path.cwd() else f" -C {shlex.quote(str(folder.root))}"
     dr = "dr" if shutil.which("dr") else os.path.relpath(sys.argv[0])
     return [
         *lines,

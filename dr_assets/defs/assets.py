@@ -65,10 +65,11 @@ def assets_of(step: Step) -> dg.AssetsDefinition:
 
 def _spec(step: Step, output: str) -> dg.AssetSpec:
     table = TABLES.get(output)
-    metadata = {}
+    summary = table.description if table else "A model in the MLflow registry."
+    metadata: dict[str, Any] = {}
     if table:
         metadata["dagster/table_name"] = table.name
-        metadata["dagster/column_schema"] = dg.TableSchema(  # type: ignore[assignment]
+        metadata["dagster/column_schema"] = dg.TableSchema(
             [
                 dg.TableColumn(c.name, c.type, c.description, dg.TableColumnConstraints(nullable=c.nullable))
                 for c in table.columns
@@ -76,7 +77,7 @@ def _spec(step: Step, output: str) -> dg.AssetSpec:
         )
     return dg.AssetSpec(
         asset_key(step, output),
-        description=f"{table.description if table else 'A model in the MLflow registry.'}\n\n{step.description}",
+        description=f"{summary}\n\n{step.description}",
         group_name=step.group,
         kinds={"duckdb", "parquet"} if table else {"mlflow"},
         tags={"study": ""} if step.study else {},

@@ -125,7 +125,8 @@ def _tidy(meter: str, channel: _Channel, cleaning: Cleaning, faults: dict[str, l
         files = ", ".join(map(str, channel.file_names[np.unique(channel.file_rank[rows])]))
         raise UserError(
             f"{files}: meter {meter} has the values {sorted(set(channel.series.kwh[rows].tolist()))} kWh for "
-            f"{_instants(conflicts[:1])[0]}. Remove one, or set `cleaning.conflicts` to `mean` or `last_file`."
+            f"{_instants(conflicts[:1])[0]}. Remove one, "
+            "or set `cleaning.conflicts` to `mean` or `last_file`."
         )
     faults["duplicates"].append(duplicates)
     faults["conflicts"].append(conflicts)

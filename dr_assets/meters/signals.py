@@ -23,8 +23,10 @@ class Signals:
 
     @classmethod
     def of(cls, group: str, events: pd.DataFrame, prices: pd.DataFrame, calendar: Calendar) -> "Signals":
-        own = (rows[rows["tariff_group"] == group].sort_values("start") for rows in (events, prices))
-        return cls(*own, calendar)  # type: ignore[call-arg, arg-type]
+        events, prices = (
+            rows[rows["tariff_group"] == group].sort_values("start") for rows in (events, prices)
+        )
+        return cls(events, prices, calendar)
 
     def in_event(self, times: pd.DatetimeIndex, minutes: int) -> np.ndarray:
         """Whether an event touches each interval."""

@@ -87,14 +87,16 @@ def _dask_client(scheduler: str) -> Any:
         from distributed import Client
     except ImportError:
         raise UserError(
-            "dr.toml: `compute.scheduler` needs Dask. Install dr-assets with its `dask` extra, or remove the key."
+            "dr.toml: `compute.scheduler` needs Dask. Install dr-assets with its `dask` extra, "
+            "or remove the key."
         ) from None
     try:
         client = Client(scheduler, timeout=10, set_as_default=False)
         client.wait_for_workers(1, timeout=60)
     except (OSError, ValueError) as error:
         raise UserError(
-            f"dr.toml: the Dask scheduler {scheduler} (`compute.scheduler`) does not answer or has no workers: "
+            f"dr.toml: the Dask scheduler {scheduler} (`compute.scheduler`) "
+            "does not answer or has no workers: "
             f"{error}. Start it, or remove the key to use local cores."
         ) from None
     return client

@@ -29,8 +29,12 @@ class Query:
 
     @classmethod
     def of(cls, table: str, groups: Any, seasons: Any, columns: Any = None, where: Where = ()) -> "Query":
-        lists = [None if values is None else list(values) for values in (groups, seasons, columns)]
-        return cls(table, *lists, where=[[name, test, _encode(value)] for name, test, value in where])  # type: ignore[misc]
+        groups, seasons, columns = (
+            None if each is None else list(each) for each in (groups, seasons, columns)
+        )
+        return cls(
+            table, groups, seasons, columns, [[name, test, _encode(value)] for name, test, value in where]
+        )
 
     def rows(self, warehouse: Warehouse) -> pd.DataFrame:
         where = [(name, test, _decode(value)) for name, test, value in self.where]

@@ -9,7 +9,7 @@ import pandas as pd
 from dr_assets.baselines.day_ahead import LOOKBACK_DAYS
 from dr_assets.capacity import backtest
 from dr_assets.capacity.cases import Call, Cases, Frame, build_cases, elastic_kw
-from dr_assets.capacity.model import HouseholdModel, calibrate
+from dr_assets.capacity.model import Curves, HouseholdModel, calibrate
 from dr_assets.evaluation import metrics
 from dr_assets.evaluation.evidence import drift, recency_weights
 from dr_assets.meters.signals import Signals
@@ -119,7 +119,8 @@ def calibrate_household_model(ctx: Context) -> None:
     cutoff = model.known_before and max(model.known_before, ctx.calendar.season_bounds(ctx.season)[0])
     calls = [call for call in settled_calls(ctx, ctx.group, None, cutoff) if not cutoff or call.end <= cutoff]
     homes = common.sample(common.homes(ctx, [ctx.group], cutoff), _TUNING_HOMES)
-    calls, curves, count = calls[-_TUNING_EVENTS:], {}, 0
+    calls, count = calls[-_TUNING_EVENTS:], 0
+    curves: Curves = {}
     if calls and len(homes):
         cases, measured = Plan.of(ctx, ctx.group, calls, model).gather(ctx, homes)
         weight = recency_weights(len(calls), ctx.settings.capacity.half_life_events)[cases.call]
@@ -224,7 +225,7 @@ def backtest_capacity(ctx: Context) -> None:
             for season, part in [("all", own), *own.groupby("season")]:
                 ctx.score("events", method, per_home_scores(part), tariff_group=group, season=season)
         ctx.chart("capacity_backtest", partial(fan, served, group))
-        if problem := drift(*(served[name] for name in ("measured_kw", "q50_kw", "q05_kw", "q95_kw")), 0.9):
+        if problem := drift(served["measured_kw"], served["q50_kw"], served["q05_kw"], served["q95_kw"], 0.9):
             problems.append(f"Household capacity of {group}: {problem}")
     ctx.check("no_drift", " ".join(problems) or None)
 

@@ -194,5 +194,6 @@ def fit_household_networks(ctx: Context) -> None:
                 ctx.chart("tariff_what_if", partial(what_if, answers))
             if calibration == "uncalibrated":
                 ctx.note(
-                    "No price history: household capacity is uncalibrated and rests on the priors in [capacity]."
+                    "No price history: household capacity is uncalibrated and "
+                    "rests on the priors in [capacity]."
                 )

@@ -50,7 +50,8 @@ class Evidence:
         return model and cls(model, record, method, ctx.settings.capacity.half_life_events)
 
     def priced(self, call: Call, signals: Signals) -> Call:
-        """A call that neither the user nor the price table has priced is taken to be like the recent events."""
+        """A call that neither the user nor the price table has priced is taken to be like the recent
+        events."""
         recent = self.record.tail(10)
         if recent.empty:
             return call

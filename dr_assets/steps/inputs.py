@@ -102,7 +102,8 @@ def _check_references(ctx: Context, side: dict[str, pd.DataFrame]) -> None:
         )
     for event in events[events["tariff_group"] == control].itertuples():
         raise UserError(
-            f"{sources.side_file(ctx.project, 'events')}, line {event.line}: event {event.event_id} calls the "
+            f"{sources.side_file(ctx.project, 'events')}, line {event.line}: "
+            f"event {event.event_id} calls the "
             f"control group '{control}'. Remove the row, or remove `control_group` from dr.toml."
         )
     for tariff in ctx.settings.tariffs:

@@ -30,7 +30,8 @@ def select(groups: Sequence[str] = (), study: bool = False) -> list[Step]:
     for group in groups:
         if group not in GROUPS:
             raise UserError(
-                f"There is no asset group '{group}'.{suggestion(group, GROUPS)} The groups: {', '.join(GROUPS)}."
+                f"There is no asset group '{group}'.{suggestion(group, GROUPS)} The groups: "
+                f"{', '.join(GROUPS)}."
             )
     wanted = [step for step in STEPS if step.group in (groups or GROUPS) and (study or not step.study)]
     return with_upstream(wanted, STEPS)

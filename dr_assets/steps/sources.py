@@ -29,7 +29,8 @@ class SourceFile:
 
 
 def readings_files(project: Project) -> list[SourceFile]:
-    root, found = project.folder.root, {}
+    root = project.folder.root
+    found: dict[str, SourceFile] = {}
     for number, source in enumerate(project.settings.readings, 1):
         names = [source.path]
         if not (root / source.path).is_file():
@@ -39,7 +40,8 @@ def readings_files(project: Project) -> list[SourceFile]:
             names = [name for name in matches if (root / name).is_file() and "~$" not in name]
         if not names:
             raise UserError(
-                f"{project.folder.settings_file}: `readings[{number}].path` is '{source.path}', which matches "
+                f"{project.folder.settings_file}: `readings[{number}].path` is '{source.path}', "
+                "which matches "
                 "no file. Paths are relative to dr.toml."
             )
         for name in names:

@@ -18,7 +18,8 @@ def check_format(warehouse: Path) -> None:
         found = int(json.loads(marker.read_text("utf-8"))["format"])
     except (ValueError, KeyError, TypeError):
         raise UserError(
-            f"{marker} is damaged. Restore it from a backup, or delete {warehouse} to rebuild from the inputs."
+            f"{marker} is damaged. Restore it from a backup, "
+            f"or delete {warehouse} to rebuild from the inputs."
         ) from None
     if found > FORMAT:
         raise UserError(

@@ -108,13 +108,16 @@ def _write(batch: pd.DataFrame, path: Path) -> Chunk:
     )
     by_day = runs.groupby("day")[["digest", "kwh"]].sum()
     return Chunk(
-        path.name,
-        by_meter.index.tolist(),
-        *(by_meter[name].tolist() for name in ("readings", "first", "last")),
-        by_day.index.tolist(),
-        *(by_day[name].tolist() for name in ("digest", "kwh")),
-        bool(runs["cumulative"].any()),
-        int(runs["minutes"].replace(0, 15).min()),
+        name=path.name,
+        meters=by_meter.index.tolist(),
+        readings=by_meter["readings"].tolist(),
+        firsts=by_meter["first"].tolist(),
+        lasts=by_meter["last"].tolist(),
+        days=by_day.index.tolist(),
+        day_digests=by_day["digest"].tolist(),
+        day_kwh=by_day["kwh"].tolist(),
+        registers=bool(runs["cumulative"].any()),
+        finest_minutes=int(runs["minutes"].replace(0, 15).min()),
     )
 
 

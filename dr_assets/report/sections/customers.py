@@ -72,7 +72,8 @@ def _profiles(source: Source) -> list[Block]:
     if (fit < 0.3).any():
         blocks.append(
             Text(
-                f"The profiles shade into one another (silhouette {fit.iloc[0]:.2f}): they are tendencies, not classes."
+                f"The profiles shade into one another (silhouette {fit.iloc[0]:.2f}): "
+                "they are tendencies, not classes."
             )
         )
     return blocks
