@@ -57,7 +57,7 @@ def write_long(path, readings, meters=1000):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--millions", type=int, default=4, help="readings in the smaller long file")
+    parser.add_argument("--millions", type=int, default=3, help="readings in the smaller long file")
     millions = parser.parse_args().millions
     london = Path(os.environ.get("DR_REAL_DATA", "../shared/data")) / "london" / "readings"
     if paths := sorted(london.glob("*.csv.gz")):

@@ -79,7 +79,7 @@ def delimited_grid(text: Text, start: str) -> Grid:
                 skip = head.last_line + 1 - line + _extra_header_lines(start, head, mark)
                 parts = piece.split(b"\n", skip)
                 line, piece = line + skip, parts[skip] if len(parts) > skip else b""
-            if not piece.strip():
+            if not piece.strip(f"{mark} \t\n".encode()):
                 continue
             if block := _regular_block(piece, line, mark, len(head.names)):
                 yield block

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from dr_assets.meters.readers import channels
+from dr_assets.meters.readers import channels, limits
 from dr_assets.meters.readers import vocabulary as known
 from dr_assets.meters.readers.attempt import Attempt, counted, listed, quoted, setting
 from dr_assets.meters.readers.batch import Channel, Series
@@ -36,6 +36,7 @@ class RecordReader:
         self._codes: dict[tuple[str, str], int] = {}
         self._labels: dict[str, Channel | None] = {}
         self._pairs: dict[tuple[str, str], list[int]] = {}
+        self._sizes = np.zeros(0, np.int64)
         self._sentinels = 0
 
     def read(self, block: Block) -> Rows:
@@ -78,7 +79,19 @@ class RecordReader:
         else:
             rows = {name: np.tile(column, len(layout.values)) for name, column in rows.items()}
             rows |= {"series": series.T.ravel(), "value": values.T.ravel(), "power": power.T.ravel()}
-        return rows if (rows["series"] >= 0).all() else take(rows, rows["series"] >= 0)
+        rows = rows if (rows["series"] >= 0).all() else take(rows, rows["series"] >= 0)
+        self._count(rows["series"])
+        return rows
+
+    def _count(self, series: np.ndarray) -> None:
+        added = np.bincount(series, minlength=len(self.series))
+        self._sizes = np.pad(self._sizes, (0, len(added) - len(self._sizes)))
+        self._sizes += added * (len(self.layout.slots.columns) if self.layout.slots else 1)
+        if self._sizes.max(initial=0) > limits.SERIES_READINGS:
+            raise self.attempt.error(
+                f"meter {quoted(self.series[self._sizes.argmax()][0])} is over the limit of "
+                f"{limits.SERIES_READINGS:,} readings a channel. Check `columns.meter_id`, or split the file."
+            )
 
     def finish(self) -> None:
         meters = list(dict.fromkeys(meter for meter, _ in self.series))

@@ -150,8 +150,11 @@ def test_limits(tmp_path, monkeypatch):
     monkeypatch.setattr(limits, "PACKING_RATIO_FROM_BYTES", 1000)
     padded = PLAIN + "\n" * 5_000_000
     for content in (gzip.compress(padded.encode()), zipped({"a.csv": padded})):
-        with pytest.raises(UserError, match="500 times"):
+        with pytest.raises(UserError, match="200 times"):
             read(write(tmp_path, content))
+    monkeypatch.setattr(limits, "SERIES_READINGS", 1)
+    with pytest.raises(UserError, match="meter '007' is over the limit"):
+        read(write(tmp_path, PLAIN))
     monkeypatch.setattr(limits, "FILE_BYTES", 10)
     with pytest.raises(UserError, match="GB a file"):
         read(write(tmp_path, PLAIN))
