@@ -62,7 +62,7 @@ def solve(home: Home, call: Call, least_shed_kwh: float | None = None) -> Schedu
 def _model(home: Home, call: Call) -> Any:
     model = pyo.ConcreteModel()
     model.rules = pyo.ConstraintList()
-    slots = home.climate.slots if home.climate else ()
+    slots = home.climate.slots if home.climate else range(0)
     # The room's temperature follows the number of slots run so far, not which ones. Branching on that
     # count in place of each switch takes the solver from minutes to hundredths of a second.
     model.slots_run = pyo.Var(slots, domain=pyo.NonNegativeIntegers, bounds=(0, len(slots)))

@@ -43,13 +43,20 @@ class ScaledRVFL:
 
     def __init__(self, events: pd.DataFrame, seed: int, weights: np.ndarray | float = 1.0) -> None:
         features, size = per_home(events), _size(events)
-        weights = weights * size
         self.lowest, self.highest = features.min(), features.max()
         units = {name: features[name].mean() or 1.0 for name in ("home_kw", "incentive_per_kwh")}
         scales = tuple(scale * units.get(name, 1.0) for name, scale in _SCALES.items())
-        self.network = RVFL(_MEMBERS, scales=scales, random_state=seed).fit(
-            features.to_numpy(float), events["potential_kwh"].to_numpy() / size, weights / np.mean(weights)
+        inputs, outputs = features.to_numpy(float), events["potential_kwh"].to_numpy() / size
+        # Groups called at the same time share that day's luck. Taken as repeats, they would pass it off
+        # as signal, so they share one event's weight and only one of them sets the ridge strength.
+        _, first, call, groups = np.unique(
+            pd.DatetimeIndex(events["start"]).asi8, return_index=True, return_inverse=True, return_counts=True
         )
+        weight = weights * size / (weights * size)[first].mean()
+        self.network = RVFL(_MEMBERS, scales=scales, random_state=seed)
+        self.network.fit(inputs[first], outputs[first], weight[first])
+        if len(first) < len(events):
+            self.network.set_params(alpha=self.network.alpha_).fit(inputs, outputs, weight / groups[call])
 
     def predict(self, events: pd.DataFrame) -> np.ndarray:
         # Beyond what it has seen, the network's trend is a guess: it is held at the edge.

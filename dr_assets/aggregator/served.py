@@ -92,7 +92,8 @@ class ColdStartModel:
         values, outside = per_home(event).iloc[0], self.unfamiliar(event).iloc[0]
         for name, (what, unit) in WORDS.items():
             if outside[name]:
-                seen = f"{self.forecaster.lowest[name]:.3g} to {self.forecaster.highest[name]:.3g}{unit}"
+                low, high = f"{self.forecaster.lowest[name]:.3g}", f"{self.forecaster.highest[name]:.3g}"
+                seen = f"only {low}{unit}" if low == high else f"{low} to {high}{unit}"
                 if name == "start_hour":
                     seen = f"no start within {_SLACK_HOURS:g} hours of it"
                 said.append(

@@ -36,7 +36,7 @@ def planted(count=60, seed=0, share=0.1, noise=0.02, group="a"):
 
 @pytest.fixture(scope="module")
 def model():
-    return walk_forward(planted(), 0)[0]
+    return walk_forward(planted(), 0, refits=15)[0]
 
 
 def typical(**changes):
@@ -77,7 +77,7 @@ def test_changing_the_future_leaves_the_record_unchanged():
     events = planted(30)
     changed = events.assign(potential_kwh=events["potential_kwh"].where(events.index < 20, 1e4))
     before, after = (
-        walk_forward(rows, 0)[1].query("event_id <= 'e020'").drop(columns="actual_kwh")
+        walk_forward(rows, 0, refits=10)[1].query("event_id <= 'e020'").drop(columns="actual_kwh")
         for rows in (events, changed)
     )
     assert len(before) > 20
@@ -85,7 +85,7 @@ def test_changing_the_future_leaves_the_record_unchanged():
 
 
 def test_the_served_model_beats_the_naive_ones_and_its_interval_covers(model):
-    record = walk_forward(planted(seed=1), 0)[1]
+    record = walk_forward(planted(seed=1), 0, refits=10)[1]
     error = {method: scores(rows)["rmse_kwh"] for method, rows in record.groupby("method")}
     assert error[SERVED] < 0.8 * min(error["naive"], error["constant_share"])
     new = planted(500, seed=2)
@@ -120,6 +120,13 @@ def test_an_unfamiliar_event_is_named_and_promises_nothing(model, change, word):
     (warning,) = model.warnings(typical(**change))
     assert word in warning
     assert model.outlook(typical(**change))["q05_kwh"].item() <= 0
+
+
+def test_groups_called_together_count_as_one_event():
+    events = planted(20, noise=0.05)
+    thrice = pd.concat([events.assign(tariff_group=group) for group in "abc"], ignore_index=True)
+    once, repeated = (fit_method(SERVED, rows, None, 0).predict(events) for rows in (events, thrice))
+    assert repeated == pytest.approx(once)
 
 
 def test_no_incentive_sheds_nothing(model):

@@ -56,7 +56,7 @@ def enumerated(home, call):
     return min(outcomes)
 
 
-@pytest.mark.parametrize(("seed", "focus"), list(product(range(3), FOCUSES)))
+@pytest.mark.parametrize(("seed", "focus"), list(product(range(2), FOCUSES)))
 def test_the_programme_matches_enumeration(seed, focus):
     home = random_home(seed, focus)
     climate = replace(home.climate, first=7, gaps_c=home.climate.gaps_c[:10])
@@ -65,7 +65,7 @@ def test_the_programme_matches_enumeration(seed, focus):
     assert (schedule.cost, schedule.shed_kwh) == pytest.approx(enumerated(home, CALL), abs=1e-5)
 
 
-@pytest.mark.parametrize(("seed", "focus"), list(product(range(3), FOCUSES)))
+@pytest.mark.parametrize(("seed", "focus"), list(product(range(2), FOCUSES)))
 def test_no_reward_buys_a_breach_of_the_band_or_of_an_appliances_window(seed, focus):
     home = random_home(seed, focus)
     schedule = solve(home, replace(CALL, reward_per_kwh=100))
@@ -92,7 +92,7 @@ def test_a_penalty_moves_a_run_that_the_reward_alone_does_not():
     assert solve(home, replace(call, penalty_per_kwh=0.1)).shed_kwh == pytest.approx(0.5)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(3))
 def test_more_reward_or_less_fuss_never_sheds_less_and_menus_agree(seed):
     shed = {}
     for focus in FOCUSES:

@@ -39,19 +39,19 @@ class Aggregator(Section):
     """Where the transfer learns. By default the earlier half of the days."""
     target: Domain = Domain()
     """Where it is scored. By default the days that the source leaves."""
-    homes: int = Field(200, ge=4)
+    homes: int = Field(default=200, ge=4)
     """Representative homes drawn from a tariff group."""
-    price_per_kwh: float = Field(0.3, gt=0)
+    price_per_kwh: float = Field(default=0.3, gt=0)
     """The base price of simulated events, and their penalty on a shortfall."""
-    rewards_per_kwh: tuple[Annotated[float, Field(gt=0)], ...] = Field((0.3, 0.4, 0.5), min_length=1)
+    rewards_per_kwh: tuple[Annotated[float, Field(gt=0)], ...] = Field(default=(0.3, 0.4, 0.5), min_length=1)
     """The rewards of simulated events."""
     windows: tuple[tuple[ClockTime, ClockTime], ...] = Field(
-        (("12:00", "14:00"), ("17:00", "20:00")), min_length=1
+        default=(("12:00", "14:00"), ("17:00", "20:00")), min_length=1
     )
     """Local start and end of simulated events: on quarter hours, within a day, at most four hours apart."""
-    least_settled_events: int = Field(10, ge=8)
+    least_settled_events: int = Field(default=10, ge=8)
     """With this many settled events, the served model learns from them and not from simulated ones."""
-    realised_share: float = Field(0.3, gt=0, le=1)
+    realised_share: float = Field(default=0.3, gt=0, le=1)
     """Until events are settled, homes are taken to deliver this share of what the optimiser sheds."""
 
     @field_validator("windows")
