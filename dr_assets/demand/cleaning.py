@@ -1,6 +1,7 @@
 """The block-tariff paper's cleaning: fill short gaps, and leave out what is not an occupied home."""
 
 import numpy as np
+import pandas as pd
 
 from dr_assets.demand.daily import last_known, ratio, row_means
 from dr_assets.project.sections.demand import Demand
@@ -35,6 +36,13 @@ def _lagrange(nodes: np.ndarray, values: np.ndarray, at: np.ndarray) -> np.ndarr
         others = np.delete(nodes, j, axis=0)
         total += values[j] * np.prod((at - others) / (node - others), axis=0)
     return total
+
+
+def reporting_days(kwh: np.ndarray, settings: Demand) -> np.ndarray:
+    """Days on which enough meters reported, relative to the most that did in the 90 days up to them."""
+    count = pd.Series(np.isfinite(kwh).sum(axis=0))
+    usual = count.rolling(90, min_periods=1).max()
+    return ((count > 0) & (count >= settings.min_reporting_share * usual)).to_numpy()
 
 
 def unoccupied(kwh: np.ndarray, settings: Demand) -> dict[str, np.ndarray]:

@@ -8,7 +8,7 @@ import pandas as pd
 from dr_assets.demand import temperature
 from dr_assets.demand.behaviour import SHAPE_COLUMNS, behaviour_types
 from dr_assets.demand.blocks import BlockAttributes, BlockSegments
-from dr_assets.demand.cleaning import exclusions, interpolate
+from dr_assets.demand.cleaning import exclusions, interpolate, reporting_days
 from dr_assets.demand.daily import Days, Usage, ratio, row_sums
 from dr_assets.demand.portraits import ATTRIBUTES, Portraits
 from dr_assets.demand.temperature import Bands
@@ -51,7 +51,7 @@ class Describer:
 class Segmentation:
     describer: Describer
     open_days: np.ndarray
-    """Days on which anybody reported. A gap that everybody shares counts against nobody."""
+    """Days on which enough meters reported. A gap that nearly everybody shares counts against nobody."""
     level: np.ndarray
     """Each day's use relative to the average day's."""
     blocks: BlockSegments
@@ -68,7 +68,7 @@ class Segmentation:
         seed: int,
     ) -> "Segmentation | None":
         """None when cleaning leaves no household."""
-        open_days = np.isfinite(usage.kwh).any(axis=0)
+        open_days = reporting_days(usage.kwh, settings)
         if not open_days.any():
             return None
         usage = usage.select(pd.isna(exclusions(usage.kwh[:, open_days], settings)))

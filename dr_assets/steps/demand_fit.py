@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from dr_assets.demand.backtest import DemandModel, Split, first_test_day, history_frame
 from dr_assets.demand.behaviour import SHAPE_COLUMNS
+from dr_assets.demand.cleaning import reporting_days
 from dr_assets.demand.daily import Days, Usage
 from dr_assets.demand.households import HouseholdModel, rival_forecasts
 from dr_assets.demand.scores import Scorecard, household_scores
@@ -93,8 +94,7 @@ def _sample(ctx: Context, meters: pd.DataFrame, dates: np.ndarray) -> Usage | No
     usage = Usage(
         pd.Index(np.concatenate([p.meters for p in parts])), dates, np.vstack([p.kwh for p in parts])
     )
-    count = np.isfinite(usage.kwh).sum(axis=0)
-    enough = (count > 0) & (count >= ctx.settings.demand.min_reporting_share * np.maximum.accumulate(count))
+    enough = reporting_days(usage.kwh, ctx.settings.demand)
     return usage.head(np.flatnonzero(enough)[-1] + 1) if enough.any() else None
 
 
