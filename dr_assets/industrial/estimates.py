@@ -28,13 +28,13 @@ def bounded(
 def step_estimate(cases: pd.DataFrame) -> pd.DataFrame:
     """For want of labels: anything from no response to the whole load, around a cautious guess.
 
-    The guess is half of the drop to the lowest step, or the part of the supported declaration that the
-    site's record suggests, and nothing for a site that declined.
+    The guess is what the site's record makes of its declaration. Without one it is half of what the site
+    is seen to switch: the drop to its lowest step, or the spread between days if that is larger.
     """
     willing = cases["reply"] != "declined"
     reach = reach_kw(cases) * willing
     expected = cases["follow_through_rate"] * promised_kw(cases)
-    guess = expected.fillna(cases["headroom_kw"] / 2).clip(0, reach)
+    guess = expected.fillna(np.maximum(cases["headroom_kw"], cases["spread_kw"]) / 2).clip(0, reach)
     noise = 2.5 * np.maximum(cases["spread_kw"], 0.01 * size_kw(cases))
     # Never less than the guess itself, so that nobody takes any of it for firm.
     sd = np.hypot(np.maximum(reach / 12**0.5, guess), noise / 2)

@@ -71,9 +71,10 @@ def size_kw(cases: pd.DataFrame) -> pd.Series:
 
 
 def is_idle(cases: pd.DataFrame) -> pd.Series:
-    """The site sits on its lowest step in the window, and that is far below its working load."""
+    """In the window the site sits on its lowest step day after day, far below its working load."""
     working = np.fmax(cases["peak_kw"], 0.3 * cases["capacity_kw"])
-    return (cases["headroom_kw"] <= 0.05 * working.abs()) & (cases["baseline_kw"] <= 0.5 * working)
+    resting = (cases["headroom_kw"] <= 0.05 * working.abs()) & (cases["spread_kw"] <= 0.1 * working.abs())
+    return resting & (cases["baseline_kw"] <= 0.5 * working)
 
 
 def reach_kw(cases: pd.DataFrame) -> pd.Series:

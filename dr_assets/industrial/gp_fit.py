@@ -100,7 +100,7 @@ class _Prior(gpytorch.Module):
         self.kernel = gpytorch.kernels.ScaleKernel(
             shape, outputscale_constraint=gpytorch.constraints.GreaterThan(1e-6, **logarithmic)
         )
-        shape.lengthscale, self.kernel.outputscale = 1.5 * inputs**0.5, 0.01
+        shape.lengthscale, self.kernel.outputscale = 1.5 * inputs**0.5, 0.005
         self.log_noise = torch.nn.Parameter(torch.tensor([0.001] + [0.05] * (noise_terms - 1)).log())
         self._start = self._logarithms().detach()
 
@@ -118,7 +118,7 @@ class _Prior(gpytorch.Module):
         return gpytorch.distributions.MultivariateNormal(self.mean(x), covariance, validate_args=False)
 
     def penalty(self) -> Any:
-        """Log-normal priors around the starting values, so that a few dozen labels cannot overfit them."""
+        """Log-normal priors around the starting values. Looser ones let the kernel memorise a few sites."""
         return ((self._logarithms() - self._start) ** 2).sum() / 2
 
     def posterior(
@@ -139,7 +139,7 @@ class _Prior(gpytorch.Module):
     def _logarithms(self) -> Any:
         """The hyperparameters, in standard deviations of their priors."""
         kernel = self.kernel
-        parts = kernel.base_kernel.raw_lengthscale, kernel.raw_outputscale / 1.5, self.log_noise / 1.5
+        parts = kernel.base_kernel.raw_lengthscale / 0.5, kernel.raw_outputscale / 0.7, self.log_noise / 1.5
         return torch.cat([part.flatten() for part in parts])
 
 

@@ -27,7 +27,8 @@ def scores(forecasts: pd.DataFrame) -> dict[str, dict[str, float]]:
 
 
 def _method_scores(rows: pd.DataFrame) -> dict[str, float]:
-    measured, mean = rows["measured_kw"], rows["mean_kw"]
+    # Rounding makes a reduction of 1e-13 the zero that it is, which MAPE then leaves out.
+    measured, mean = rows["measured_kw"].round(6), rows["mean_kw"]
     values = {
         "site_events": float(len(rows)),
         "wape_pct": metrics.wape_pct(measured, mean),

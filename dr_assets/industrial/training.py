@@ -16,7 +16,7 @@ _PARTS = (ACCEPTED, DECLINED, (GP_UNDECLARED, None), (GP_NO_WILLINGNESS, None))
 # One event cannot show how events differ, however many sites took part.
 _LEAST_EVENTS = 3
 _GROWTH = 2
-_LEAST_FORECAST_ERRORS, _NEWEST_ERRORS = 100, 5000
+_LEAST_FORECAST_ERRORS = 100
 
 
 def labelled(cases: pd.DataFrame) -> pd.DataFrame:
@@ -44,7 +44,7 @@ def fit_model(cases: pd.DataFrame, settings: Industrial, seed: int) -> Potential
             unseen = known[known["end"] > vintages[-1].since]
             for part, regression in vintages[-1].regressions.items():
                 errors = regression.errors(served_by(unseen, part))
-                record[part] = np.append(record[part], errors)[-_NEWEST_ERRORS:]
+                record[part] = np.append(record[part], errors)
         regressions = {}
         for part in _PARTS:
             own = served_by(known, part)
