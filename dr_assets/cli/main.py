@@ -62,7 +62,10 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _machine_problem(error: BaseException | None) -> str:
     """A full disk or a refused write, however deep in Dagster, MLflow or DuckDB it surfaced."""
-    while error is not None:
+    seen = set()
+    # Dagster re-raises a step's error from its own wrapper, which closes the chain into a loop.
+    while error is not None and id(error) not in seen:
+        seen.add(id(error))
         code = getattr(error, "errno", None)
         said = any(words in str(error) for words in ("disk is full", "No space left", "disk I/O error"))
         if said or code in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):

@@ -41,7 +41,7 @@ def clean(readings: pd.DataFrame, cleaning: Cleaning, start: pd.Timestamp, end: 
     names, parts, counts = [], [], []
     for meter, channels in _by_meter_and_channel(readings):
         faults: dict[str, list[np.ndarray]] = {name: [] for name in _FAULTS}
-        tidy = [series for channel in channels if len(series := _tidy(meter, channel, cleaning, faults))]
+        tidy = _most_detailed([(each, _tidy(meter, each, cleaning, faults)) for each in channels], faults)
         if not tidy:
             continue
         series = reconcile.sum_channels(tidy)
@@ -136,6 +136,30 @@ def _tidy(meter: str, channel: _Channel, cleaning: Cleaning, faults: dict[str, l
     series, overlaps = reconcile.drop_overlaps(series)
     faults["overlaps"].append(overlaps)
     return reconcile.book_direction(series, channel.export)
+
+
+def _most_detailed(
+    channels: list[tuple[_Channel, Series]], faults: dict[str, list[np.ndarray]]
+) -> list[Series]:
+    """Interval readings, registers and daily totals describe the same energy, so they must not be added.
+
+    Where they overlap, the first of these counts.
+    """
+
+    def detail(channel: _Channel, series: Series) -> tuple[bool, bool]:
+        return bool(series.minutes.min() > 60), bool(channel.cumulative)
+
+    filled = [
+        (channel.export, detail(channel, series), series) for channel, series in channels if len(series)
+    ]
+    kept = []
+    for export, rank, series in filled:
+        for finer in (other for direction, own, other in filled if direction == export and own < rank):
+            covered = reconcile.overlapping(series, finer)
+            faults["overlaps"].append(series.ts[covered])
+            series = series[~covered]
+        kept += [series] if len(series) else []
+    return kept
 
 
 def _flag_spikes_and_flat_lines(series: Series, cleaning: Cleaning) -> None:

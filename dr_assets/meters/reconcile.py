@@ -30,6 +30,14 @@ def merge_repeats(series: Series, file_rank: np.ndarray, rule: str) -> tuple[Ser
     return merged, series.ts[repeated], merged.ts[disputed]
 
 
+def overlapping(series: Series, other: Series) -> np.ndarray:
+    """Which intervals share time with another series, whose own intervals are in order and apart."""
+    next_start = np.append(other.ts, np.iinfo(np.int64).max)[
+        np.searchsorted(other.end, series.ts, side="right")
+    ]
+    return np.asarray(next_start < series.end)
+
+
 def drop_overlaps(series: Series) -> tuple[Series, np.ndarray]:
     """Where readings overlap keep the shorter, then the earlier. Also gives the times of those dropped."""
     start, end = series.ts, series.end
@@ -37,10 +45,9 @@ def drop_overlaps(series: Series) -> tuple[Series, np.ndarray]:
         return series, start[:0]
     keep = np.zeros(len(series), bool)
     for minutes in np.unique(series.minutes):
-        kept_start, kept_end = np.append(start[keep], np.iinfo(np.int64).max), end[keep]
         rows = np.flatnonzero(series.minutes == minutes)
         reach = np.iinfo(np.int64).min
-        for row in rows[kept_start[np.searchsorted(kept_end, start[rows], side="right")] >= end[rows]]:
+        for row in rows[~overlapping(series[rows], series[keep])]:
             if start[row] >= reach:
                 keep[row], reach = True, end[row]
     return series[keep], start[~keep]

@@ -35,6 +35,7 @@ def inputs(ctx: Context) -> None:
     side = {name: _read_side_input(ctx, name) for name in SIDE_INPUTS}
     keys = sources.stage_files(ctx)
     staged = sources.staged_files(ctx.project, keys)
+    sources.check_kinds(ctx.project, staged)
     customers = side["customers"] = _customers(ctx, side, staged)
     listed = customers[customers["listed"] & customers["first_reading"].notna()]
     _check_references(ctx, side)
@@ -61,7 +62,11 @@ def _read_side_input(ctx: Context, name: str) -> pd.DataFrame:
     path = sources.side_file(ctx.project, name)
     if path is None:
         return empty_frame(TABLES[name]).assign(line=0)
-    return getattr(readers, f"read_{name}")(path, getattr(ctx.settings, name), ctx.settings.timezone)
+    source, notes = getattr(ctx.settings, name), list[str]()
+    rows = getattr(readers, f"read_{name}")(path, source, ctx.settings.timezone, notes)
+    if notes:
+        ctx.note(f"{source.path}: {' '.join(notes)}")
+    return rows
 
 
 def _customers(ctx: Context, side: dict[str, pd.DataFrame], staged: dict[str, Staged]) -> pd.DataFrame:

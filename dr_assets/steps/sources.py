@@ -120,6 +120,20 @@ def staged_files(project: Project, keys: dict[str, str]) -> dict[str, Staged]:
     return {name: Staged.load(staging_folder(project) / key) for name, key in keys.items()}
 
 
+def check_kinds(project: Project, staged: dict[str, Staged]) -> None:
+    """A short file of register readings can pass for interval energy; its sibling files give it away."""
+    kinds: dict[str, dict[bool, str]] = {}
+    for file in readings_files(project):
+        for chunk in staged[file.name].chunks if file.source.cumulative is None else ():
+            seen = kinds.setdefault(file.source.path, {})
+            seen[chunk.registers] = file.name
+            if len(set(seen.values())) > 1:
+                raise UserError(
+                    f"{seen[True]} reads as cumulative registers, but {seen[False]} as energy per interval. "
+                    "Set `cumulative` for them in dr.toml, in separate [[readings]] if they really differ."
+                )
+
+
 def _hash(path: Path) -> str:
     try:
         with path.open("rb") as file:

@@ -1,4 +1,5 @@
 import csv
+import errno
 import io
 import json
 
@@ -8,6 +9,7 @@ import pytest
 import dr_assets
 from dr_assets.cli.main import main
 from dr_assets.cli.output import write_rows
+from dr_assets_tests.support import write_small_project
 
 WINDOW = ["--start", "2024-08-29T17:00", "--end", "2024-08-29T20:00"]
 
@@ -114,3 +116,19 @@ def test_a_group_without_events_uses_the_cold_start_model_and_says_so(demo):
     assert set(cold.breakdown["method"]) == {"cold_start"}
     assert "cold-start model" in " ".join(cold.warnings)
     assert cold.expected_kw > 0
+
+
+@pytest.mark.parametrize("code", [errno.ENOSPC, errno.EBADF])
+def test_under_dagster_a_full_disk_is_a_message_and_a_bug_is_a_traceback(tmp_path, monkeypatch, capsys, code):
+    def fail(*_, **__):
+        raise OSError(code, "planted")
+
+    monkeypatch.setenv("DAGSTER_HOME", "")
+    monkeypatch.setattr("dr_assets.steps.meters.clean", fail)
+    arguments = ["run", "-C", str(write_small_project(tmp_path)), "meters"]
+    if code == errno.ENOSPC:
+        assert main(arguments) == 2
+        assert "Free some space" in capsys.readouterr().err
+    else:
+        with pytest.raises(OSError, match="planted"):
+            main(arguments)

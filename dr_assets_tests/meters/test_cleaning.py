@@ -111,6 +111,12 @@ def test_registers_that_take_turns_are_whole_but_a_lost_channel_is_not():
     assert tuple(lost.loc[1, ["quality", "flag"]]) == ("estimated", "part_channels")
 
 
+def test_registers_only_fill_the_gaps_of_interval_readings():
+    registers = [readings([500, 501, 502, 503], cumulative=True, channel=name) for name in ("day", "night")]
+    loads, counts = cleaned(readings([2.1, NAN, 1.9]), *registers)
+    assert (list(loads["kwh"]), counts["overlaps"]) == ([2.1, 2, 1.9], 4)
+
+
 def test_a_daily_total_gives_way_to_intervals_and_is_not_counted_twice():
     loads, counts = cleaned(readings([1.0, 2.0] * 12, 60), readings([36, 50], 1440))
     assert (loads["kwh"].sum(), counts["overlaps"]) == (86, 1)
