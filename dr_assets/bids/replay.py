@@ -13,6 +13,8 @@ _KEY = ["event_id", "tariff_group"]
 
 def household_forecasts(backtest: pd.DataFrame) -> pd.DataFrame:
     """One row per event and group from `capacity_backtest`: the champion's forecast and the rival bids."""
+    if backtest.empty:
+        return backtest
     rivals = backtest.pivot(index=_KEY, columns="method", values="q50_kw").reindex(
         columns=["fixed_share", "textbook"]
     )

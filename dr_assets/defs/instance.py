@@ -15,6 +15,10 @@ telemetry:
 concurrency:
   runs:
     max_concurrent_runs: 2
+# Steps log events, not output, and capturing output starts two processes for every run.
+compute_logs:
+  module: dagster._core.storage.noop_compute_log_manager
+  class: NoOpComputeLogManager
 event_log_storage:
   module: dr_assets.defs.event_log
   class: EventLog

@@ -51,7 +51,8 @@ class Calendar:
         if self.holidays is None:
             return np.zeros(days.shape, bool)
         years = np.unique(days.astype("datetime64[Y]")).astype(int) + 1970
-        return np.isin(days, [day for year in years for day in _holidays(self.holidays, int(year))])
+        known = [day for year in years for day in _holidays(self.holidays, int(year))]
+        return np.isin(days, np.array(known, "datetime64[D]"))
 
     def is_business(self, dates: Any) -> np.ndarray:
         days = np.asarray(dates, dtype="datetime64[D]")

@@ -96,7 +96,7 @@ def _latest_habits(
     shard: Shard, planned: pd.DataFrame, events: pd.DataFrame, calendar: Calendar, settings: Industrial
 ) -> dict[str, Any]:
     history, days, steps, features = History(shard.panel(), calendar, events, settings), [], [], []
-    on_business_day = np.array([calendar.is_business(date) for date in calendar.dates(planned["start"])])
+    on_business_day = calendar.is_business(calendar.dates(planned["start"]))
     for business in (False, True):
         habits = history.habits(calendar.date(shard.end), business)
         days.append(habits.rows().assign(business_day=business))
