@@ -27,12 +27,10 @@ def blocks(language, pages=PAGES):
 
 
 def commands(pages=PAGES):
-    lines = (line for block in blocks("sh", pages) for line in block.replace("\\\n", " ").splitlines())
-    return [
-        words[1:]
-        for line in lines
-        if (words := shlex.split(line, comments=True)) and Path(words[0]).name == "dr"
-    ]
+    """The arguments of each `dr` command. A quoted query may run over several lines."""
+    text = "\n".join(blocks("sh", pages)).replace("\\\n", " ")
+    found = re.findall(r'^(?:\S*/)?dr ((?:[^"\n]|"[^"]*")*)', text, re.MULTILINE)
+    return [shlex.split(arguments, comments=True) for arguments in found]
 
 
 def test_the_reference_pages_are_current():

@@ -9,6 +9,7 @@ from dr_assets.capacity.cases import Cases
 from dr_assets.capacity.days import Days
 from dr_assets.capacity.network import OUTPUTS, Network
 from dr_assets.capacity.pool import held_out
+from dr_assets.capacity.recipes import EVERYDAY
 from dr_assets.evaluation import metrics
 from dr_assets.evaluation.evidence import conformal_quantile
 from dr_assets.profiles.model import ProfileModel
@@ -87,7 +88,7 @@ class PoolSplit:
 
 
 def fit_networks(split: PoolSplit, seed: int) -> dict[str, tuple[Network, Curves]]:
-    from dr_assets.capacity.training import EVERYDAY, fit_on_pool
+    from dr_assets.capacity.training import fit_on_pool
 
     # A small pool needs more passes for the same number of updates.
     recipe = replace(EVERYDAY, epochs=int(np.clip(EVERYDAY.epochs * 7000 // (~split.test).sum(), 4, 40)))

@@ -10,6 +10,7 @@ import pandas as pd
 from dr_assets.capacity import training
 from dr_assets.capacity.days import MOST_PROFILES, Days
 from dr_assets.capacity.model import Curves, PoolSplit
+from dr_assets.capacity.recipes import Recipe
 
 NETWORKS = {"lstm": "lstm", "gru": "gru", "cnn": "cnn", "lstm_without_profiles": "lstm"}
 RIVALS = (*NETWORKS, "k_means_xgboost", "k_means_svr", "copy_baseline")
@@ -38,7 +39,7 @@ class Rival:
         return self.reduction_kw(Days.from_rows(rows)).ravel()
 
 
-def fit_rival(method: str, split: PoolSplit, recipe: training.Recipe, seed: int) -> tuple[Rival, Curves]:
+def fit_rival(method: str, split: PoolSplit, recipe: Recipe, seed: int) -> tuple[Rival, Curves]:
     days, response, validation = split.training
     if method in NETWORKS:
         model, curves = training.fit_on_pool(

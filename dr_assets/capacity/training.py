@@ -3,7 +3,6 @@
 import copy
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 
 import numpy as np
 import torch
@@ -11,23 +10,10 @@ import torch
 from dr_assets.capacity.architectures import ResponseModel
 from dr_assets.capacity.days import Days
 from dr_assets.capacity.network import QUANTILES, Network
+from dr_assets.capacity.recipes import Recipe
 
 _BATCH = 128
 _LEVELS = torch.tensor(QUANTILES)
-
-
-@dataclass(frozen=True)
-class Recipe:
-    hidden: int
-    layers: int
-    learning_rate: float
-    epochs: int
-    patience: int | None = None
-    """Stop after this many epochs without a gain on validation homes. Without it, the rate anneals."""
-
-
-EVERYDAY = Recipe(hidden=32, layers=1, learning_rate=1e-2, epochs=12)
-PAPER = Recipe(hidden=128, layers=2, learning_rate=1e-3, epochs=500, patience=4)
 
 
 @contextmanager

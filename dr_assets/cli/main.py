@@ -2,6 +2,7 @@
 
 import argparse
 import errno
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -78,5 +79,14 @@ def _machine_problem(error: BaseException | None) -> str:
     return ""
 
 
+def console() -> None:
+    # The libraries make millions of objects that live as long as the process. Searching them for cycles
+    # while importing and again at exit costs seconds.
+    gc.set_threshold(50_000)
+    status = main()
+    gc.freeze()
+    sys.exit(status)
+
+
 if __name__ == "__main__":
-    sys.exit(main())
+    console()

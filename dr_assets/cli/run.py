@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from functools import cache
 from typing import Any
@@ -33,8 +34,9 @@ def bring_up_to_date(
     from dr_assets.pipeline.plan import refresh, run_lock
     from dr_assets.pipeline.project import Project
     from dr_assets.pipeline.receipts import Ledger
+    from dr_assets.steps.inputs import inputs
     from dr_assets.steps.registry import STEPS, select
-    from dr_assets.steps.sources import request_retraining
+    from dr_assets.steps.sources import request_retraining, stage_ahead
     from dr_assets.store.tracking_store import check_reachable
 
     project, chosen = Project(folder), select(groups, study)
@@ -45,12 +47,17 @@ def bring_up_to_date(
         if retrain:
             request_retraining(project)
 
+        ledger = Ledger(project, STEPS)
+
         @cache
         def runner() -> Any:
-            """Dagster is loaded only once there is work for it."""
-            from dr_assets.defs.instance import open_instance
-            from dr_assets.defs.runner import Runner
+            """Dagster is loaded only once there is work for it, and meanwhile the workers parse new files."""
+            with ThreadPoolExecutor(1) as beside:
+                if not ledger.is_fresh(inputs, None):
+                    beside.submit(stage_ahead, project)
+                from dr_assets.defs.instance import open_instance
+                from dr_assets.defs.runner import Runner
 
-            return Runner(project, stack.enter_context(open_instance(project.folder)), say)
+                return Runner(project, stack.enter_context(open_instance(project.folder)), say)
 
-        return refresh(Ledger(project, STEPS), chosen, lambda step, stale: runner()(step, stale), say)
+        return refresh(ledger, chosen, lambda step, stale: runner()(step, stale), say)

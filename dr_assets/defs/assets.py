@@ -1,5 +1,6 @@
 """One Dagster multi-asset for each step: an asset for every table and model that the step writes."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from functools import cache
 from typing import Any
@@ -44,21 +45,32 @@ def assets_of(step: Step) -> dg.AssetsDefinition:
     ) -> Iterator[Any]:
         ledger = project.open()
         compute.apply(ledger.project)
-        partition = partitions.from_key(context.partition_key) if step.partitioned else None
-        try:
-            outcome = execute(ledger, step, partition, context.run.run_id)
-        except DeclarationError as error:
-            key = asset_key(step, error.table)
-            yield dg.AssetCheckResult(
-                passed=False, asset_key=key, check_name=DECLARATION_CHECK, description=str(error)
-            )
-            raise
+        problems: dict[tuple[dg.AssetKey, str], list[str]] = defaultdict(list)
+        for key in context.partition_keys if step.partitioned else [None]:
+            partition = partitions.from_key(key) if key else None
+            try:
+                outcome = execute(ledger, step, partition, context.run.run_id)
+            except DeclarationError as error:
+                yield _check(asset_key(step, error.table), DECLARATION_CHECK, [str(error)])
+                raise
+            with duckdb.get_connection() as connection:
+                for output in step.outputs:
+                    slot = ledger.project.warehouse.slot(output, slot_name(step.name, partition))
+                    asset, metadata = asset_key(step, output), _remarks(step, output, outcome)
+                    if slot:
+                        rows, metadata["preview"] = _preview(output, slot, connection)
+                        metadata["dagster/partition_row_count" if key else "dagster/row_count"] = rows
+                        # The rows were checked before they were stored; this confirms that DuckDB finds them.
+                        problems[asset, DECLARATION_CHECK] += ["Rows are missing."] * (rows != slot.rows)
+                    context.add_asset_metadata(metadata, asset, key)
+            for name, problem in outcome.warnings.items():
+                problems[asset_key(step, step.outputs[0]), name] += [problem] if problem else []
         if "partitions" in step.writes:
             partitions.register(context.instance, Facts(ledger.project).partitions)
-        with duckdb.get_connection() as connection:
-            for output in step.outputs:
-                slot = ledger.project.warehouse.slot(output, slot_name(step.name, partition))
-                yield _result(step, output, outcome, slot, connection)
+        for asset in (asset_key(step, output) for output in step.outputs):
+            names = [spec.name for spec in _check_specs(step) if spec.asset_key == asset]
+            checks = [_check(asset, name, problems[asset, name]) for name in names]
+            yield dg.MaterializeResult(asset_key=asset, check_results=checks)
 
     return materialise
 
@@ -115,46 +127,31 @@ def _check_specs(step: Step) -> list[dg.AssetCheckSpec]:
     ]
 
 
-def _result(
-    step: Step, output: str, outcome: Outcome, slot: Slot | None, connection: Any
-) -> dg.MaterializeResult:
+def _check(asset: dg.AssetKey, name: str, problems: list[str]) -> dg.AssetCheckResult:
+    return dg.AssetCheckResult(
+        asset_key=asset,
+        check_name=name,
+        passed=not problems,
+        description=" ".join(problems) or None,
+        severity=dg.AssetCheckSeverity.ERROR if name == DECLARATION_CHECK else dg.AssetCheckSeverity.WARN,
+    )
+
+
+def _preview(table: str, slot: Slot, connection: Any) -> tuple[int, dg.MetadataValue]:
+    (rows,) = connection.execute(f"SELECT count(*) FROM {parquet_source(slot.path, '*.parquet')}").fetchone()
+    first = parquet_source(slot.path, max(slot.parts, key=lambda part: part.rows > 0).name)
+    head = connection.execute(f"SELECT COLUMNS(*)::VARCHAR FROM (FROM {first} LIMIT 5)").fetchall()
+    names = TABLES[table].names
+    records = [dg.TableRecord(dict(zip(names, row, strict=True))) for row in head]
+    return rows, dg.MetadataValue.table(records, dg.TableSchema([dg.TableColumn(name) for name in names]))
+
+
+def _remarks(step: Step, output: str, outcome: Outcome) -> dict[str, Any]:
     metadata: dict[str, Any] = {}
-    key, checks = asset_key(step, output), []
-    if slot:
-        source = parquet_source(slot.path, "*.parquet")
-        (rows,) = connection.execute(f"SELECT count(*) FROM {source}").fetchone()
-        head = connection.execute(f"SELECT COLUMNS(*)::VARCHAR FROM {source} LIMIT 5").fetchall()
-        names = TABLES[output].names
-        metadata["dagster/partition_row_count" if slot.partition else "dagster/row_count"] = rows
-        metadata["preview"] = dg.MetadataValue.table(
-            [dg.TableRecord(dict(zip(names, row, strict=True))) for row in head],
-            dg.TableSchema([dg.TableColumn(name) for name in names]),
-        )
-        # The rows were checked before they were stored; this confirms that DuckDB finds them all.
-        checks.append(
-            dg.AssetCheckResult(asset_key=key, check_name=DECLARATION_CHECK, passed=rows == slot.rows)
-        )
     if output in outcome.charts:
         from dr_assets.report.charts.style import data_uri
 
         metadata["chart"] = dg.MetadataValue.md(f"![{output}]({data_uri(outcome.charts[output]())})")
-    if output == step.outputs[0]:
-        if outcome.notes:
-            metadata["notes"] = "\n".join(outcome.notes)
-        for name in step.checks:
-            problem = outcome.warnings.get(name)
-            checks.append(
-                dg.AssetCheckResult(
-                    asset_key=key,
-                    check_name=name,
-                    passed=not problem,
-                    description=problem,
-                    severity=dg.AssetCheckSeverity.WARN,
-                )
-            )
-    return dg.MaterializeResult(
-        asset_key=key,
-        metadata=metadata,
-        check_results=checks,
-        data_version=dg.DataVersion(slot.digest) if slot else None,
-    )
+    if output == step.outputs[0] and outcome.notes:
+        metadata["notes"] = "\n".join(outcome.notes)
+    return metadata

@@ -1,6 +1,7 @@
 """Tariff group by season, both registered from the data."""
 
 import re
+from itertools import groupby, pairwise
 from urllib.parse import unquote
 
 import dagster as dg
@@ -40,3 +41,20 @@ def register(instance: dg.DagsterInstance, partitions: list[Partition]) -> None:
             instance.add_dynamic_partitions(name, sorted(keys - known))
         for key in known - keys:
             instance.delete_dynamic_partition(name, key)
+
+
+def ranges(instance: dg.DagsterInstance, wanted: list[Partition]) -> list[dg.PartitionKeyRange]:
+    """Few ranges that hold exactly these partitions. A range is a block of groups by seasons."""
+    groups, seasons = (instance.get_dynamic_partitions(name) for name in (GROUP, SEASON))
+    blocks: list[list[str]] = []
+    for before, group in pairwise([None, *map(unquote, groups)]):
+        for inside, run in groupby(seasons, lambda season: (group, season) in wanted):  # noqa: B023
+            span = list(run)
+            if inside and blocks and blocks[-1][1:] == [before, span[0], span[-1]]:
+                blocks[-1][1] = group
+            elif inside:
+                blocks.append([group, group, span[0], span[-1]])
+    return [
+        dg.PartitionKeyRange(to_key(Partition(top, first)), to_key(Partition(bottom, last)))
+        for top, bottom, first, last in blocks
+    ]

@@ -13,6 +13,7 @@ from dr_assets.pipeline.step import Step
 from dr_assets.store.warehouse import Partition
 
 TAG = "dr/refresh"
+_FIRST, _LAST = "dagster/asset_partition_range_start", "dagster/asset_partition_range_end"
 _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 
 
@@ -34,9 +35,11 @@ class Runner:
             resources=resources(str(self._project.folder.root)),
         )
         job = definitions.resolve_job_def(f"refresh_{step.name}")
-        for partition in stale:
-            key = partitions.to_key(partition) if partition else None
-            result = job.execute_in_process(_QUIET, self._instance, partition_key=key, tags={TAG: "true"})
+        blocks = partitions.ranges(self._instance, [partition for partition in stale if partition])
+        for tags in (
+            [{_FIRST: block.start, _LAST: block.end} for block in blocks] if step.partitioned else [{}]
+        ):
+            result = job.execute_in_process(_QUIET, self._instance, tags={TAG: "true", **tags})
             for event in result.asset_materializations_for_node(step.name):
                 remarks += (
                     str(event.metadata["notes"].value).splitlines() if "notes" in event.metadata else []

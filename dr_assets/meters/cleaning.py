@@ -168,8 +168,10 @@ def _flag_spikes_and_flat_lines(series: Series, cleaning: Cleaning) -> None:
         # Zeros are left out, or a plant that runs now and then would be all spikes.
         usual = np.quantile(kw[kw > 0], 0.99, method="lower")
         series.flag[kw > max(cleaning.spike_ratio * usual, cleaning.spike_floor_kw)] = FLAG["spike"]
-    changes = np.flatnonzero(np.r_[True, series.kwh[1:] != series.kwh[:-1]])
-    lengths = np.diff(np.r_[changes, len(series)])
+    changes = np.flatnonzero(series.kwh != np.append(np.nan, series.kwh[:-1]))
+    lengths = np.append(changes[1:], len(series)) - changes
+    if lengths.max() * series.minutes.max() < cleaning.flat_hours * 60:
+        return
     long = (np.add.reduceat(series.minutes, changes) >= cleaning.flat_hours * 60) & (lengths >= 6)
     if long.any():
         flat = np.repeat(long, lengths) & (series.kwh > 0) & (series.flag == NO_FLAG)

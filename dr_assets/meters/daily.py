@@ -8,7 +8,7 @@ from dr_assets.meters.series import MINUTE, SHORTEST_DAY_MINUTES
 
 
 def daily_totals(loads: pd.DataFrame, calendar: Calendar) -> pd.DataFrame:
-    """A row for each meter and day that has loads. A part day, or one with a spike, has no total."""
+    """From loads in order of meter and time. A part day, or one with a spike, has no total."""
     if loads.empty:
         return pd.DataFrame()
     minutes = loads["minutes"].to_numpy().astype(np.int64)
@@ -19,15 +19,17 @@ def daily_totals(loads: pd.DataFrame, calendar: Calendar) -> pd.DataFrame:
     midnights = calendar.instants(dates).asi8
     meters = pd.Categorical(loads["meter_id"])
     cell = meters.codes.astype(np.int64) * len(dates) + np.searchsorted(midnights, middle, side="right") - 1
-    present = np.flatnonzero(np.bincount(cell))
-    meter, day = np.divmod(present, len(dates))
+    opens = np.flatnonzero(np.r_[True, cell[1:] != cell[:-1]])
+    meter, day = np.divmod(cell[opens], len(dates))
 
     def total(values: np.ndarray) -> np.ndarray:
-        return np.bincount(cell, values)[present]
+        return np.add.reduceat(values, opens)
 
     sound = loads["kwh"].notna().to_numpy() & (loads["flag"] != "spike").to_numpy()
     day_minutes = np.diff(midnights)[day] // MINUTE
-    whole = (total(minutes * sound) >= day_minutes) | (total(sound & (minutes >= SHORTEST_DAY_MINUTES)) > 0)
+    whole = (total(minutes * sound) >= day_minutes) | (
+        total(minutes * (sound & (minutes >= SHORTEST_DAY_MINUTES))) > 0
+    )
     measured = total(minutes * (loads["quality"] == "measured").to_numpy())
     return pd.DataFrame(
         {

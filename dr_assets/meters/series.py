@@ -9,6 +9,7 @@ from dr_assets.tables.meters import FLAGS, QUALITIES
 
 MINUTE = 60_000_000
 """Times are microseconds since 1970, UTC."""
+DAY = 1440 * MINUTE
 SHORTEST_DAY_MINUTES = 1380
 
 MEASURED, ESTIMATED, IMPUTED, MISSING = range(len(QUALITIES))

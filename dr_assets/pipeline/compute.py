@@ -1,13 +1,18 @@
 """Maps work over shards, on local cores or on a Dask cluster."""
 
+import ctypes
+import gc
 import os
+import sys
 import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache
+from functools import cache, partial
+from importlib import import_module
 from typing import Any
 
+import pyarrow as pa
 from threadpoolctl import threadpool_limits
 
 from dr_assets.errors import UserError
@@ -18,7 +23,7 @@ _WORKER_ENVIRONMENT = {
     # Every shard allocates the same large arrays again. Handing them back to the system in between
     # costs a page fault for every page.
     "MALLOC_MMAP_THRESHOLD_": str(32 << 20),
-    "MALLOC_TRIM_THRESHOLD_": str(256 << 20),
+    "MALLOC_TRIM_THRESHOLD_": str(128 << 20),
 }
 
 
@@ -26,31 +31,19 @@ def map_tasks(
     compute: Compute, task: Callable[..., Any], items: Sequence[Any], **shared: Any
 ) -> Iterator[Any]:
     """Yield `task(item, **shared)` in order, keeping only a few results in memory at a time."""
+    calls = (_Call(task, item, shared) for item in items)
     if compute.scheduler:
         client = _dask_client(compute.scheduler)
-        width = max(sum(client.nthreads().values()), 1)
-
-        def submit(item: Any) -> Any:
-            return client.submit(_Call(task, item, shared).run, pure=False)
-
+        width, submit = max(sum(client.nthreads().values()), 1), partial(client.submit, pure=False)
+    elif (width := _local_width(compute)) > 1 and len(items) > 1:
+        submit = _local_pool(width).submit
     else:
-        import loky
-
-        width = compute.workers or min(loky.cpu_count(), 8)
-        if width == 1 or len(items) <= 1:
-            yield from (_Call(task, item, shared).run() for item in items)
-            return
-        pool = loky.get_reusable_executor(
-            width, timeout=60, env=_WORKER_ENVIRONMENT, initializer=_exit_with_parent, initargs=(os.getpid(),)
-        )
-
-        def submit(item: Any) -> Any:
-            return pool.submit(_Call(task, item, shared).run)
-
+        yield from (call.run() for call in calls)
+        return
     pending: deque[Any] = deque()
     try:
-        for item in items:
-            pending.append(submit(item))
+        for call in calls:
+            pending.append(submit(call.run))
             if len(pending) > 2 * width:
                 yield pending.popleft().result()
         while pending:
@@ -58,6 +51,19 @@ def map_tasks(
     finally:
         for future in pending:
             future.cancel()
+
+
+def restart_workers(compute: Compute) -> None:
+    """The only way to get back the memory of a library that few steps need, such as torch."""
+    if not compute.scheduler and (width := _local_width(compute)) > 1:
+        _local_pool(width).shutdown()
+
+
+def release_memory() -> None:
+    """Hand freed memory back, so that the peak is one step's and not the sum of several."""
+    pa.default_memory_pool().release_unused()
+    if sys.platform == "linux" and hasattr(libc := ctypes.CDLL(None), "malloc_trim"):
+        libc.malloc_trim(0)
 
 
 class _Call:
@@ -72,13 +78,29 @@ class _Call:
             return self.task(self.item, **self.shared)
 
 
-def _exit_with_parent(parent: int) -> None:
-    def watch() -> None:
+def _local_width(compute: Compute) -> int:
+    import loky
+
+    return compute.workers or int(min(loky.cpu_count(), 8))
+
+
+def _local_pool(width: int) -> Any:
+    import loky
+
+    return loky.get_reusable_executor(
+        width, timeout=60, env=_WORKER_ENVIRONMENT, initializer=_prepare_worker, initargs=(os.getpid(),)
+    )
+
+
+def _prepare_worker(parent: int) -> None:
+    def exit_with_parent() -> None:
         while os.getppid() == parent:
             time.sleep(0.2)
         os._exit(1)
 
-    threading.Thread(target=watch, daemon=True).start()
+    threading.Thread(target=exit_with_parent, daemon=True).start()
+    import_module("dr_assets.pipeline.context")
+    gc.freeze()
 
 
 @cache
@@ -87,16 +109,15 @@ def _dask_client(scheduler: str) -> Any:
         from distributed import Client
     except ImportError:
         raise UserError(
-            "dr.toml: `compute.scheduler` needs Dask. Install dr-assets with its `dask` extra, "
-            "or remove the key."
+            "dr.toml: `compute.scheduler` needs Dask. "
+            "Install dr-assets with its `dask` extra, or remove the key."
         ) from None
     try:
         client = Client(scheduler, timeout=10, set_as_default=False)
         client.wait_for_workers(1, timeout=60)
     except (OSError, ValueError) as error:
         raise UserError(
-            f"dr.toml: the Dask scheduler {scheduler} (`compute.scheduler`) "
-            "does not answer or has no workers: "
-            f"{error}. Start it, or remove the key to use local cores."
+            f"dr.toml: the Dask scheduler {scheduler} (`compute.scheduler`) does not answer or has no "
+            f"workers: {error}. Start it, or remove the key to use local cores."
         ) from None
     return client

@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from dr_assets.meters.series import DAY
 from dr_assets.pipeline.compute import map_tasks
 from dr_assets.pipeline.receipts import Ledger, Query, Receipt, registered_name, rows_digest
 from dr_assets.pipeline.shard import Shard, resolution, split
@@ -74,7 +75,8 @@ class Context:
         groups, seasons = sorted(set(meters["tariff_group"])), self.calendar.seasons_between(start, end)
         slots = {}
         for table in tables:
-            self._record(Query.of(table, groups, seasons))
+            days = [start.value // 1000 // DAY, (end.value // 1000 - 1) // DAY] if table == "loads" else None
+            self._record(Query(table, groups, seasons, days=days))
             slots[table] = self.project.warehouse.slots(table, groups, seasons)
 
         def files(table: str, members: pd.DataFrame) -> list[Path]:

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from dr_assets.pipeline.compute import release_memory
 from dr_assets.pipeline.context import Context, Outcome
 from dr_assets.pipeline.plan import applies, stale_work
 from dr_assets.pipeline.project import Facts
@@ -26,6 +27,7 @@ def execute(ledger: Ledger, step: Step, partition: Partition | None, run_id: str
         for table, parts in context.parts.items():
             context.receipt.tables_written[table] = Slot(draft, partition, tuple(parts)).digest
         ledger.save(slot, context.receipt)
+    release_memory()
     return context.outcome
 
 

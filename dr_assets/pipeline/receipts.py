@@ -26,6 +26,8 @@ class Query:
     seasons: Sequence[str] | None = None
     columns: Sequence[str] | None = None
     where: Sequence[Sequence[Any]] = ()
+    days: Sequence[int] | None = None
+    """For loads, the first and last UTC day read."""
 
     @classmethod
     def of(cls, table: str, groups: Any, seasons: Any, columns: Any = None, where: Where = ()) -> "Query":
@@ -41,7 +43,13 @@ class Query:
         return warehouse.read(self.table, self.groups, self.seasons, self.columns, where)
 
     def files_digest(self, warehouse: Warehouse) -> str:
-        return fingerprint([slot.digest for slot in warehouse.slots(self.table, self.groups, self.seasons)])
+        slots = warehouse.slots(self.table, self.groups, self.seasons)
+        if self.days is None:
+            return fingerprint([slot.digest for slot in slots])
+        days = [str(day) for day in range(self.days[0], self.days[1] + 1)]
+        return str(
+            sum(part.days.get(day, 0) for slot in slots for part in slot.parts for day in days) % 2**64
+        )
 
 
 def rows_digest(rows: pd.DataFrame) -> str:

@@ -23,6 +23,8 @@ def split(meters: pd.DataFrame, most: int, finest_minutes: int) -> list[pd.DataF
     """Even runs of at most `most` meters in the order of their ids; fewer if readings are very fine."""
     ordered = meters.sort_values("meter_id", ignore_index=True)
     count = -(-len(ordered) // max(most * min(finest_minutes, 15) // 15, 1))
+    # An even count leaves no worker idle for the last shard.
+    count += count % 2 if 1 < count < len(ordered) else 0
     return [
         ordered.iloc[len(ordered) * i // count : len(ordered) * (i + 1) // count].reset_index(drop=True)
         for i in range(count)
@@ -49,12 +51,14 @@ class Shard:
         mine = [("meter_id", ">=", min(ids)), ("meter_id", "<=", max(ids)), ("meter_id", "in", ids)]
         return read_parts(TABLES[table], self.files[table], columns, [*mine, *where], categorical)
 
-    def panel(
-        self, start: pd.Timestamp | None = None, end: pd.Timestamp | None = None, minutes: int | None = None
-    ) -> Panel:
-        """Measured net load, spikes left out. The grid begins at `start`: give a local midnight."""
-        span = (start or self.start, end or self.end)
-        return Panel.from_loads(self._net_loads(), self.meters["meter_id"], *span, minutes or self.minutes)
+    def panel(self, minutes: int | None = None) -> Panel:
+        """Measured net load, spikes left out.
+
+        The grid begins at `start`, which should be a local midnight.
+        """
+        return Panel.from_loads(
+            self._net_loads(), self.meters["meter_id"], self.start, self.end, minutes or self.minutes
+        )
 
     def _net_loads(self) -> Iterator[pd.DataFrame]:
         columns = ("meter_id", "ts", "minutes", "kwh", "export_kwh", "quality", "flag")

@@ -42,7 +42,11 @@ def answer(
     groups: Sequence[str] = (),
     target_kw: float | None = None,
 ) -> Bid:
-    meters = _portfolio_meters(ctx, groups)
+    meters, (first_reading, last_reading) = _portfolio_meters(ctx, groups), common.data_span(ctx)
+    if start <= first_reading:
+        raise NoPortfolio(
+            f"No customer can be forecast before the readings begin, on {ctx.calendar.date(first_reading)}."
+        )
     planned = (
         ctx.read("events", where=[("start", "<", end), ("end", ">", start)])
         .groupby("tariff_group")["reward_per_kwh"]
@@ -61,7 +65,6 @@ def answer(
     if not parts:
         reasons = " ".join(warnings) or "A bid needs hourly or finer readings."
         raise NoPortfolio(f"No customer can be forecast for this window. {reasons}")
-    last_reading = common.data_span(ctx)[1]
     if start < last_reading:
         warnings.append("The window is in the past; `bid_backtest` is the fair replay of past events.")
     warnings += doubts.about_weather(

@@ -9,8 +9,10 @@ import pandas as pd
 
 from dr_assets.capacity import pool
 from dr_assets.capacity.model import HouseholdModel, PoolSplit, fit_networks
+from dr_assets.capacity.recipes import EVERYDAY
 from dr_assets.capacity.what_if import tariff_what_if
 from dr_assets.meters.signals import Signals
+from dr_assets.pipeline.compute import restart_workers
 from dr_assets.pipeline.context import Context
 from dr_assets.pipeline.shard import Shard, resolution
 from dr_assets.pipeline.step import step
@@ -146,7 +148,6 @@ def _features(shard: Shard, signals: Signals, hours: tuple[int, int]) -> pd.Data
 )
 def fit_household_networks(ctx: Context) -> None:
     """Fits the LSTM and QR-LSTM on the pool, and again on a pool from the warm-up alone for the backtest."""
-    from dr_assets.capacity.training import EVERYDAY
     from dr_assets.report.charts.capacity import loss_curves, what_if
 
     pools = {
@@ -155,7 +156,9 @@ def fit_household_networks(ctx: Context) -> None:
     }
     usable = {name: found for name, found in pools.items() if found is not None and len(found[0])}
     splits = [PoolSplit.of(rows) for rows, _, _ in usable.values()]
-    fits = ctx.map(fit_networks, splits, seed=ctx.settings.seed)
+    restart_workers(ctx.settings.compute)
+    fits = list(ctx.map(fit_networks, splits, seed=ctx.settings.seed))
+    restart_workers(ctx.settings.compute)
     for (name, (rows, profiles, known_before)), split, networks in zip(
         usable.items(), splits, fits, strict=True
     ):

@@ -8,6 +8,7 @@ import pandas as pd
 
 from dr_assets.capacity.cases import Cases
 from dr_assets.capacity.model import HouseholdModel, PoolSplit
+from dr_assets.capacity.recipes import PAPER, Recipe
 from dr_assets.evaluation import metrics
 from dr_assets.pipeline.context import Context
 from dr_assets.pipeline.step import step
@@ -32,7 +33,6 @@ Measured = tuple[Cases, np.ndarray]
 def compare_household_models(ctx: Context) -> None:
     """Fits the paper's models at its sizes, and scores them on the pool and on later measured events."""
     from dr_assets.capacity.rivals import NETWORKS, RIVALS
-    from dr_assets.capacity.training import PAPER
 
     # The full pool was calibrated on the very events that the models are to be tested on.
     early, model = early_pool(ctx), ctx.champion("early_household_model")
@@ -68,7 +68,7 @@ def _later_events(ctx: Context, model: HouseholdModel) -> Measured | None:
 
 
 def _study(
-    method: str, split: PoolSplit, measured: Measured | None, recipe: Any, seed: int
+    method: str, split: PoolSplit, measured: Measured | None, recipe: Recipe, seed: int
 ) -> tuple[Any, ...]:
     from dr_assets.capacity.rivals import fit_rival
 

@@ -8,6 +8,7 @@ import pandas as pd
 from dr_assets.errors import UserError
 from dr_assets.meters.prices import price_table
 from dr_assets.meters.retraining import OPEN_DAYS, Snapshot, refit_reason
+from dr_assets.meters.series import DAY
 from dr_assets.pipeline.context import Context
 from dr_assets.pipeline.receipts import rows_digest
 from dr_assets.pipeline.step import step
@@ -15,7 +16,7 @@ from dr_assets.project.settings import SIDE_INPUTS, suggestion
 from dr_assets.steps import sources
 from dr_assets.store import atomic
 from dr_assets.store.parquet import empty_frame
-from dr_assets.store.staging import DAY, Staged
+from dr_assets.store.staging import Staged
 from dr_assets.store.warehouse import fingerprint
 from dr_assets.tables import TABLES
 
@@ -33,7 +34,7 @@ _SPAN = {"first_reading": "min", "last_reading": "max"}
 def inputs(ctx: Context) -> None:
     """Reads the input files. A readings file is parsed again only when its content changes."""
     side = {name: _read_side_input(ctx, name) for name in SIDE_INPUTS}
-    keys = sources.stage_files(ctx)
+    keys = sources.stage_files(ctx.project)
     staged = sources.staged_files(ctx.project, keys)
     sources.check_kinds(ctx.project, staged)
     customers = side["customers"] = _customers(ctx, side, staged)

@@ -4,12 +4,13 @@ import glob
 import hashlib
 import json
 import shutil
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from dr_assets.errors import UserError
-from dr_assets.pipeline.context import Context
+from dr_assets.pipeline.compute import map_tasks
 from dr_assets.pipeline.project import Project
 from dr_assets.project.sections.sources import ReadingsSource
 from dr_assets.project.settings import SIDE_INPUTS
@@ -89,9 +90,9 @@ def _stamp(path: Path) -> list[int]:
     return [status.st_size, status.st_mtime_ns, status.st_ctime_ns]
 
 
-def stage_files(ctx: Context) -> dict[str, str]:
+def stage_files(project: Project) -> dict[str, str]:
     """Read the files that are new or changed. Gives each file's key in the staging folder."""
-    folder, files = staging_folder(ctx.project), readings_files(ctx.project)
+    folder, files = staging_folder(project), readings_files(project)
     memo = folder / "hashes.json"
     known = json.loads(memo.read_text("utf-8")) if memo.exists() else {}
     hashes, keys = {}, {}
@@ -102,18 +103,24 @@ def stage_files(ctx: Context) -> dict[str, str]:
             READER_VERSION,
             file.path.name,
             file.source.model_dump(exclude={"path"}),
-            ctx.settings.timezone,
+            project.settings.timezone,
         ]
         keys[file.name] = fingerprint([hashes[seen], how])
     unread = [(file, folder / keys[file.name]) for file in files if not (folder / keys[file.name]).exists()]
-    list(ctx.map(_stage_file, unread, timezone=ctx.settings.timezone))
+    list(map_tasks(project.settings.compute, _stage_file, unread, timezone=project.settings.timezone))
     atomic.write_text(memo, json.dumps(hashes))
-    stored = ctx.project.warehouse.read("source_files")["staged_as"]
+    stored = project.warehouse.read("source_files")["staged_as"]
     for path in folder.iterdir():
         if path.is_dir() and path.name not in {*keys.values(), *stored}:
             # Renamed first, so that a kill cannot leave half a folder under a name that is trusted.
             shutil.rmtree(path.rename(path.with_name(f"old-{path.name[-32:]}-{path.stat().st_ino}")))
     return keys
+
+
+def stage_ahead(project: Project) -> None:
+    """Fill the staging folder before the first step runs. That step meets any fault again, and reports it."""
+    with project.warehouse.lock("inputs"), suppress(UserError):
+        stage_files(project)
 
 
 def staged_files(project: Project, keys: dict[str, str]) -> dict[str, Staged]:

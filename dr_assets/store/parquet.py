@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +12,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from dr_assets.meters.series import DAY
 from dr_assets.store import atomic
 from dr_assets.tables.declare import Column, Table
+from dr_assets.tables.meters import LOADS
 
 _ARROW_TYPES = {
     "VARCHAR": pa.string(),
@@ -49,6 +51,8 @@ class Part:
     digest: str
     first_meter: str | None = None
     last_meter: str | None = None
+    days: dict[str, int] = field(default_factory=dict)
+    """For loads, a digest of each UTC day's rows. Those of several files add up."""
 
 
 def empty_frame(table: Table) -> pd.DataFrame:
@@ -70,6 +74,7 @@ def write_part(table: Table, frame: pd.DataFrame, path: Path) -> Part:
         path,
         row_group_size=262_144,
         store_schema=False,
+        write_batch_size=32_768,
         use_dictionary=[name for name in table.names if name not in stamps],
         column_encoding=dict.fromkeys(stamps, "DELTA_BINARY_PACKED"),
         write_statistics=list(table.key),
@@ -78,7 +83,30 @@ def write_part(table: Table, frame: pd.DataFrame, path: Path) -> Part:
     with path.open("rb") as file:
         digest = hashlib.file_digest(file, "sha256").hexdigest()
     meters = frame["meter_id"].dropna().unique() if "meter_id" in table.key else []
-    return Part(path.name, len(frame), digest, min(meters, default=None), max(meters, default=None))
+    days = _day_digests(frame) if table is LOADS and len(frame) else {}
+    return Part(path.name, len(frame), digest, min(meters, default=None), max(meters, default=None), days)
+
+
+def scramble(hashes: np.ndarray, *columns: np.ndarray) -> np.ndarray:
+    """Mix eight-byte columns into each row's hash, in place. It detects change and is not cryptographic."""
+    for values in columns:
+        hashes ^= values.view(np.uint64)
+        hashes *= np.uint64(0x9E3779B97F4A7C15)
+        hashes ^= hashes >> np.uint64(29)
+    return hashes
+
+
+def _day_digests(loads: pd.DataFrame) -> dict[str, int]:
+    """They let a step that read only earlier days stay fresh when a day is added to its season."""
+    meters, ts = loads["meter_id"].array, pd.DatetimeIndex(loads["ts"]).asi8
+    mixed = pd.util.hash_array(meters.categories.to_numpy(object))[meters.codes]
+    marks = loads["minutes"].to_numpy() * 256 + loads["quality"].array.codes * 16 + loads["flag"].array.codes
+    scramble(mixed, ts + marks, loads["kwh"].to_numpy(), loads["export_kwh"].to_numpy())
+    day = ts // DAY
+    first = int(day.min())
+    sums = np.zeros(day.max() - first + 1, np.uint64)
+    np.add.at(sums, day - first, mixed)
+    return {str(first + number): int(digest) for number, digest in enumerate(sums)}
 
 
 def read_parts(

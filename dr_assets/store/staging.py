@@ -16,10 +16,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from dr_assets.meters.series import MINUTE, subdivide
+from dr_assets.meters.series import DAY, MINUTE, subdivide
 from dr_assets.store import atomic
+from dr_assets.store.parquet import scramble
 
-DAY = 1440 * MINUTE
 _TRAITS = ("export", "estimated", "cumulative", "minutes")
 
 
@@ -72,6 +72,7 @@ def _write(batch: pd.DataFrame, path: Path) -> Chunk:
     if ((series[1:] == series[:-1]) & (ts[1:] > ts[:-1])).sum() < 0.9 * len(ts):
         order = np.lexsort((ts, series))
         batch, series, ts = batch.iloc[order], series[order], ts[order]
+        meters, channels = meters[order], channels[order]
     traits = {name: batch[name].to_numpy() for name in _TRAITS}
     day = ts // DAY
     breaks = np.diff(ts) != traits["minutes"][:-1].astype(np.int64) * MINUTE
@@ -81,23 +82,29 @@ def _write(batch: pd.DataFrame, path: Path) -> Chunk:
     kwh = batch["kwh"].to_numpy()
     runs = pd.DataFrame(
         {
-            "meter_id": batch["meter_id"].array[first].astype(str),
-            "channel": batch["channel"].array[first].astype(str),
+            "meter_id": meters.categories[meters.codes[first]],
+            "channel": channels.categories[channels.codes[first]],
             **{name: values[first] for name, values in traits.items()},
             "day": day[first],
             "start": ts[first],
         }
     )
     lists = pa.ListArray.from_arrays(np.r_[first, len(ts)].astype(np.int32), kwh)
-    # Months, then meters: a row group is then a small block that a shard can take or skip.
-    order = runs.assign(month=runs["day"] // 32).sort_values(["month", "meter_id"], kind="stable").index
+    # Fortnights, then meters: a row group is then a small block that a shard can take or skip.
+    order = runs.assign(block=runs["day"] // 16).sort_values(["block", "meter_id"], kind="stable").index
     table = (
         pa.Table.from_pandas(runs, preserve_index=False).append_column("kwh", lists).take(order.to_numpy())
     )
-    pq.write_table(table, path, row_group_size=2048, write_statistics=["meter_id", "day", "cumulative"])
+    pq.write_table(
+        table,
+        path,
+        row_group_size=2048,
+        use_dictionary=["meter_id", "channel", "kwh.list.element"],
+        write_statistics=["meter_id", "day", "cumulative"],
+    )
     atomic.flush(path)
 
-    values = np.add.reduceat(pd.util.hash_array(kwh.view(np.uint64) ^ ts.view(np.uint64)), first)
+    values = np.add.reduceat(scramble(np.zeros(len(ts), np.uint64), ts, kwh), first)
     runs["digest"] = pd.util.hash_pandas_object(runs.assign(values=values), index=False).to_numpy() >> 24
     runs["readings"] = np.diff(np.r_[first, len(ts)])
     runs["last"] = np.maximum.reduceat(ts, first)
@@ -126,22 +133,46 @@ def fetch(chunks: Sequence[tuple[str, Path]], meters: Sequence[str], days: range
 
     Registers come whole: the reading that closes a gap may lie any distance away.
     """
-    wanted = (pc.field("meter_id") >= min(meters)) & (pc.field("meter_id") <= max(meters))
-    wanted &= pc.field("meter_id").isin(list(meters))
-    wanted &= pc.field("cumulative") | ((pc.field("day") >= days.start) & (pc.field("day") < days.stop))
-    tables = [pq.read_table(path, filters=wanted, partitioning=None, use_threads=False) for _, path in chunks]
+    tables = [_runs_in(path, meters, days) for _, path in chunks]
     if not sum(len(table) for table in tables):
         return pd.DataFrame()
     files = pd.Categorical([file for file, _ in chunks], list(dict.fromkeys(file for file, _ in chunks)))
     runs = pa.concat_tables(tables)
-    run, number = subdivide(pc.list_value_length(runs["kwh"]).to_numpy())
-    traits = {name: runs[name].to_numpy()[run] for name in _TRAITS}
-    ts = runs["start"].to_numpy()[run] + number * traits["minutes"] * MINUTE
+    # Sorting the runs is far cheaper than sorting their readings.
+    order = pc.sort_indices(runs, [("meter_id", "ascending"), ("channel", "ascending")]).to_numpy()
+    runs, files = runs.take(order), files.repeat([len(table) for table in tables])[order]
+    lengths = pc.list_value_length(runs["kwh"]).to_numpy()
+    run, number = subdivide(lengths)
+    traits = {name: runs[name].to_numpy().repeat(lengths) for name in _TRAITS}
+    ts = runs["start"].to_numpy().repeat(lengths) + number * traits["minutes"] * MINUTE
     columns = {
         **{name: pd.Categorical(runs[name].to_pandas())[run] for name in ("meter_id", "channel")},
         **traits,
-        "file": files.repeat([len(table) for table in tables])[run],
+        "file": files[run],
         "ts": pd.DatetimeIndex(ts.view("datetime64[us]"), tz="UTC"),
         "kwh": pc.list_flatten(runs["kwh"]).to_numpy(),
     }
     return pd.DataFrame(columns, copy=False)
+
+
+def _runs_in(path: Path, meters: Sequence[str], days: range) -> pa.Table:
+    low, high = min(meters), max(meters)
+    with pq.ParquetFile(path) as file:
+        places = [file.schema_arrow.get_field_index(name) for name in ("meter_id", "day", "cumulative")]
+        blocks = []
+        for number in range(file.num_row_groups):
+            meter, day, register = (
+                file.metadata.row_group(number).column(place).statistics for place in places
+            )
+            if (
+                meter.min <= high
+                and meter.max >= low
+                and (register.max or (day.min < days.stop and day.max >= days.start))
+            ):
+                blocks.append(number)
+        runs = file.read_row_groups(blocks, use_threads=False)
+    day = runs["day"].to_numpy()
+    in_time = runs["cumulative"].to_numpy() | ((day >= days.start) & (day < days.stop))
+    return runs.filter(
+        in_time & pc.is_in(runs["meter_id"], pa.array(meters, runs["meter_id"].type)).to_numpy()
+    )

@@ -5,10 +5,11 @@ import pandas as pd
 import pytest
 import torch
 
-from dr_assets.capacity import pool, rivals, training
+from dr_assets.capacity import pool, rivals
 from dr_assets.capacity.architectures import ResponseModel
 from dr_assets.capacity.cases import NOMINAL_RATIO, Call, Cases, Frame, build_cases
 from dr_assets.capacity.model import HouseholdModel, PoolSplit, calibrate, fit_networks
+from dr_assets.capacity.recipes import EVERYDAY
 from dr_assets.capacity.what_if import tariff_what_if
 from dr_assets.evaluation.metrics import coverage_pct
 from dr_assets_tests.support import history_of
@@ -81,7 +82,7 @@ def test_every_rival_beats_copying_the_baseline_and_profiles_help(split, monkeyp
     errors = {}
     for method in rivals.RIVALS:
         recipe = replace(
-            training.EVERYDAY,
+            EVERYDAY,
             epochs=5 if method == "cnn" else 25,
             learning_rate=3e-3 if method == "cnn" else 1e-2,
         )

@@ -1,3 +1,4 @@
+import random
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -93,3 +94,21 @@ def test_a_parallel_backfill_of_oddly_named_groups_succeeds_while_the_catalogue_
         counts = held.execute("SELECT tariff_group, count(*) FROM loads GROUP BY 1").fetchall()
     assert dict(counts) == dict.fromkeys(ODD_GROUPS, 3 * 19 * 24)
     assert len(instance.get_materialized_partitions(dg.AssetKey("loads"))) == len(ODD_GROUPS)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_ranges_hold_exactly_the_stale_partitions(instance, seed):
+    draw = random.Random(seed)
+    every = [
+        Partition(group, season)
+        for group in ODD_GROUPS
+        for season in ("2024-03-spring", "2024-06-summer", "2023-12-winter")
+    ]
+    for known in (every[3:4], every):
+        partitions.register(instance, known)
+    wanted = draw.sample(every, draw.randint(1, len(every))) if seed else every
+    blocks = partitions.ranges(instance, wanted)
+    with dg.partition_loading_context(dynamic_partitions_store=instance):
+        keys = [key for block in blocks for key in partitions.PARTITIONS.get_partition_keys_in_range(block)]
+    assert sorted(map(partitions.from_key, keys)) == sorted(wanted)
+    assert seed or len(blocks) == 1

@@ -60,6 +60,7 @@ def test_a_new_day_recomputes_its_partition_and_refits_nothing(project):
     steps = ran(project)
     assert {step[1:] for step in steps} == {(), ("a", SPRING)}
     assert {step[0] for step in steps if len(step) == 1} == {"inputs", "meter_quality"}
+    assert ("settle_events", "a", SPRING) not in steps
 
 
 def test_enough_new_days_refit_the_models(project):
