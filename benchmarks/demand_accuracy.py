@@ -6,21 +6,19 @@ statsforecast is installed into an environment of its own, under build/, on the 
 import argparse
 import json
 import subprocess
-import sys
 import tempfile
 import time
-import venv
 from pathlib import Path
 
 import pandas as pd
 
+from benchmarks.common import copy_project, environment_with
 from dr_assets.demand.daily import Days
 from dr_assets.demand.forecasters.adaptive import Adaptive
 from dr_assets.evaluation.metrics import coverage_pct, mape_pct
 from dr_assets.meters.weather import daily_temperatures
-from dr_assets_tests.support import REAL_DATA, Run, copy_real_project
+from dr_assets_tests.support import Run
 
-ENVIRONMENT = Path(__file__).parents[1] / "build" / "statsforecast"
 AUTO_ETS = """
 import json, sys
 import numpy as np
@@ -34,11 +32,7 @@ print(json.dumps([[float(day[key][0]) for key in ("mean", "lo-90", "hi-90")] for
 
 def auto_ets(kwh, days):
     """Forecasts and 90% intervals for the last days, with the model chosen and fitted afresh for each."""
-    python = ENVIRONMENT / ("Scripts" if sys.platform == "win32" else "bin") / "python"
-    if not ENVIRONMENT.exists():
-        venv.create(ENVIRONMENT, with_pip=True)
-    if subprocess.run([python, "-c", "import statsforecast"], capture_output=True).returncode:
-        subprocess.run([python, "-m", "pip", "install", "--quiet", "statsforecast"], check=True)
+    python = environment_with("statsforecast", "statsforecast")
     given = json.dumps([list(kwh), days])
     done = subprocess.run(
         [python, "-c", AUTO_ETS], input=given, text=True, stdout=subprocess.PIPE, check=True
@@ -65,12 +59,8 @@ def main():
     parser.add_argument("--days", type=int, default=120, help="how many of the 120 test days to compare")
     parser.add_argument("--half", type=int, choices=(0, 1), help="keep every second home")
     options = parser.parse_args()
-    if not (REAL_DATA / "london-daily").exists():
-        sys.exit(
-            f"{REAL_DATA / 'london-daily'} is absent. Set DR_REAL_DATA to the folder of the public data sets."
-        )
     with tempfile.TemporaryDirectory() as scratch:
-        folder = copy_real_project("london-daily", Path(scratch))
+        folder = copy_project("london-daily", Path(scratch))
         if options.half is not None:
             customers = folder.parent / "london" / "customers.csv"
             pd.read_csv(customers)[options.half :: 2].to_csv(customers, index=False)

@@ -1,14 +1,13 @@
 """The methods on unseen sites and later events, through the whole pipeline. All responses are simulated."""
 
 import argparse
-import os
-import sys
 import tempfile
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from benchmarks.common import real_data
 from dr_assets.demo.factories import lay_events_over, simulate_factories
 from dr_assets.meters.calendar import Calendar
 from dr_assets_tests.industrial.builders import MONDAY, UTC, write_project
@@ -19,9 +18,7 @@ SHAPES = {"steel": 0, "metal_processing": 0, "electroplating": 1}
 
 
 def real_shapes():
-    folder = Path(os.environ.get("DR_REAL_DATA", "../shared/data"), "factories", "shapes")
-    if not folder.exists():
-        sys.exit(f"{folder} is absent. Set DR_REAL_DATA to the folder of the public data sets.")
+    folder = real_data("factories/shapes")
     return {
         name: pd.read_csv(folder / f"{name}.csv.gz").iloc[96 * days :, 1].to_numpy()
         for name, days in SHAPES.items()

@@ -4,7 +4,6 @@ The long files are simulated, with their rows in time order, so that every meter
 """
 
 import argparse
-import os
 import resource
 import tempfile
 import time
@@ -17,6 +16,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
+from benchmarks.common import REAL_DATA
 from dr_assets.meters.readers import read_readings
 from dr_assets.project.sections.sources import ReadingsSource
 
@@ -59,7 +59,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--millions", type=int, default=3, help="readings in the smaller long file")
     millions = parser.parse_args().millions
-    london = Path(os.environ.get("DR_REAL_DATA", "../shared/data")) / "london" / "readings"
+    london = REAL_DATA / "london" / "readings"
     if paths := sorted(london.glob("*.csv.gz")):
         report("London", paths, ReadingsSource(path="", unit="kWh", timezone="UTC", stamp="end"))
     else:

@@ -23,13 +23,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from dr_assets.defs.instance import open_instance
+    from dr_assets.defs.runner import close_dead_runs
     from dr_assets.pipeline.project import Project
     from dr_assets.store.tracking_store import check_reachable, local_store, remote_uri
 
     project = Project(args.project)
     check_reachable()
     project.prepare()
-    open_instance(project.folder).dispose()
     home = project.folder.dagster_home
     servers = {"Dagster": ("--port", args.port, ["dagster", "dev", "--module-name", "dr_assets.definitions"])}
     uri = remote_uri() or local_store(project.folder)
@@ -41,6 +41,8 @@ def run(args: argparse.Namespace) -> int:
     for flag, port, _ in servers.values():
         if not 0 < port < 65536 or _answers(port):
             raise UserError(f"port {port} is in use or out of range. Choose another with {flag}.")
+    with open_instance(project.folder) as instance:
+        close_dead_runs(instance, of_refresh=False)
     environment = os.environ | {
         "DAGSTER_HOME": str(home),
         "DR_PROJECT": str(project.folder.root),

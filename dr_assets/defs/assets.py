@@ -21,6 +21,8 @@ from dr_assets.store.warehouse import Slot, slot_name
 from dr_assets.tables import TABLES
 
 DECLARATION_CHECK = "matches_declaration"
+REFRESH_TAG = "dr/refresh"
+"""Marks the runs of a refresh, which takes the steps in order."""
 
 
 def asset_key(step: Step, output: str) -> dg.AssetKey:
@@ -49,7 +51,9 @@ def assets_of(step: Step) -> dg.AssetsDefinition:
         for key in context.partition_keys if step.partitioned else [None]:
             partition = partitions.from_key(key) if key else None
             try:
-                outcome = execute(ledger, step, partition, context.run.run_id)
+                outcome = execute(
+                    ledger, step, partition, context.run.run_id, REFRESH_TAG not in context.run.tags
+                )
             except DeclarationError as error:
                 yield _check(asset_key(step, error.table), DECLARATION_CHECK, [str(error)])
                 raise

@@ -53,11 +53,14 @@ def inputs_changed(
     except UserError as error:
         return dg.SkipReason(str(error))
     partitions.register(context.instance, Facts(ledger.project).partitions)
+    if context.cursor == f"{state} handled":
+        return dg.SkipReason("No file has changed.")
     if context.cursor != state:
         context.update_cursor(state)
         return dg.SkipReason("Waiting one tick, in case a file is still being copied.")
     if context.instance.get_runs(dg.RunsFilter(job_name=refresh_job.name, statuses=_WAITING), limit=1):
         return dg.SkipReason("A refresh is about to start.")
+    context.update_cursor(f"{state} handled")
     if is_up_to_date(ledger, select()):
         return dg.SkipReason("Everything is up to date.")
     return dg.RunRequest(run_key=state)

@@ -6,15 +6,24 @@ from collections.abc import Callable
 import dagster as dg
 
 from dr_assets.defs import partitions
-from dr_assets.defs.assets import assets_of
+from dr_assets.defs.assets import REFRESH_TAG, assets_of
 from dr_assets.defs.resources import resources
 from dr_assets.pipeline.project import Facts, Project
 from dr_assets.pipeline.step import Step
 from dr_assets.store.warehouse import Partition
 
-TAG = "dr/refresh"
 _FIRST, _LAST = "dagster/asset_partition_range_start", "dagster/asset_partition_range_end"
 _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
+
+
+def close_dead_runs(instance: dg.DagsterInstance, of_refresh: bool) -> None:
+    """A killed run stays open for ever, and holds one of the queue's places."""
+    status = dg.DagsterRunStatus
+    for run in instance.get_runs(
+        dg.RunsFilter(statuses=[status.NOT_STARTED, status.STARTING, status.STARTED])
+    ):
+        if (REFRESH_TAG in run.tags) == of_refresh:
+            instance.report_run_failed(run, "Its process ended before the run did.")
 
 
 class Runner:
@@ -23,9 +32,7 @@ class Runner:
     def __init__(self, project: Project, instance: dg.DagsterInstance, say: Callable[[str], None]) -> None:
         self._project, self._instance, self._say = project, instance, say
         partitions.register(instance, Facts(project).partitions)
-        unfinished = [dg.DagsterRunStatus.NOT_STARTED, dg.DagsterRunStatus.STARTED]
-        for killed in instance.get_runs(dg.RunsFilter(statuses=unfinished, tags={TAG: "true"})):
-            instance.report_run_failed(killed, "Its process ended before the run did.")
+        close_dead_runs(instance, of_refresh=True)
 
     def __call__(self, step: Step, stale: list[Partition | None]) -> None:
         began, remarks = time.monotonic(), []
@@ -39,7 +46,7 @@ class Runner:
         for tags in (
             [{_FIRST: block.start, _LAST: block.end} for block in blocks] if step.partitioned else [{}]
         ):
-            result = job.execute_in_process(_QUIET, self._instance, tags={TAG: "true", **tags})
+            result = job.execute_in_process(_QUIET, self._instance, tags={REFRESH_TAG: "true", **tags})
             for event in result.asset_materializations_for_node(step.name):
                 remarks += (
                     str(event.metadata["notes"].value).splitlines() if "notes" in event.metadata else []

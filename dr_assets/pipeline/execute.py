@@ -11,13 +11,15 @@ from dr_assets.pipeline.step import Step, with_upstream
 from dr_assets.store.warehouse import Partition, Slot, slot_name
 
 
-def execute(ledger: Ledger, step: Step, partition: Partition | None, run_id: str = "") -> Outcome:
+def execute(
+    ledger: Ledger, step: Step, partition: Partition | None, run_id: str = "", by_hand: bool = False
+) -> Outcome:
     """Run the step and store what it wrote. If it fails, what was stored before stays."""
     project, slot = ledger.project, slot_name(step.name, partition)
     with project.warehouse.draft(slot) as draft:
         context = Context(ledger, step, partition, draft)
-        if step.learns_from and any(stale_work(ledger, with_upstream([step], ledger.steps)[:-1])):
-            # Started by hand ahead of its inputs: the fit must not pass for a current one.
+        if by_hand and step.learns_from and any(stale_work(ledger, with_upstream([step], ledger.steps)[:-1])):
+            # It is ahead of its inputs: the fit must not pass for a current one.
             context.receipt.recipe = "premature"
         if applies(Facts(project), step, partition):
             step.run(context)

@@ -124,6 +124,8 @@ def _cold_start(
         return forecast, "qr_lstm", "simulated", [f"{lead} the household model's simulation from {basis}."]
     forecast = Forecast.between(cold.q05_kw, cold.q95_kw, _UNTESTED_DEGREES, cold.mean_kw)
     said = [f"{lead} the cold-start model, which learned from {cold.labels} events.", *cold.warnings]
+    if cold.labels == "simulated" and evidence.model.calibration == "uncalibrated":
+        said.append("there is no price history either, so the figure is uncalibrated.")
     return forecast, "cold_start", cold.labels, said
 
 
@@ -144,7 +146,7 @@ def site_part(ctx: Context, group: str, sites: pd.DataFrame, call: Call) -> Foun
         ),
         (
             rows["flag"].fillna("").str.contains("declared|idle").sum(),
-            "sites declared more than their load supports",
+            "sites declared more than they are likely to shed",
         ),
     ):
         said += [f"{group}: {count:,} {what}."] if count else []

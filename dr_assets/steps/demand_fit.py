@@ -18,6 +18,7 @@ from dr_assets.demand.segmentation import Segmentation
 from dr_assets.demand.totals import TOTAL, Cohort
 from dr_assets.pipeline.context import Context
 from dr_assets.pipeline.project import interval_meters
+from dr_assets.steps import common
 from dr_assets.steps import demand_shards as tasks
 from dr_assets.store.tracking import Fit
 from dr_assets.tables.demand import DEMAND_HOUSEHOLDS
@@ -87,9 +88,7 @@ def fit_total(ctx: Context, model: DemandModel, history: pd.DataFrame, study: bo
 
 def _sample(ctx: Context, meters: pd.DataFrame, dates: np.ndarray) -> Usage | None:
     """Some households' use, up to the last day that a fair share of them reported."""
-    drawn = meters.sort_values("meter_id").sample(
-        min(len(meters), _SAMPLE_METERS), random_state=ctx.settings.seed
-    )
+    drawn = common.sample(meters, _SAMPLE_METERS)
     parts = list(ctx.map(tasks.usage_of, tasks.daily_shards(ctx, drawn, dates), dates=dates))
     usage = Usage(
         pd.Index(np.concatenate([p.meters for p in parts])), dates, np.vstack([p.kwh for p in parts])

@@ -16,9 +16,6 @@ class Served:
     def predict(self, model_input: Any, params: dict[str, Any] | None = None) -> Any:
         return self.model.predict(model_input)
 
-    def get_raw_model(self) -> Any:
-        return self.model
-
 
 def _load_pyfunc(path: str) -> Served:
     return Served(pickle.loads(Path(path).read_bytes()))

@@ -7,6 +7,11 @@ import pandas as pd
 import pytest
 
 from dr_assets import UserError, query
+from dr_assets.pipeline.execute import execute
+from dr_assets.pipeline.project import Project
+from dr_assets.pipeline.receipts import Ledger
+from dr_assets.steps.inputs import inputs
+from dr_assets.steps.profiles import fit_profile_model
 from dr_assets.steps.registry import STEPS
 from dr_assets.store import parquet
 from dr_assets_tests.support import Run, table_digests, write_small_project
@@ -167,3 +172,19 @@ def test_unlisted_meters_and_unknown_groups_are_counted_and_said(project):
     assert query(project, "SELECT reason FROM meter_quality WHERE NOT included")["reason"].tolist() == [
         "not in the customers file"
     ]
+
+
+def test_a_model_fitted_by_hand_ahead_of_its_inputs_is_fitted_again(project):
+    add_days(project, 20)
+    ledger = Ledger(Project(project), STEPS)
+    for step in (inputs, fit_profile_model):
+        execute(ledger, step, None, by_hand=True)
+    assert ("fit_profile_model",) in ran(project)
+
+
+def test_files_that_disagree_on_being_registers_are_refused(project):
+    times = pd.date_range("2024-03-20", periods=200, freq="h")
+    register = pd.DataFrame({"meter_id": "0-0", "time": times, "kwh": 50_000 + 0.4 * pd.RangeIndex(200)})
+    register.to_csv(project / "readings-new.csv", index=False)
+    with pytest.raises(UserError, match=r"readings-new\.csv reads as cumulative"):
+        ran(project)
