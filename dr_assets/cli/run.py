@@ -54,6 +54,7 @@ def bring_up_to_date(
             """Dagster is loaded only once there is work for it, and meanwhile the workers parse new files."""
             with ThreadPoolExecutor(1) as beside:
                 if not ledger.is_fresh(inputs, None):
+                    say("Reading the input files.")
                     beside.submit(stage_ahead, project)
                 from dr_assets.defs.instance import open_instance
                 from dr_assets.defs.runner import Runner
