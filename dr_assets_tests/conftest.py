@@ -1,4 +1,3 @@
-import os
 import shutil
 
 import numpy as np
@@ -6,12 +5,6 @@ import pytest
 from filelock import FileLock
 
 from dr_assets_tests.support import dr
-
-os.environ |= {"MLFLOW_DISABLE_TELEMETRY": "true", "DAGSTER_DISABLE_TELEMETRY": "true"}
-# Two test processes share the cores.
-os.environ |= dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
-os.environ.pop("MLFLOW_TRACKING_URI", None)
-os.environ.pop("DR_PROJECT", None)
 
 SMALL_DEMO = {"homes_per_group": 40, "last_day": np.datetime64("2024-08-28")}
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks.common import ABSENT, DR, REAL_DATA, copy_project, table_digests
+from benchmarks.common import ABSENT, DR, REAL_DATA, copy_project
 from dr_assets.baselines.history import History
 from dr_assets.meters.calendar import Calendar
 from dr_assets.meters.panel import Panel
@@ -16,8 +16,6 @@ from dr_assets.pipeline.plan import refresh
 from dr_assets.pipeline.project import Project
 from dr_assets.pipeline.receipts import Ledger
 from dr_assets.steps.registry import STEPS, select
-
-__all__ = ["table_digests"]
 
 
 def real_data(name):

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import closing
 from functools import cache
 from typing import Any
 
@@ -11,7 +12,7 @@ from dagster_duckdb import DuckDBResource
 from dr_assets.defs import partitions
 from dr_assets.defs.resources import ComputeResource, ProjectResource
 from dr_assets.pipeline.context import Outcome
-from dr_assets.pipeline.execute import execute
+from dr_assets.pipeline.execute import execute_all
 from dr_assets.pipeline.project import Facts
 from dr_assets.pipeline.step import Step
 from dr_assets.steps.registry import STEPS
@@ -48,27 +49,26 @@ def assets_of(step: Step) -> dg.AssetsDefinition:
         ledger = project.open()
         compute.apply(ledger.project)
         problems: dict[tuple[dg.AssetKey, str], list[str]] = defaultdict(list)
-        for key in context.partition_keys if step.partitioned else [None]:
-            partition = partitions.from_key(key) if key else None
-            try:
-                outcome = execute(
-                    ledger, step, partition, context.run.run_id, REFRESH_TAG not in context.run.tags
-                )
-            except DeclarationError as error:
-                yield _check(asset_key(step, error.table), DECLARATION_CHECK, [str(error)])
-                raise
-            with duckdb.get_connection() as connection:
-                for output in step.outputs:
-                    slot = ledger.project.warehouse.slot(output, slot_name(step.name, partition))
-                    asset, metadata = asset_key(step, output), _remarks(step, output, outcome)
-                    if slot:
-                        rows, metadata["preview"] = _preview(output, slot, connection)
-                        metadata["dagster/partition_row_count" if key else "dagster/row_count"] = rows
-                        # The rows were checked before they were stored; this confirms that DuckDB finds them.
-                        problems[asset, DECLARATION_CHECK] += ["Rows are missing."] * (rows != slot.rows)
-                    context.add_asset_metadata(metadata, asset, key)
-            for name, problem in outcome.warnings.items():
-                problems[asset_key(step, step.outputs[0]), name] += [problem] if problem else []
+        keys = list(context.partition_keys) if step.partitioned else [None]
+        wanted = [partitions.from_key(key) if key else None for key in keys]
+        outcomes = execute_all(ledger, step, wanted, context.run.run_id, REFRESH_TAG not in context.run.tags)
+        try:
+            with duckdb.get_connection() as connection, closing(outcomes):
+                for key, partition, outcome in zip(keys, wanted, outcomes, strict=True):
+                    for output in step.outputs:
+                        slot = ledger.project.warehouse.slot(output, slot_name(step.name, partition))
+                        asset, metadata = asset_key(step, output), _remarks(step, output, outcome)
+                        if slot:
+                            rows, metadata["preview"] = _preview(output, slot, connection)
+                            metadata["dagster/partition_row_count" if key else "dagster/row_count"] = rows
+                            # They were checked before they were stored; this confirms that DuckDB finds them.
+                            problems[asset, DECLARATION_CHECK] += ["Rows are missing."] * (rows != slot.rows)
+                        context.add_asset_metadata(metadata, asset, key)
+                    for name, problem in outcome.warnings.items():
+                        problems[asset_key(step, step.outputs[0]), name] += [problem] if problem else []
+        except DeclarationError as error:
+            yield _check(asset_key(step, error.table), DECLARATION_CHECK, [str(error)])
+            raise
         if "partitions" in step.writes:
             partitions.register(context.instance, Facts(ledger.project).partitions)
         for asset in (asset_key(step, output) for output in step.outputs):

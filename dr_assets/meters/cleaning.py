@@ -95,12 +95,13 @@ def _by_meter_and_channel(readings: pd.DataFrame) -> Iterator[tuple[str, list[_C
         + cumulative
     )
     order = np.argsort(key, kind="stable")
+    names = meters.categories.tolist()
     ts = pd.DatetimeIndex(readings["ts"]).as_unit("us").asi8
     minutes, kwh, estimated = (readings[name].to_numpy() for name in ("minutes", "kwh", "estimated"))
     found: dict[str, list[_Channel]] = {}
     for low, high in pairwise(np.r_[0, np.flatnonzero(np.diff(key[order])) + 1, len(key)]):
         rows, first = order[low:high], order[low]
-        meter = meters.categories[meters.codes[first]]
+        meter = names[meters.codes[first]]
         if found and meter not in found:
             yield found.popitem()
         # A register is read to the second, but intervals are whole minutes.

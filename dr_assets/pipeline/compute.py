@@ -6,6 +6,7 @@ import os
 import sys
 import threading
 import time
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache, partial
@@ -87,6 +88,8 @@ def _local_width(compute: Compute) -> int:
 def _local_pool(width: int) -> Any:
     import loky
 
+    # loky replaces a worker that has grown, which here only means that it loaded a large library.
+    warnings.filterwarnings("ignore", "A worker (was restarted|stopped) while some jobs")
     return loky.get_reusable_executor(
         width, timeout=60, env=_WORKER_ENVIRONMENT, initializer=_prepare_worker, initargs=(os.getpid(),)
     )

@@ -1,6 +1,9 @@
 """Running one step on one partition."""
 
+from collections.abc import Generator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
 
 from dr_assets.pipeline.compute import release_memory
 from dr_assets.pipeline.context import Context, Outcome
@@ -31,6 +34,17 @@ def execute(
         ledger.save(slot, context.receipt)
     release_memory()
     return context.outcome
+
+
+def execute_all(
+    ledger: Ledger, step: Step, partitions: Sequence[Partition | None], run_id: str, by_hand: bool
+) -> Generator[Outcome, None, None]:
+    run = partial(execute, ledger, step, run_id=run_id, by_hand=by_hand)
+    if not step.overlaps:
+        yield from map(run, partitions)
+        return
+    with ThreadPoolExecutor(2) as threads:
+        yield from threads.map(run, partitions)
 
 
 def _track(context: Context, step: Step, run_id: str) -> None:

@@ -28,6 +28,8 @@ class Step:
     settings: tuple[str, ...] = ()
     """The sections of dr.toml that it depends on."""
     partitioned: bool = False
+    overlaps: bool = False
+    """Two partitions may run in threads at once, so that workers do not idle between them."""
     study: bool = False
     """It runs only with `--study`."""
     needs: Callable[[Facts], str | None] = lambda facts: None

@@ -20,6 +20,7 @@ from dr_assets.store.staging import fetch
 @step(
     "meters",
     partitioned=True,
+    overlaps=True,
     writes=("loads", "daily_loads", "cleaning_counts"),
     reads=("partitions",),
     settings=("cleaning",),

@@ -38,6 +38,7 @@ def latest_profiles(ctx: Context, groups: list[str] | None = None) -> pd.Series:
 @step(
     "profiles",
     partitioned=True,
+    overlaps=True,
     writes=("load_features", "mean_days"),
     reads=("meters", "events", "prices"),
     reads_own=("loads",),

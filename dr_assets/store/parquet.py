@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from dr_assets.meters.series import DAY
@@ -162,7 +161,7 @@ def _to_arrow(table: Table, column: Column, values: pd.Series) -> pa.Array:
         raise DeclarationError(table.name, f"{column.name} is not {column.type}: {error}") from None
     if array.null_count and not column.nullable:
         raise DeclarationError(table.name, f"{column.name} has {array.null_count} nulls")
-    if column.type == "DOUBLE" and pc.any(pc.is_inf(array)).as_py():
+    if column.type == "DOUBLE" and np.isinf(np.asarray(values, float)).any():
         raise DeclarationError(table.name, f"{column.name} has an infinite value")
     if column.values:
         seen = (

@@ -99,6 +99,7 @@ def _write(batch: pd.DataFrame, path: Path) -> Chunk:
         table,
         path,
         row_group_size=2048,
+        compression="lz4",
         use_dictionary=["meter_id", "channel", "kwh.list.element"],
         write_statistics=["meter_id", "day", "cumulative"],
     )

@@ -5,10 +5,11 @@ import socket
 
 import pytest
 
+from benchmarks.common import table_digests
 from dr_assets import UserError
 from dr_assets.pipeline import compute
 from dr_assets.project.sections.operations import Compute
-from dr_assets_tests.support import Run, table_digests
+from dr_assets_tests.support import Run
 
 distributed = pytest.importorskip("distributed")
 

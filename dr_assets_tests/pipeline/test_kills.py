@@ -5,8 +5,9 @@ import time
 
 import pytest
 
+from benchmarks.common import table_digests
 from benchmarks.kills import killed_then_finished
-from dr_assets_tests.support import dr, table_digests, write_small_project
+from dr_assets_tests.support import dr, write_small_project
 
 GROUPS = ("profiles", "baselines")
 

@@ -6,6 +6,7 @@ import shutil
 import pandas as pd
 import pytest
 
+from benchmarks.common import table_digests
 from dr_assets import UserError, query
 from dr_assets.pipeline.execute import execute
 from dr_assets.pipeline.project import Project
@@ -14,7 +15,7 @@ from dr_assets.steps.inputs import inputs
 from dr_assets.steps.profiles import fit_profile_model
 from dr_assets.steps.registry import STEPS
 from dr_assets.store import parquet
-from dr_assets_tests.support import Run, table_digests, write_small_project
+from dr_assets_tests.support import Run, write_small_project
 
 GROUPS = ("profiles", "baselines")
 SPRING = "2024-03-spring"
