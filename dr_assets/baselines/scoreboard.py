@@ -50,6 +50,18 @@ def champion(trials: pd.DataFrame, settled_meters: pd.Series) -> str:
     return pick_champion(loss.unstack("method"), incumbent, errors=3.0)
 
 
+def recent_miss(trials: pd.DataFrame, method: str) -> dict[str, float]:
+    """How far load ran above a method's baseline on the trial days, as a share; empty with too few."""
+    own = _usable(trials, method)
+    if len(own) < _LEAST_TRIALS:
+        return {}
+    return {method: float((own["actual"] - own["baseline"]).sum() / own["baseline_size"].sum())}
+
+
+def _usable(trials: pd.DataFrame, method: str) -> pd.DataFrame:
+    return trials[trials.index.isin([method], level="method") & (trials["baseline_size"] > 0)]
+
+
 def margin_share(trials: pd.DataFrame, method: str, level: float = 0.9) -> float:
     """Half the width of the portfolio's interval, as a share of its baseline; NaN with too few trials.
 
@@ -57,7 +69,7 @@ def margin_share(trials: pd.DataFrame, method: str, level: float = 0.9) -> float
     """
     from scipy.special import stdtrit
 
-    own = trials[trials.index.isin([method], level="method") & (trials["baseline_size"] > 0)]
+    own = _usable(trials, method)
     if len(own) < _LEAST_TRIALS:
         return float("nan")
     misses = (own["baseline"] - own["actual"]) / own["baseline_size"]

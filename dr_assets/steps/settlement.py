@@ -128,6 +128,9 @@ def _settle_cohort(ctx: Context, sector: str, meters: pd.DataFrame, events: pd.D
         event_id: rules.method or scoreboard.champion(records[event_id], _by_method(totals, span)["meters"])
         for event_id, span in spans.items()
     }
+    # Without a control group, the trees' own recent miss in these hours stands in for its miss.
+    own = {spans[event_id]: scoreboard.recent_miss(record, "learned") for event_id, record in records.items()}
+    job = replace(job, control_misses=own | (job.control_misses or {}))
     replies = None
     if sector == "industrial":
         replies = ctx.read("declarations", where=[("event_id", "in", list(spans))])

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -83,3 +85,13 @@ def test_the_day_ahead_baseline_keeps_day_types_apart_and_ignores_events_and_the
     thursday = np.datetime64("2024-01-25")
     np.testing.assert_allclose(forecast_day(history, thursday, thursday), 1, atol=0.05)
     np.testing.assert_allclose(forecast_day(history, thursday + 2, thursday), 3, atol=0.3)
+
+
+def test_the_recent_miss_of_trees_that_run_low_is_measured(homes, learned):
+    ((date, trees),) = learned.vintages.items()
+    low = LearnedBaseline({date: replace(trees, level=(1 + trees.level) / 1.1 - 1)})
+    sound, biased = (
+        scoreboard.recent_miss(estimates_of(homes, each)[1], "learned") for each in (learned, low)
+    )
+    assert (1 + biased["learned"]) / (1 + sound["learned"]) == pytest.approx(1.1)
+    assert scoreboard.recent_miss(estimates_of(homes, None)[1], "learned") == {}
