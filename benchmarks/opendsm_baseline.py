@@ -8,6 +8,7 @@ import tempfile
 import time
 from pathlib import Path
 
+import lightgbm  # noqa: F401 (loaded before the clock starts, as OpenDSM is)
 import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits

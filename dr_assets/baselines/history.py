@@ -73,17 +73,18 @@ class History:
         sums, counts = self._running_totals
         origin = np.arange(len(self.dates)) * self.per_day
         low, high = (np.clip(origin + slot, 0, self.kw.shape[1]) for slot in (first_slot, end_slot))
-        known = counts[:, high] - counts[:, low]
+        known = counts[high] - counts[low]
         enough = known > 0.9 * (end_slot - first_slot)
-        return np.where(enough, (sums[:, high] - sums[:, low]) / np.maximum(known, 1), np.nan)
+        return np.where(enough, (sums[high] - sums[low]) / np.maximum(known, 1), np.nan).T
 
     @cached_property
     def _running_totals(self) -> tuple[np.ndarray, np.ndarray]:
-        known = np.isfinite(self.kw) & ~self.disturbed
-        sums = np.zeros((len(self.kw), self.kw.shape[1] + 1))
-        counts = np.zeros(sums.shape, np.int32)
-        np.cumsum(np.where(known, self.kw, 0), axis=1, out=sums[:, 1:])
-        np.cumsum(known, axis=1, out=counts[:, 1:])
+        """By slot and meter: one slot of every day is then a few contiguous rows."""
+        kw = np.ascontiguousarray(self.kw.T)
+        known = np.isfinite(kw) & ~self.disturbed[:, None]
+        sums, counts = np.zeros((len(kw) + 1, len(self.kw))), np.zeros((len(kw) + 1, len(self.kw)), np.int32)
+        np.cumsum(np.where(known, kw, 0), axis=0, out=sums[1:])
+        np.cumsum(known, axis=0, out=counts[1:])
         return sums, counts
 
 

@@ -39,7 +39,9 @@ class _Past:
     """A quantity on each of the days before the target days: meter by target day by lag."""
 
     def __init__(self, by_day: np.ndarray, lags: np.ndarray) -> None:
-        values = np.pad(by_day.astype(np.float32), ((0, 0), (0, 1)), constant_values=np.nan)[:, lags]
+        values = np.pad(by_day.astype(np.float32, order="C"), ((0, 0), (0, 1)), constant_values=np.nan)[
+            :, lags
+        ]
         self.values, self.known = values, np.isfinite(values)
         self.filled = np.where(self.known, values, 0)
 

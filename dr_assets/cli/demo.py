@@ -79,7 +79,9 @@ def summary(folder: Folder, utility: "Utility") -> list[str]:
     for bid in rows("FROM next_bid").itertuples():
         lines += ["", "Tomorrow's bid: " + "\n".join(headline(bid))]
     for part in rows("FROM next_bid_breakdown WHERE level = 'sector'").itertuples():
-        lines.append(f"  Of which {part.name:11}{part.mean_kw:,.1f} kW expected from {part.meters} meters")
+        lines.append(
+            f"  {part.name.capitalize():20}{part.mean_kw:,.1f} kW expected from {part.meters} meters"
+        )
     here = "" if folder.root == Path.cwd() else f" -C {shlex.quote(str(folder.root))}"
     dr = "dr" if shutil.which("dr") else os.path.relpath(sys.argv[0])
     return [

@@ -12,6 +12,8 @@ from dr_assets.store import atomic
 _CONFIG = """\
 telemetry:
   enabled: false
+nux:
+  enabled: false
 concurrency:
   runs:
     max_concurrent_runs: 2

@@ -64,7 +64,10 @@ class Tracker:
         if self.client.get_experiment_by_name(name) is None:
             location = None if remote_uri() else (self._folder.mlruns / "artifacts").as_uri()
             try:
-                self.client.create_experiment(name, artifact_location=location)
+                # Untagged, MLflow opens the experiment on its views for language models.
+                self.client.create_experiment(
+                    name, location, {"mlflow.experimentKind": "custom_model_development"}
+                )
             except MlflowException as error:
                 if error.error_code != "RESOURCE_ALREADY_EXISTS":
                     raise
