@@ -47,7 +47,7 @@ def ranges(instance: dg.DagsterInstance, wanted: list[Partition]) -> list[dg.Par
     """Few ranges that hold exactly these partitions. A range is a block of groups by seasons."""
     groups, seasons = (instance.get_dynamic_partitions(name) for name in (GROUP, SEASON))
     blocks: list[list[str]] = []
-    for before, group in pairwise([None, *map(unquote, groups)]):
+    for before, group in pairwise(["", *map(unquote, groups)]):
         for inside, run in groupby(seasons, lambda season: (group, season) in wanted):  # noqa: B023
             span = list(run)
             if inside and blocks and blocks[-1][1:] == [before, span[0], span[-1]]:
