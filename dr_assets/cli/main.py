@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from dr_assets.cli import bid, demo, init, report, run, sql, ui
 from dr_assets.errors import UserError
 
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _COMMANDS = {
     "demo": (demo, "simulate a utility and run everything on it"),
     "init": (init, "look at your files and write a dr.toml"),
@@ -68,8 +69,9 @@ def _machine_problem(error: BaseException | None) -> str:
     while error is not None and id(error) not in seen:
         seen.add(id(error))
         code = getattr(error, "errno", None)
-        said = any(words in str(error) for words in ("disk is full", "No space left", "disk I/O error"))
-        if said or code in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        # DuckDB and SQLite give words where the others give a code.
+        signs = ("disk is full", "disk I/O error", *map(os.strerror, _NO_ROOM))
+        if code in _NO_ROOM or any(words in str(error) for words in signs):
             return (
                 "the disk is full or failing. The earlier outputs are whole. Free some space and run again."
             )

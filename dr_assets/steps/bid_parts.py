@@ -29,8 +29,9 @@ INPUTS = (
 _WIDTH_OF_90 = 3.29
 """In standard deviations."""
 _UNTESTED_DEGREES = 30
-# Without any measured event, nothing rules out a response of zero or of twice the estimate.
-_UNTESTED_SCALE = 0.6
+# Without any measured event, nothing rules out a response of zero or of twice the estimate, so
+# nothing is firm at 90%.
+_UNTESTED_SCALE = 0.8
 
 
 @dataclass
