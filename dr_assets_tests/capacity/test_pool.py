@@ -62,7 +62,9 @@ def test_the_pool_sheds_what_was_measured_and_says_when_nothing_was():
             "rebound_share",
         ],
     )
-    history = history_of(np.tile(np.r_[0, 0, np.ones(22)], (2, 20)), "2024-01-01")
+    kw = np.tile(np.r_[0, 0, np.ones(22)], (2, 20))
+    kw[:, 5:7] = 9, np.nan  # an observed maximum that leaves room for the rebound, on a day that is not drawn
+    history = history_of(kw, "2024-01-01")
     rows = pool.generate(
         history, np.array([1, 2]), pool.Elasticities.of(effects, "control", Capacity()), 200, 0
     )
