@@ -27,3 +27,9 @@ def demo(tmp_path_factory, worker_id):
 @pytest.fixture
 def demo_copy(demo, tmp_path):
     return shutil.copytree(demo, tmp_path / "copy")
+
+
+def pytest_collection_modifyitems(items):
+    """The longest files go first, so that neither test process is left to finish alone."""
+    longest = ["test_real_data.py", "test_dask.py", "test_demo.py", "test_ui.py", "test_docs.py"]
+    items.sort(key=lambda item: longest.index(item.path.name) if item.path.name in longest else len(longest))
