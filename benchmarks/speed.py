@@ -20,6 +20,15 @@ duckdb.sql(f'''COPY (
         ON COLUMNS(* EXCLUDE (LCLid, Date)) INTO NAME clock VALUE kwh)
 ) TO '{sys.argv[2]}' ''')
 """
+STEPS_ALONE = """
+import sys
+from dr_assets.pipeline import execute, plan, project, receipts
+from dr_assets.steps.registry import STEPS, select
+ledger = receipts.Ledger(project.Project(sys.argv[1]), STEPS)
+ledger.project.prepare()
+run = lambda *work: list(execute.execute_all(ledger, *work, "", False))
+plan.refresh(ledger, select(["meters"]), run, print)
+"""
 
 
 def quick(*command):
@@ -41,13 +50,14 @@ def add_a_day(folder):
 
 
 def ingest(scratch):
-    folder = copy_project("london", Path(scratch, "ingest"))
-    alone = measure(sys.executable, "-c", UNPIVOT, folder, Path(scratch, "alone.parquet")).seconds
-    ours = measure(*DR, "run", "-C", folder, "meters").seconds
-    print(
-        f"Read, clean and store: {ours:.1f} s, {ours / alone:.1f} times DuckDB alone ({alone:.1f} s)",
-        flush=True,
-    )
+    folders = [copy_project("london", Path(scratch, name)) for name in ("ingest", "steps")]
+    alone = measure(sys.executable, "-c", UNPIVOT, folders[0], Path(scratch, "alone.parquet")).seconds
+    for name, command in (
+        ("dr run meters", (*DR, "run", "-C", folders[0], "meters")),
+        ("its steps without Dagster", (sys.executable, "-c", STEPS_ALONE, folders[1])),
+    ):
+        ours = measure(*command).seconds
+        print(f"Read, clean and store, {name}: {ours:.1f} s, {ours / alone:.1f} times DuckDB's {alone:.1f} s")
 
 
 def whole_run(scratch, show):

@@ -42,23 +42,24 @@ def bring_up_to_date(
     project, chosen = Project(folder), select(groups, study)
     if any(step.models for step in chosen):
         check_reachable()
-    project.prepare()
-    with run_lock(project, say), ExitStack() as stack:
+    with run_lock(project, say), ThreadPoolExecutor(1) as beside, ExitStack() as stack:
         if retrain:
             request_retraining(project)
-
         ledger = Ledger(project, STEPS)
+        if not ledger.is_fresh(inputs, None):
+            # The workers parse new files while this process prepares the warehouse and loads Dagster.
+            say("Reading the input files.")
+            beside.submit(stage_ahead, project)
+        project.prepare()
 
         @cache
         def runner() -> Any:
-            """Dagster is loaded only once there is work for it, and meanwhile the workers parse new files."""
-            with ThreadPoolExecutor(1) as beside:
-                if not ledger.is_fresh(inputs, None):
-                    say("Reading the input files.")
-                    beside.submit(stage_ahead, project)
-                from dr_assets.defs.instance import open_instance
-                from dr_assets.defs.runner import Runner
+            """Dagster is loaded only once there is work for it."""
+            from dr_assets.defs.instance import open_instance
+            from dr_assets.defs.runner import Runner
 
-                return Runner(project, stack.enter_context(open_instance(project.folder)), say)
+            instance = stack.enter_context(open_instance(project.folder))
+            beside.shutdown()
+            return Runner(project, instance, say)
 
         return refresh(ledger, chosen, lambda step, stale: runner()(step, stale), say)

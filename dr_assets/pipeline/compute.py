@@ -24,7 +24,8 @@ _WORKER_ENVIRONMENT = {
     # Every shard allocates the same large arrays again. Handing them back to the system in between
     # costs a page fault for every page.
     "MALLOC_MMAP_THRESHOLD_": str(32 << 20),
-    "MALLOC_TRIM_THRESHOLD_": str(128 << 20),
+    "MALLOC_TRIM_THRESHOLD_": str(256 << 20),
+    "ARROW_DEFAULT_MEMORY_POOL": "system",
 }
 
 
