@@ -4,6 +4,7 @@ import argparse
 import tempfile
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from benchmarks.common import DR, copy_project, measure
@@ -93,6 +94,20 @@ def placebo(scratch):
     show("A simulated cut in those windows", query(folder, sql).assign(planted_pct=100 * CUT))
 
 
+def other_homes(scratch):
+    """Hand the pretend events to homes of the control group, on which no choice of ours was tested."""
+    folder = copy_project("london-placebo", scratch)
+    customers = pd.read_csv(folder / "customers.csv")
+    called = customers["tariff_group"] == "Placebo"
+    controls = customers.index[~called].to_series().sample(frac=1, random_state=0)
+    for number in range(len(controls) // called.sum()):
+        chosen = customers.index.isin(controls.iloc[number * called.sum() :].head(called.sum()))
+        groups = np.where(chosen, "Placebo", "Std")
+        customers.assign(tariff_group=groups).to_csv(folder / "customers.csv", index=False)
+        measure(*DR, "run", "-C", folder, "baselines")
+        show(f"Placebo events, other homes, set {number + 1}", placebo_table(folder))
+
+
 def london(folder):
     measure(*DR, "run", "-C", folder, "bids")
     show("Price effects", query(folder, "FROM price_effects WHERE profile = 'all'"))
@@ -108,14 +123,16 @@ def london(folder):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=("london", "placebo"))
+    parser.add_argument("--only", choices=("london", "placebo", "other-homes"))
     parser.add_argument("--london", type=Path, help="a copy of the London project that has already been run")
     args = parser.parse_args()
     pd.options.display.width = 200
     with tempfile.TemporaryDirectory() as scratch:
-        if args.only != "london":
-            placebo(scratch)
-        if args.only != "placebo":
+        if args.only in (None, "placebo"):
+            placebo(Path(scratch, "placebo"))
+        if args.only in (None, "other-homes"):
+            other_homes(Path(scratch, "other"))
+        if args.only in (None, "london"):
             london(args.london or copy_project("london", scratch))
 
 
