@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from dr_assets.capacity.days import Days
+from dr_assets.neural import sigmoid
 
 QUANTILES = (0.05, 0.5, 0.95)
 OUTPUTS = ("mean_kw", "q05_kw", "q50_kw", "q95_kw")
@@ -17,10 +18,6 @@ _BATCH = 1024
 
 def _softplus(values: np.ndarray) -> np.ndarray:
     return np.logaddexp(0, values)
-
-
-def _sigmoid(values: np.ndarray) -> np.ndarray:
-    return 0.5 + 0.5 * np.tanh(0.5 * values)
 
 
 @dataclass(frozen=True)
@@ -58,8 +55,8 @@ class Network:
             state = np.empty((*inputs.shape[:2], len(recurrent)), np.float32)
             for step in range(inputs.shape[1]):
                 admit, forget, candidate, emit = np.split(driven[:, step] + hidden @ recurrent, 4, axis=1)
-                cell = _sigmoid(forget) * cell + _sigmoid(admit) * np.tanh(candidate)
-                hidden = state[:, step] = _sigmoid(emit) * np.tanh(cell)
+                cell = sigmoid(forget) * cell + sigmoid(admit) * np.tanh(candidate)
+                hidden = state[:, step] = sigmoid(emit) * np.tanh(cell)
         raw = OUTPUT_GAIN * (state @ w["mean.weight"].T + w["mean.bias"])
         if "quantiles.weight" in w:
             shift, above, below = np.split(state @ w["quantiles.weight"].T + w["quantiles.bias"], 3, axis=2)

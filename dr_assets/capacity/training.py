@@ -1,8 +1,7 @@
 """Fitting the sequence models: on the pool's curves, and on what homes delivered in measured events."""
 
 import copy
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 
 import numpy as np
 import torch
@@ -11,21 +10,10 @@ from dr_assets.capacity.architectures import ResponseModel
 from dr_assets.capacity.days import Days
 from dr_assets.capacity.network import QUANTILES, Network
 from dr_assets.capacity.recipes import Recipe
+from dr_assets.neural import repeatable
 
 _BATCH = 128
 _LEVELS = torch.tensor(QUANTILES)
-
-
-@contextmanager
-def _repeatable(seed: int) -> Iterator[None]:
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
-        with torch.random.fork_rng():
-            torch.manual_seed(seed)
-            yield
-    finally:
-        torch.set_num_threads(threads)
 
 
 def _tensor(values: np.ndarray) -> torch.Tensor:
@@ -53,7 +41,7 @@ def fit_on_pool(
     """The model and its loss curves. Given an LSTM to start from, it adds quantiles to make a QR-LSTM."""
     inputs, baseline = _tensor(days.inputs()), _tensor(days.baseline_kw / days.scale_kw)
     target = _tensor((days.baseline_kw - response_kw) / days.scale_kw)
-    with _repeatable(seed):
+    with repeatable(seed):
         model = (
             ResponseModel.restore(start_from)
             if start_from
@@ -80,7 +68,7 @@ def fine_tune(
     inputs, target, weights = _tensor(days.inputs()), _tensor(measured_kw), _tensor(weight / weight.mean())
     share = _tensor(days.baseline_kw * window / window.sum(axis=1, keepdims=True))
     typical = float(np.std(measured_kw)) + 1e-6
-    with _repeatable(seed):
+    with repeatable(seed):
         model = ResponseModel.restore(network)
 
         def loss(rows: torch.Tensor) -> torch.Tensor:
@@ -143,6 +131,6 @@ def _descend(
 
 def reduction_kw(model: ResponseModel, days: Days) -> np.ndarray:
     """The mean reduction by day and step."""
-    with torch.no_grad(), _repeatable(0):
+    with torch.no_grad(), repeatable(0):
         factors = torch.cat([model(batch)[:, :, 0] for batch in _tensor(days.inputs()).split(512)])
     return days.baseline_kw * (1 - factors.numpy())

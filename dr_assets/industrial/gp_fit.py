@@ -10,6 +10,7 @@ import numpy as np
 import torch
 
 from dr_assets.industrial.gp import Posterior, chunks
+from dr_assets.neural import repeatable
 
 _TUNING_CASES, _TUNING_ITERATIONS = 400, 25
 _INDUCING_POINTS, _BATCH, _SPARSE_ITERATIONS = 96, 512, 120
@@ -21,7 +22,7 @@ def fit_exact(inputs: np.ndarray, noise_terms: np.ndarray, targets: np.ndarray, 
     """Tune by marginal likelihood on a sample, then condition on every case. Inputs are standardised."""
     x, terms, y = (torch.tensor(values, dtype=torch.float64) for values in (inputs, noise_terms, targets))
     sample = np.random.default_rng(seed).permutation(len(y))[:_TUNING_CASES]
-    with _repeatable(seed):
+    with _repeatable_cholesky(seed):
         prior, losses = _Prior(x.shape[1], terms.shape[1]).double(), []
         optimiser = torch.optim.LBFGS(
             prior.parameters(),
@@ -49,7 +50,7 @@ def fit_sparse(inputs: np.ndarray, noise_terms: np.ndarray, targets: np.ndarray,
     """Stochastic variational inference on inducing points; memory grows only linearly with the cases."""
     x, terms, y = (torch.tensor(values, dtype=torch.float64) for values in (inputs, noise_terms, targets))
     rng = np.random.default_rng(seed)
-    with _repeatable(seed):
+    with _repeatable_cholesky(seed):
         prior, losses = _Prior(x.shape[1], terms.shape[1]), []
         model = _Variational(prior, x[rng.permutation(len(y))[:_INDUCING_POINTS]]).double()
         natural = gpytorch.optim.NGD(model.variational_parameters(), num_data=len(y), lr=0.3)
@@ -154,12 +155,6 @@ class _Variational(gpytorch.models.ApproximateGP):
 
 
 @contextmanager
-def _repeatable(seed: int) -> Iterator[None]:
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
-        with torch.random.fork_rng(devices=[]), gpytorch.settings.fast_computations(False, False, False):
-            torch.manual_seed(seed)
-            yield
-    finally:
-        torch.set_num_threads(threads)
+def _repeatable_cholesky(seed: int) -> Iterator[None]:
+    with repeatable(seed), gpytorch.settings.fast_computations(False, False, False):
+        yield

@@ -7,10 +7,7 @@ from typing import Self
 import numpy as np
 
 from dr_assets.demand.forecasters.base import LAGS
-
-
-def _sigmoid(values: np.ndarray) -> np.ndarray:
-    return 0.5 + 0.5 * np.tanh(values / 2)
+from dr_assets.neural import repeatable, sigmoid
 
 
 @dataclass
@@ -45,7 +42,7 @@ class Backpropagation:
     def predict(self, inputs: np.ndarray) -> np.ndarray:
         # Unlike BLAS, einsum gives a row the same last bit whichever rows stand beside it.
         summed = np.einsum("ni,ih->nh", (inputs - self.centre) / self.spread, self.hidden) + self.hidden_bias
-        return np.einsum("nh,h->n", _sigmoid(summed), self.output) + self.bias
+        return np.einsum("nh,h->n", sigmoid(summed), self.output) + self.bias
 
 
 @dataclass
@@ -59,16 +56,8 @@ class Gru:
     """The training loss by epoch."""
 
     def fit(self, inputs: np.ndarray, target: np.ndarray) -> Self:
-        import torch
-
-        threads = torch.get_num_threads()
-        torch.set_num_threads(1)
-        try:
-            with torch.random.fork_rng(devices=[]):
-                torch.manual_seed(self.seed)
-                self._train(inputs, target)
-        finally:
-            torch.set_num_threads(threads)
+        with repeatable(self.seed):
+            self._train(inputs, target)
         return self
 
     def _train(self, inputs: np.ndarray, target: np.ndarray) -> None:
@@ -100,7 +89,7 @@ class Gru:
         rows, state, n = self._standardised(inputs), np.zeros((len(inputs), self.units)), self.units
         for day in range(LAGS):
             new, old = rows[:, [day]] * from_input[:, 0] + input_bias, state @ from_state.T + state_bias
-            gates = _sigmoid(new[:, : 2 * n] + old[:, : 2 * n])
+            gates = sigmoid(new[:, : 2 * n] + old[:, : 2 * n])
             candidate = np.tanh(new[:, 2 * n :] + gates[:, :n] * old[:, 2 * n :])
             state = candidate + gates[:, n:] * (state - candidate)
         return self.level + self.scale * (np.hstack([state, rows[:, LAGS:]]) @ head[0] + bias[0])
