@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint bench docs pins browser
+.PHONY: install demo check test lint bench docs pins browser
 
 install: .venv/installed
 
@@ -12,6 +12,10 @@ install: .venv/installed
 
 demo: install
 	$(BIN)/dr demo .
+
+# The linters, and the tests that run no whole project.
+check: lint
+	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "not project and not realdata"
 
 test: lint browser
 	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder

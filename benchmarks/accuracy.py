@@ -7,56 +7,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.common import DR, copy_project, measure
+from benchmarks.common import measure
 from dr_assets import query
+from harness.baseline_scores import placebo_table
+from harness.bid_scores import bid_table, capacity_table
+from harness.real_data import copy_project
+from harness.runs import DR
 
-LAST_EVENTS = "event_id IN (SELECT event_id FROM events ORDER BY start DESC LIMIT 46)"
 CUT = 0.1
-
-
-def with_champion(table):
-    return f"(FROM {table} UNION ALL SELECT * REPLACE ('champion' AS method) FROM {table} WHERE is_champion)"
-
-
-def placebo_table(folder):
-    return query(
-        folder,
-        f"""
-        WITH homes AS (
-            SELECT method, 100 * sum(abs(reduction_kwh)) / sum(actual_kwh) AS home_error_pct
-            FROM {with_champion("settlements")} WHERE reason IS NULL GROUP BY method
-        )
-        SELECT method, any_value(home_error_pct) AS home_error_pct,
-            100 * avg(abs(reduction_kwh / actual_kwh)) AS portfolio_mape_pct,
-            100 * sum(reduction_kwh) / sum(actual_kwh) AS bias_pct,
-            count(*) FILTER (0 BETWEEN q05_kwh AND q95_kwh) AS intervals_with_zero
-        FROM {with_champion("event_settlements")} JOIN homes USING (method) GROUP BY method ORDER BY 2
-        """,
-    )
-
-
-def capacity_table(folder):
-    return query(
-        folder,
-        f"""
-        SELECT method, count(*) AS events, avg(1000 * abs(q50_kw - measured_kw) / meters) AS mae_w,
-            100 * avg((measured_kw BETWEEN q05_kw AND q95_kw)::INT) AS coverage_pct,
-            avg(1000 * (q95_kw - q05_kw) / meters) AS width_w
-        FROM {with_champion("capacity_backtest")} WHERE {LAST_EVENTS} GROUP BY method ORDER BY mae_w
-        """,
-    )
-
-
-def bid_table(folder):
-    return query(
-        folder,
-        f"""
-        SELECT policy, sum(revenue) AS revenue, sum(shortfall_kwh) AS shortfall_kwh,
-            100 * avg((shortfall_kwh = 0)::INT) AS bids_met_pct,
-            100 * avg(firm_delivered::INT) AS firm_met_pct
-        FROM bid_backtest WHERE {LAST_EVENTS} GROUP BY policy ORDER BY revenue DESC
-        """,
-    )
 
 
 def plant_cut(folder):

@@ -12,12 +12,13 @@ from pathlib import Path
 
 import pandas as pd
 
-from benchmarks.common import copy_project, environment_with
+from benchmarks.common import environment_with
 from dr_assets.demand.daily import Days
 from dr_assets.demand.forecasters.adaptive import Adaptive
 from dr_assets.evaluation.metrics import coverage_pct, mape_pct
 from dr_assets.meters.weather import daily_temperatures
-from dr_assets_tests.support import Run
+from harness.real_data import copy_project
+from harness.runs import Run
 
 AUTO_ETS = """
 import json, sys

@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.common import real_data
 from dr_assets.demo.factories import lay_events_over, simulate_factories
 from dr_assets.meters.calendar import Calendar
-from dr_assets_tests.industrial.builders import MONDAY, UTC, write_project
-from dr_assets_tests.support import Run
+from harness.factories import MONDAY, UTC, write_project
+from harness.real_data import real_data
+from harness.runs import Run
 
 # Each file is a year of quarter hours; this is the number of days before its first Monday.
 SHAPES = {"steel": 0, "metal_processing": 0, "electroplating": 1}

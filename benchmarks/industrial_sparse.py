@@ -13,7 +13,7 @@ from dr_assets.industrial.scoring import scores
 from dr_assets.industrial.training import fit_model, labelled
 from dr_assets.industrial.willingness import earlier_rates
 from dr_assets.project.sections.industrial import Industrial
-from dr_assets_tests.industrial.builders import MONDAY, UTC, cases_of
+from harness.factories import MONDAY, UTC, cases_of
 
 
 def main():

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from benchmarks.common import DR, copy_project, environment_with, measure
+from benchmarks.common import environment_with, measure
 from dr_assets import query
 from dr_assets.baselines import estimates, training
 from dr_assets.baselines.history import History
@@ -23,6 +23,8 @@ from dr_assets.evaluation import metrics
 from dr_assets.meters.panel import Panel
 from dr_assets.meters.signals import Signals
 from dr_assets.pipeline.project import Project
+from harness.real_data import copy_project
+from harness.runs import DR
 
 THEIRS = """
 import sys, time, warnings

@@ -16,9 +16,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
-from benchmarks.common import REAL_DATA
-from dr_assets.meters.readers import read_readings
 from dr_assets.project.sections.sources import ReadingsSource
+from dr_assets.readers import read_readings
+from harness.real_data import REAL_DATA
 
 
 def read(paths, source):

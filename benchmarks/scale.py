@@ -9,7 +9,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
-from benchmarks.common import DR, copy_project, measure
+from benchmarks.common import measure
+from harness.real_data import copy_project
+from harness.runs import DR
 
 
 def multiply(folder, copies):

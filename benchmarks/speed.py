@@ -10,7 +10,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from benchmarks.common import DR, copy_project, measure
+from benchmarks.common import measure
+from harness.real_data import copy_project
+from harness.runs import DR
 
 UNPIVOT = """
 import sys, duckdb

@@ -15,8 +15,8 @@ from dr_assets.pipeline.plan import staleness
 from dr_assets.pipeline.project import Facts, Project
 from dr_assets.pipeline.receipts import Ledger
 from dr_assets.project.folder import Folder
-from dr_assets.steps import bid_request
-from dr_assets.steps.bids import bid_for_tomorrow
+from dr_assets.steps.bids import request
+from dr_assets.steps.bids.standing import bid_for_tomorrow
 from dr_assets.steps.registry import STEPS, select
 from dr_assets.store.catalogue import connect
 from dr_assets.store.tracking_store import check_reachable
@@ -65,12 +65,12 @@ def bid(
             f"A bid needs {lack}." if lack else f"{opened.folder.root} has no models yet. Run `dr run` there."
         )
     check_reachable()
-    terms = bid_request.terms_of(opened.settings.bids, reward, penalty, confidence)
+    terms = request.terms_of(opened.settings.bids, reward, penalty, confidence)
     # A day's work for a few shards is done sooner than worker processes start.
     if len(opened.warehouse.read("meters", columns=["meter_id"])) <= 8 * opened.settings.compute.shard_meters:
         opened.use_compute(scheduler=None, workers=1)
     context = Context(ledger, bid_for_tomorrow, None, opened.folder.warehouse)
-    found = bid_request.answer(
+    found = request.answer(
         context, first, last, terms, price, [groups] if isinstance(groups, str) else groups, target_kw
     )
     models = [step for step in select(["bids"]) if step.group != "bids"]

@@ -1,4 +1,5 @@
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -29,7 +30,11 @@ def demo_copy(demo, tmp_path):
     return shutil.copytree(demo, tmp_path / "copy")
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """The longest files go first, so that neither test process is left to finish alone."""
+    for item in items:
+        if "demo" in item.fixturenames or item.path.is_relative_to(Path(__file__).parent / "steps"):
+            item.add_marker(pytest.mark.project)
+    # The longest files go first, so that neither test process is left to finish alone.
     longest = ["test_real_data.py", "test_dask.py", "test_demo.py", "test_ui.py", "test_docs.py"]
     items.sort(key=lambda item: longest.index(item.path.name) if item.path.name in longest else len(longest))

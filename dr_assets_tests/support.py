@@ -6,16 +6,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks.common import ABSENT, DR, REAL_DATA, copy_project
 from dr_assets.baselines.history import History
 from dr_assets.meters.calendar import Calendar
 from dr_assets.meters.panel import Panel
 from dr_assets.meters.signals import Signals
-from dr_assets.pipeline.execute import execute
-from dr_assets.pipeline.plan import refresh
-from dr_assets.pipeline.project import Project
-from dr_assets.pipeline.receipts import Ledger
-from dr_assets.steps.registry import STEPS, select
+from harness.real_data import ABSENT, REAL_DATA, copy_project
+from harness.runs import DR
 
 
 def real_data(name):
@@ -28,29 +24,6 @@ def real_data(name):
 def copy_real_project(name, destination):
     real_data(name)
     return copy_project(name, destination)
-
-
-class Run:
-    """Brings a project up to date as `dr run` does, but without Dagster, and remembers what ran."""
-
-    def __init__(self, folder, *groups, study=False):
-        self.project = Project(folder)
-        self.project.prepare()
-        self.ran, self.said, self.warnings = [], [], {}
-        self._ledger = Ledger(self.project, STEPS)
-        refresh(self._ledger, select(groups, study), self._materialise, self.said.append)
-
-    def _materialise(self, step, partitions):
-        for partition in partitions:
-            outcome = execute(self._ledger, step, partition)
-            for draw in outcome.charts.values():
-                draw()
-            self.ran.append((step.name, partition))
-            self.said += outcome.notes
-            self.warnings |= {name: problem for name, problem in outcome.warnings.items() if problem}
-
-    def table(self, name, **query):
-        return self.project.warehouse.read(name, **query)
 
 
 def dr(*arguments, **options):

@@ -74,6 +74,7 @@ def test_the_bidding_page_runs(demo_copy, monkeypatch, capsys):
     assert "Recommended bid" in capsys.readouterr().out
 
 
+@pytest.mark.project
 def test_the_guide_to_your_own_data_runs(tmp_path):
     write_small_project(tmp_path, groups=("a",), first="2024-03-01")
     (tmp_path / "readings-0.csv").rename(tmp_path / "readings.csv")

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from dr_assets.bids.portfolio import nearest_correlation
-from dr_assets.capacity.tracking import Forecast
+from dr_assets.capacity.delivered_share import Forecast
 
 _PRIOR_EVENTS = 5
 _PRIOR_BETWEEN_PARTS, _PRIOR_BETWEEN_SITES = 0.5, 0.2

@@ -6,14 +6,14 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from dr_assets.capacity.tracking import Forecast
+from dr_assets.capacity.delivered_share import Forecast
 
 DRAWS = 2**14
 _LEVELS = {"q05_kw": 0.05, "q50_kw": 0.5, "q95_kw": 0.95}
 
 
 @dataclass(frozen=True)
-class Part:
+class Resource:
     """One tariff group's customers of one sector, as mean kW over the window."""
 
     tariff_group: str
@@ -45,7 +45,7 @@ def split_uncertainty(
 
 
 class Portfolio:
-    def __init__(self, parts: list[Part], correlation: np.ndarray, seed: int) -> None:
+    def __init__(self, parts: list[Resource], correlation: np.ndarray, seed: int) -> None:
         from scipy.special import ndtri
 
         self.parts, self.correlation = parts, correlation

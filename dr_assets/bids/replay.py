@@ -6,7 +6,7 @@ import pandas as pd
 from dr_assets.bids import correlation
 from dr_assets.bids.terms import Terms, shortfall_kw
 from dr_assets.capacity.backtest import TEXTBOOK_SHARE
-from dr_assets.capacity.tracking import Forecast
+from dr_assets.capacity.delivered_share import Forecast
 
 _KEY = ["event_id", "tariff_group"]
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from dr_assets.capacity.tracking import LEAST_EVENTS, Forecast, Tracker, noise_size, spread_around
+from dr_assets.capacity.delivered_share import LEAST_EVENTS, Forecast, ShareFilter, noise_size, spread_around
 from dr_assets.evaluation.evidence import pick_champion
 
 TEXTBOOK_SHARE = 0.2
@@ -29,7 +29,7 @@ def forecast(method: str, earlier: pd.DataFrame, event: pd.Series, half_life: fl
     noise = noise * np.sqrt(max(earlier["meters"].iloc[-LEAST_EVENTS:].mean() / event["meters"], 1))
     measured = past["measured_kw"]
     if method in TRACKED:
-        home = Tracker.fit(past[TRACKED[method]], measured, noises, half_life).forecast(
+        home = ShareFilter.fit(past[TRACKED[method]], measured, noises, half_life).forecast(
             now[TRACKED[method]], noise
         )
     else:

@@ -34,7 +34,7 @@ class Call:
 
 
 @dataclass(frozen=True)
-class Frame:
+class EventDay:
     """The 24 hours that hold a call: from midnight, or else up to the call's end."""
 
     times: pd.DatetimeIndex
@@ -48,7 +48,7 @@ class Frame:
         return float(np.exp(np.log(self.price_ratio[self.window]).mean()))
 
     @classmethod
-    def of(cls, call: Call, signals: Signals, minutes: int) -> "Frame":
+    def of(cls, call: Call, signals: Signals, minutes: int) -> "EventDay":
         step, steps = pd.Timedelta(minutes=minutes), 1440 // minutes
         midnight = signals.calendar.instant(signals.calendar.date(call.start))
         first, last = (call.start - midnight) // step, -((midnight - call.end) // step)
@@ -100,7 +100,10 @@ class Cases:
 
 
 def build_cases(
-    history: History, frames: Sequence[Frame], profiles: ProfileModel | None, evening_hours: tuple[int, int]
+    history: History,
+    frames: Sequence[EventDay],
+    profiles: ProfileModel | None,
+    evening_hours: tuple[int, int],
 ) -> Cases:
     """Reads nothing from the day on which a call starts, or later.
 

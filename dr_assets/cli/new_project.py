@@ -13,10 +13,10 @@ from pydantic import ValidationError
 from dr_assets.cli.settings_text import path_patterns, settings_text, statements
 from dr_assets.errors import UserError
 from dr_assets.meters.calendar import Calendar
-from dr_assets.meters.readers.attempt import Finding, Undecided
-from dr_assets.meters.readers.survey import Survey, kinds_in, source_of, try_out
 from dr_assets.project.folder import Folder
 from dr_assets.project.settings import SIDE_INPUTS, Settings
+from dr_assets.readers.attempt import Finding, Undecided
+from dr_assets.readers.survey import Survey, kinds_in, source_of, try_out
 
 _READINGS_FLAGS = ("unit", "stamp", "minutes", "cumulative", "layout", "separator", "sheet", "meter_id")
 

@@ -15,7 +15,7 @@ def run(args: argparse.Namespace) -> int:
     from dr_assets.pipeline.project import Project
     from dr_assets.pipeline.receipts import Ledger
     from dr_assets.steps.registry import GROUPS, STEPS, select
-    from dr_assets.steps.report import write_report
+    from dr_assets.steps.report.page import write_report
 
     project = Project(args.project)
     if not project.warehouse.slots("meter_quality"):

@@ -34,9 +34,9 @@ def bring_up_to_date(
     from dr_assets.pipeline.plan import refresh, run_lock
     from dr_assets.pipeline.project import Project
     from dr_assets.pipeline.receipts import Ledger
-    from dr_assets.steps.inputs import inputs
+    from dr_assets.steps.meters.inputs import inputs
+    from dr_assets.steps.meters.sources import request_retraining, stage_ahead
     from dr_assets.steps.registry import STEPS, select
-    from dr_assets.steps.sources import request_retraining, stage_ahead
     from dr_assets.store.tracking_store import check_reachable
 
     project, chosen = Project(folder), select(groups, study)

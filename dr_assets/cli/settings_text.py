@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from dr_assets.errors import UserError
-from dr_assets.meters.readers.attempt import Finding
-from dr_assets.meters.readers.survey import Survey
+from dr_assets.readers.attempt import Finding
+from dr_assets.readers.survey import Survey
 
 _MOST_NOTES = 12
 _HINTS = {

@@ -8,8 +8,8 @@ from dr_assets.defs.runner import Runner
 from dr_assets.errors import UserError
 from dr_assets.pipeline.plan import is_up_to_date, refresh, run_lock
 from dr_assets.pipeline.project import Facts
+from dr_assets.steps.meters.sources import signature
 from dr_assets.steps.registry import select
-from dr_assets.steps.sources import signature
 from dr_assets.store.warehouse import fingerprint
 
 _WAITING = [dg.DagsterRunStatus.QUEUED, dg.DagsterRunStatus.STARTING]

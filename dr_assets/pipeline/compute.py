@@ -103,7 +103,7 @@ def _prepare_worker(parent: int) -> None:
         os._exit(1)
 
     threading.Thread(target=exit_with_parent, daemon=True).start()
-    import_module("dr_assets.pipeline.context")
+    import_module("dr_assets.pipeline.shard")
     gc.freeze()
 
 

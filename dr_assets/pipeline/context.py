@@ -14,7 +14,7 @@ from dr_assets.pipeline.compute import map_tasks
 from dr_assets.pipeline.receipts import Ledger, Query, Receipt, registered_name, rows_digest
 from dr_assets.pipeline.shard import Shard, resolution, split
 from dr_assets.pipeline.step import Step
-from dr_assets.store.parquet import Part, Where, write_part
+from dr_assets.store.parquet import ParquetFile, Where, write_part
 from dr_assets.store.tracking import Fit
 from dr_assets.store.warehouse import Partition
 from dr_assets.tables import TABLES
@@ -42,7 +42,7 @@ class Context:
         self.labels = self.project.labels
         self.receipt = Receipt(ledger.recipe(step))
         self.outcome = Outcome()
-        self.parts: dict[str, list[Part]] = {table: [] for table in step.writes}
+        self.parts: dict[str, list[ParquetFile]] = {table: [] for table in step.writes}
         self._ledger, self._step, self._draft = ledger, step, draft
         self._frames: dict[str, list[pd.DataFrame]] = {table: [] for table in step.writes}
 
@@ -194,7 +194,7 @@ class _PartWriter:
     group: str
     season: str
 
-    def run(self, numbered: tuple[int, Any], **shared: Any) -> tuple[dict[str, Part], dict[str, Any]]:
+    def run(self, numbered: tuple[int, Any], **shared: Any) -> tuple[dict[str, ParquetFile], dict[str, Any]]:
         index, item = numbered
         results = dict(self.task(item, **shared))
         # Dask may run a task twice; with names of their own the two attempts cannot collide.

@@ -3,18 +3,16 @@
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from dr_assets.pipeline.project import Facts, Project
 from dr_assets.store.warehouse import Partition
 
-if TYPE_CHECKING:
-    from dr_assets.pipeline.context import Context
-
 
 @dataclass(frozen=True)
 class Step:
-    run: Callable[["Context"], None]
+    run: Callable[[Any], None]
+    """Takes the `Context` that the runner builds from this declaration."""
     group: str
     writes: tuple[str, ...] = ()
     models: tuple[str, ...] = ()
@@ -59,7 +57,7 @@ class Step:
         return (*self.writes, *self.models)
 
 
-def step(group: str, **declaration: Any) -> Callable[[Callable[["Context"], None]], Step]:
+def step(group: str, **declaration: Any) -> Callable[[Callable[[Any], None]], Step]:
     return lambda run: Step(run, group, **declaration)
 
 

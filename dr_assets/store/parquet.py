@@ -42,7 +42,7 @@ class DeclarationError(Exception):
 
 
 @dataclass(frozen=True)
-class Part:
+class ParquetFile:
     """One file. Its range of meters lets a shard skip it unopened."""
 
     name: str
@@ -58,7 +58,7 @@ def empty_frame(table: Table) -> pd.DataFrame:
     return _to_pandas(pa.schema([(c.name, _ARROW_TYPES[c.type]) for c in table.columns]).empty_table())
 
 
-def write_part(table: Table, frame: pd.DataFrame, path: Path) -> Part:
+def write_part(table: Table, frame: pd.DataFrame, path: Path) -> ParquetFile:
     """Check the rows against the declaration and write them in key order."""
     if frame.empty:
         frame = empty_frame(table)
@@ -83,7 +83,9 @@ def write_part(table: Table, frame: pd.DataFrame, path: Path) -> Part:
         digest = hashlib.file_digest(file, "sha256").hexdigest()
     meters = frame["meter_id"].dropna().unique() if "meter_id" in table.key else []
     days = _day_digests(frame) if table is LOADS and len(frame) else {}
-    return Part(path.name, len(frame), digest, min(meters, default=None), max(meters, default=None), days)
+    return ParquetFile(
+        path.name, len(frame), digest, min(meters, default=None), max(meters, default=None), days
+    )
 
 
 def scramble(hashes: np.ndarray, *columns: np.ndarray) -> np.ndarray:

@@ -16,7 +16,7 @@ from filelock import FileLock, Timeout
 
 from dr_assets.store import atomic
 from dr_assets.store.format import check_format, record_format
-from dr_assets.store.parquet import Part, Where, read_parts, write_part
+from dr_assets.store.parquet import ParquetFile, Where, read_parts, write_part
 from dr_assets.tables import TABLES
 
 _MANIFEST = "_manifest.json"
@@ -31,7 +31,7 @@ class Partition(NamedTuple):
 class Slot:
     path: Path
     partition: Partition | None
-    parts: tuple[Part, ...]
+    parts: tuple[ParquetFile, ...]
 
     @property
     def rows(self) -> int:
@@ -99,7 +99,7 @@ class Warehouse:
                 self._clear_draft(path)
 
     def commit(
-        self, draft: Path, slot: str, partition: Partition | None, parts: dict[str, list[Part]]
+        self, draft: Path, slot: str, partition: Partition | None, parts: dict[str, list[ParquetFile]]
     ) -> None:
         """Swap in each table's drafted folder. All writing comes first, so a full disk changes nothing."""
         for table, files in parts.items():
@@ -125,7 +125,7 @@ class Warehouse:
         except FileNotFoundError:
             return None
         partition = Partition(*manifest["partition"]) if manifest["partition"] else None
-        return Slot(path, partition, tuple(Part(**part) for part in manifest["parts"]))
+        return Slot(path, partition, tuple(ParquetFile(**part) for part in manifest["parts"]))
 
     def slot_names(self, table: str) -> list[str]:
         folder = self.root / table

@@ -7,9 +7,9 @@ from scipy import stats
 
 from dr_assets.bids import allocation, correlation, doubts, replay
 from dr_assets.bids.decision import decide
-from dr_assets.bids.portfolio import Part, Portfolio, split_uncertainty
+from dr_assets.bids.portfolio import Portfolio, Resource, split_uncertainty
 from dr_assets.bids.terms import Terms
-from dr_assets.capacity.tracking import Forecast
+from dr_assets.capacity.delivered_share import Forecast
 from dr_assets.meters.calendar import Calendar
 
 EDGES = pd.date_range("2024-01-10 17:00", periods=5, freq="30min", tz="UTC")
@@ -24,7 +24,7 @@ def part(mean, deviation, name="g", homes=10):
         {"meter_id": [f"{name}{n}" for n in range(homes)], "own_kw": own, "shared_kw": shared}
     )
     members = members.assign(mean_kw=mean / homes, profile_name="p", cost_per_kwh=np.arange(homes) + 1.0)
-    return Part(name, "residential", "m", "measured", Forecast(mean, deviation, NORMAL), 1e9, members)
+    return Resource(name, "residential", "m", "measured", Forecast(mean, deviation, NORMAL), 1e9, members)
 
 
 @pytest.mark.parametrize(("reward", "penalty"), [(1, 2), (3, 1), (1, 9)])

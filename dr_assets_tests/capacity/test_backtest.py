@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from dr_assets.capacity.backtest import run_backtest
-from dr_assets.capacity.tracking import Tracker
+from dr_assets.capacity.delivered_share import ShareFilter
 from dr_assets.evaluation.metrics import coverage_pct, mae
 
 
@@ -82,4 +82,6 @@ def test_each_filter_equals_generalised_least_squares_on_a_random_walk():
         steps_to_last, steps_to_last
     )
     weights = np.linalg.solve(covariance, x)
-    assert Tracker.fit(x, y, np.ones(12), 20).ratio[2] == pytest.approx(weights @ y / (weights @ x), rel=1e-4)
+    assert ShareFilter.fit(x, y, np.ones(12), 20).ratio[2] == pytest.approx(
+        weights @ y / (weights @ x), rel=1e-4
+    )

@@ -7,7 +7,7 @@ import torch
 
 from dr_assets.capacity import pool, rivals
 from dr_assets.capacity.architectures import ResponseModel
-from dr_assets.capacity.cases import NOMINAL_RATIO, Call, Cases, Frame, build_cases
+from dr_assets.capacity.cases import NOMINAL_RATIO, Call, Cases, EventDay, build_cases
 from dr_assets.capacity.model import HouseholdModel, PoolSplit, calibrate, fit_networks
 from dr_assets.capacity.recipes import EVERYDAY
 from dr_assets.capacity.what_if import tariff_what_if
@@ -105,7 +105,7 @@ def test_a_forecast_reads_nothing_from_its_own_day_or_later(model):
     forecasts = []
     for kw in (LOADS, changed):
         history = history_of(kw, "2024-01-01")
-        frames = [Frame.of(call("2024-01-21 22:00", "2024-01-22 03:00"), history.signals, 60)]
+        frames = [EventDay.of(call("2024-01-21 22:00", "2024-01-22 03:00"), history.signals, 60)]
         cases = build_cases(history, frames, None, (17, 22))
         forecasts.append(model.reduction_kw(cases.days))
     np.testing.assert_array_equal(*forecasts)
@@ -116,7 +116,7 @@ def test_the_price_ratio_counts_price_and_reward_against_the_habit():
     signals = history_of(LOADS, "2024-01-01", prices=[("2023-12-01", "2024-01-31", 0.2)]).signals
     window = ("2024-02-01 17:00", "2024-02-01 19:00")
     ratios = [
-        Frame.of(call(*window, **terms), signals, 60).mean_ratio
+        EventDay.of(call(*window, **terms), signals, 60).mean_ratio
         for terms in ({"price_per_kwh": 1.0}, {"reward_per_kwh": 0.1}, {})
     ]
     assert ratios == pytest.approx([5, 1.5, NOMINAL_RATIO])

@@ -119,12 +119,13 @@ def test_a_group_without_events_uses_the_cold_start_model_and_says_so(demo):
 
 
 @pytest.mark.parametrize("code", [errno.ENOSPC, errno.EBADF])
+@pytest.mark.project
 def test_under_dagster_a_full_disk_is_a_message_and_a_bug_is_a_traceback(tmp_path, monkeypatch, capsys, code):
     def fail(*_, **__):
         raise OSError(code, "planted")
 
     monkeypatch.setenv("DAGSTER_HOME", "")
-    monkeypatch.setattr("dr_assets.steps.meters.clean", fail)
+    monkeypatch.setattr("dr_assets.steps.meters.cleaning.clean", fail)
     arguments = ["run", "-C", str(write_small_project(tmp_path)), "meters"]
     if code == errno.ENOSPC:
         assert main(arguments) == 2

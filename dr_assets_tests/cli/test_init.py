@@ -7,9 +7,10 @@ import pytest
 from dr_assets.cli import new_project
 from dr_assets.cli.main import main
 from dr_assets.project.settings import load_settings
-from dr_assets_tests.meters.readers.files import series_text, write
-from dr_assets_tests.meters.readers.test_side_inputs import SAMPLES
-from dr_assets_tests.support import Run, real_data
+from dr_assets_tests.readers.samples import series_text, write
+from dr_assets_tests.readers.side_inputs.test_side_inputs import SAMPLES
+from dr_assets_tests.support import real_data
+from harness.runs import Run
 
 UNCLEAR = series_text(["03/04/2024 10:00", "03/04/2024 10:30"], [2, 4], "time,value")
 

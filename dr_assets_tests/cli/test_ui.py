@@ -7,8 +7,11 @@ import time
 import urllib.request
 
 import psutil
+import pytest
 
 from dr_assets_tests.support import write_small_project
+
+pytestmark = pytest.mark.project
 
 
 def free_port():

@@ -15,7 +15,8 @@ from dr_assets.defs.automation import hourly_backfill, inputs_changed, refresh_j
 from dr_assets.defs.instance import open_instance
 from dr_assets.defs.resources import resources
 from dr_assets.project.folder import Folder
-from dr_assets.steps import meters
+from dr_assets.steps.meters import cleaning
+from dr_assets.steps.meters.inputs import inputs
 from dr_assets.store.warehouse import Partition
 from dr_assets.tables import TABLES
 from dr_assets_tests.support import write_small_project
@@ -47,6 +48,7 @@ def test_loading_imports_nothing_heavy(module, unwanted):
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "[]\n"
 
 
+@pytest.mark.project
 def test_the_schedule_and_the_sensor_backfill_until_nothing_is_stale(tmp_path, instance):
     given = resources(str(write_small_project(tmp_path, groups=ODD_GROUPS[:2], first="2024-03-01")))
 
@@ -77,14 +79,15 @@ def test_the_schedule_and_the_sensor_backfill_until_nothing_is_stale(tmp_path, i
     assert request.run_key
 
 
+@pytest.mark.project
 def test_a_parallel_backfill_of_oddly_named_groups_succeeds_while_the_catalogue_is_held(tmp_path, instance):
     given = resources(str(write_small_project(tmp_path, groups=ODD_GROUPS, first="2024-03-01")))
-    assert dg.materialize([assets_of(meters.inputs)], instance=instance, resources=given).success
+    assert dg.materialize([assets_of(inputs)], instance=instance, resources=given).success
     keys = partitions.PARTITIONS.get_partition_keys(dynamic_partitions_store=instance)
 
     def materialise(key):
         command = ["asset", "materialize", "-m", "dr_assets.definitions", "--partition", key]
-        selection = ["--select", ",".join(meters.cleaned_loads.writes)]
+        selection = ["--select", ",".join(cleaning.cleaned_loads.writes)]
         return subprocess.run(
             [sys.executable, "-m", "dagster", *command, *selection], cwd=tmp_path, capture_output=True
         )

@@ -4,7 +4,7 @@ import pytest
 
 from dr_assets.industrial.features import INTERRUPTIBLE, interruptible, window_features
 from dr_assets.industrial.habits import Habits
-from dr_assets_tests.industrial.builders import MONDAY, UTC, history, staircase
+from harness.factories import MONDAY, UTC, history, staircase
 
 STAIRS = {0: 100, 6: 400, 9: 1000, 12: 650, 14: 1000, 18: 400, 22: 100}
 EVENT_DAY = MONDAY + 21

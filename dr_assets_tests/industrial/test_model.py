@@ -13,7 +13,7 @@ from dr_assets.industrial.scoring import held_out_forecasts, scores
 from dr_assets.industrial.training import fit_model, refit_times
 from dr_assets.industrial.willingness import RATES, earlier_rates
 from dr_assets.project.sections.industrial import Industrial
-from dr_assets_tests.industrial.builders import MONDAY, UTC, cases_of, history, staircase
+from harness.factories import MONDAY, UTC, cases_of, history, staircase
 
 SETTINGS = Industrial()
 

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from dr_assets.industrial.willingness import RATES, site_events
-from dr_assets_tests.industrial.builders import MONDAY, UTC
+from harness.factories import MONDAY, UTC
 
 SITES = pd.DataFrame(
     {

@@ -5,11 +5,10 @@ import socket
 
 import pytest
 
-from benchmarks.common import table_digests
 from dr_assets import UserError
 from dr_assets.pipeline import compute
 from dr_assets.project.sections.operations import Compute
-from dr_assets_tests.support import Run
+from harness.runs import Run, table_digests
 
 distributed = pytest.importorskip("distributed")
 

@@ -5,9 +5,10 @@ import time
 
 import pytest
 
-from benchmarks.common import table_digests
-from benchmarks.kills import killed_then_finished
 from dr_assets_tests.support import dr, write_small_project
+from harness.runs import killed_then_finished, table_digests
+
+pytestmark = pytest.mark.project
 
 GROUPS = ("profiles", "baselines")
 

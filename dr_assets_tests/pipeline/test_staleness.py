@@ -6,16 +6,18 @@ import shutil
 import pandas as pd
 import pytest
 
-from benchmarks.common import table_digests
 from dr_assets import UserError, query
 from dr_assets.pipeline.execute import execute
 from dr_assets.pipeline.project import Project
 from dr_assets.pipeline.receipts import Ledger
-from dr_assets.steps.inputs import inputs
-from dr_assets.steps.profiles import fit_profile_model
+from dr_assets.steps.meters.inputs import inputs
+from dr_assets.steps.profiles.homes import fit_profile_model
 from dr_assets.steps.registry import STEPS
 from dr_assets.store import parquet
-from dr_assets_tests.support import Run, write_small_project
+from dr_assets_tests.support import write_small_project
+from harness.runs import Run, table_digests
+
+pytestmark = pytest.mark.project
 
 GROUPS = ("profiles", "baselines")
 SPRING = "2024-03-spring"

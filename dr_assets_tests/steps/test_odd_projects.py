@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from dr_assets_tests.support import Run, write_small_project
+from dr_assets_tests.support import write_small_project
+from harness.runs import Run
 
 
 @pytest.fixture(scope="module")

@@ -1,8 +1,10 @@
 import pytest
 
-from benchmarks.accuracy import capacity_table, placebo_table
 from dr_assets import query
-from dr_assets_tests.support import Run, copy_real_project
+from dr_assets_tests.support import copy_real_project
+from harness.baseline_scores import placebo_table
+from harness.bid_scores import capacity_table
+from harness.runs import Run
 
 pytestmark = pytest.mark.realdata
 

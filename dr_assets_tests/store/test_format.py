@@ -11,7 +11,9 @@ import pytest
 
 import dr_assets
 from dr_assets.pipeline.project import Project
-from dr_assets_tests.support import Run
+from harness.runs import Run
+
+pytestmark = pytest.mark.project
 
 
 @pytest.mark.parametrize(

@@ -5,13 +5,13 @@ import duckdb
 import pandas as pd
 import pytest
 
-from benchmarks.common import table_digests
 from dr_assets import UserError, query
 from dr_assets.pipeline.project import Project
 from dr_assets.store import atomic
 from dr_assets.store.parquet import DeclarationError, write_part
 from dr_assets.tables import TABLES
-from dr_assets_tests.support import Run, dr, write_small_project
+from dr_assets_tests.support import dr, write_small_project
+from harness.runs import Run, table_digests
 
 ROW = {
     "system": "s",

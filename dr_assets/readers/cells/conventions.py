@@ -1,0 +1,73 @@
+"""What the order and size of a file's own values say about its conventions."""
+
+import numpy as np
+import pandas as pd
+
+from dr_assets.project.sections.sources import ReadingsSource
+from dr_assets.readers.attempt import Attempt, quoted
+from dr_assets.readers.cells.date_text import DAY
+from dr_assets.readers.vocabulary import CUMULATIVE, words
+
+_SMALLEST_REGISTER_KWH = 20
+
+
+def midnight_closes_day(series: np.ndarray, wall: np.ndarray) -> bool:
+    """Whether, in file order, nearly every 00:00 stands next to the late evening of its own date."""
+    changed = np.append(True, (wall[1:] != wall[:-1]) | (series[1:] != series[:-1]))
+    series, wall = np.pad(series[changed], 2, constant_values=-1), np.pad(wall[changed], 2)
+    midnights = np.flatnonzero((wall % DAY == 0) & (series >= 0))
+    closing = np.zeros(len(midnights), bool)
+    for side in (-1, 1):
+        late, earlier = midnights + side, midnights + 2 * side
+        to_go, step = wall[midnights] + DAY - wall[late], wall[late] - wall[earlier]
+        closing |= (series[earlier] == series[midnights]) & (to_go > 0) & (to_go <= 3600) & (step == to_go)
+    return len(midnights) > 0 and closing.mean() > 0.7
+
+
+def runs_from_first_end_to_midnight(series: np.ndarray, wall: np.ndarray, minutes: np.ndarray) -> bool:
+    """Whether most series start one interval after midnight and stop at midnight, as end stamps do."""
+    firsts = np.flatnonzero(np.diff(series, prepend=-1))
+    lasts = np.append(firsts[1:], len(series)) - 1
+    return bool(np.mean((wall[firsts] % DAY == minutes[firsts] * 60) & (wall[lasts] % DAY == 0)) > 0.5)
+
+
+def is_cumulative(
+    attempt: Attempt[ReadingsSource], series: np.ndarray, values: np.ndarray, headers: list[str]
+) -> bool:
+    """Whether values, in time order within each series, are a register's running total."""
+    if attempt.source.cumulative is False:
+        return False
+    changes = np.diff(values) * (series[1:] == series[:-1])
+    rises, falls = (np.bincount(series[1:], moved) for moved in (changes > 0, changes < 0))
+    wanders = falls.sum() >= 5 and falls.sum() > 0.3 * rises.sum()
+    climbs = (rises >= 48) & (falls <= 0.02 * rises)
+    if attempt.source.cumulative:
+        if wanders:
+            raise attempt.error(
+                "the values fall as often as not, so they are no register. Remove `cumulative` from dr.toml."
+            )
+        return True
+    if (named := next((name for name in headers if CUMULATIVE.search(words(name))), None)) and not wanders:
+        attempt.found("cumulative", True, f"Values are a register's running total, as {quoted(named)} says.")
+        return True
+    steady = rises.sum() >= 6 and falls.sum() <= 0.1 * rises.sum()
+    if 2 <= rises.sum() < 6 and not falls.any() and values.min() >= 500 * changes.max():
+        raise attempt.undecided(
+            "the few values only rise, and slightly, as a register's do.", "cumulative", True, False
+        )
+    if not steady and not climbs.any():
+        return False
+    # A register is large, and does not come back to its earlier values.
+    moved = pd.DataFrame({"series": series[1:], "value": values[1:]})[changes != 0]
+    if moved["value"].max() < _SMALLEST_REGISTER_KWH or moved.duplicated().mean() > 0.3:
+        return False
+
+    if steady and np.median(values[1:][changes > 0]) >= 40 * np.median(changes[changes > 0]):
+        attempt.found(
+            "cumulative", True, "Values keep rising, so they are read as a register's running total."
+        )
+        return True
+    if climbs.any():
+        doubt = "some values keep rising, as a register's running total does."
+        raise attempt.undecided(doubt, "cumulative", bool(steady), not steady)
+    return False

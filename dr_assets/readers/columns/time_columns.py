@@ -1,0 +1,202 @@
+"""Which columns say when: dates, times of day, interval ends, or the slots of a day."""
+
+import re
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from dr_assets.readers import vocabulary as known
+from dr_assets.readers.attempt import listed, setting
+from dr_assets.readers.cells.date_text import DAY, is_written_date, parse_date, parse_time, split_stamp
+from dr_assets.readers.cells.numbers import is_number
+from dr_assets.readers.grid import Grid
+from dr_assets.readers.vocabulary import name_key, roles, words
+
+STEPS = (1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60)
+# Slots in a day, then slots in the day that the clocks go back.
+_SLOT_MINUTES = {24: 60, 48: 30, 96: 15, 144: 10, 288: 5, 25: 60, 50: 30, 100: 15}
+_EXAMPLES = 20
+
+
+@dataclass(frozen=True)
+class When:
+    date: int
+    time: int | None = None
+    timed: bool = False
+
+    @property
+    def columns(self) -> list[int]:
+        return [self.date] if self.time is None else [self.date, self.time]
+
+
+@dataclass(frozen=True)
+class Slots:
+    """The columns of a row-per-day table, in time order. `marks` is what the headers prove."""
+
+    columns: list[int]
+    seconds: np.ndarray
+    minutes: int
+    marks: str | None
+    numbered: bool
+
+
+def named_column(grid: Grid, role: str) -> int | None:
+    name = grid.attempt.source.columns.get(role)
+    return grid.column_named(name, f"columns.{role}") if name else None
+
+
+def find_times(grid: Grid) -> tuple[When, When | None, bool]:
+    """The stamp, the interval's end if it is given too, and whether the stamp's name calls it an end."""
+    columns = grid.attempt.source.columns
+    kinds = {column: kind for column in _candidates(grid) if (kind := _kind(grid, column))}
+    told = {role: named_column(grid, role) for role in ("date", "time", "end_date", "end")}
+    for column in told.values():
+        if column is not None:
+            kinds[column] = _kind(grid, column, insist=True) or "stamp"
+    ends = {c for c in kinds if known.END.search(words(grid.header[c]))} - {told["date"], told["time"]}
+    ends |= {column for column in (told["end_date"], told["end"]) if column is not None}
+
+    def pick(wanted: tuple[str, ...], is_end: bool) -> int | None:
+        fitting = [c for c, kind in kinds.items() if kind in wanted and (c in ends) == is_end]
+        ranks = {
+            column: (column in told.values(), *_rank(grid.header[column], kinds[column]))
+            for column in fitting
+        }
+        best = [column for column in fitting if ranks[column] == max(ranks.values())]
+        if (
+            len(best) > 1
+            and grid.sample
+            and not is_end
+            and any(grid.examples(c) != grid.examples(best[0]) for c in best)
+        ):
+            names = [grid.header[column] for column in best]
+            raise grid.attempt.undecided(
+                f"the stamps could be in {listed(names)}.", "columns.time", *names[:3]
+            )
+        return best[0] if best else None
+
+    def when(date: int | None, time: int | None) -> When | None:
+        if date is None:
+            return None
+        return When(date, None, True) if kinds[date] == "stamp" else When(date, time, time is not None)
+
+    start = when(pick(("date", "stamp"), False), pick(("clock",), False))
+    end_date, end_time = pick(("date", "stamp"), True), pick(("clock",), True)
+    if end_date is None and end_time is not None and start:
+        end_date = start.date
+    end = (
+        When(end_date, end_time, True)
+        if end_date is not None and end_time is not None
+        else when(end_date, None)
+    )
+    end = None if columns.get("end") == "" else end
+    if start and not (end and end.timed and not start.timed and not _starts(grid, start)):
+        return start, end, False
+    if end:
+        return end, None, True
+    if any(sum(map(is_written_date, row[:30])) > 2 for row in grid.titles):
+        raise grid.attempt.no_table("its dates run across the page. Transpose it, so that they run down.")
+    raise grid.attempt.no_table(
+        f"none of the columns {listed(grid.header)} holds dates. {setting('columns.time', '...')}"
+    )
+
+
+def _starts(grid: Grid, when: When) -> bool:
+    return bool(known.START.search(words(grid.header[when.date])))
+
+
+def _candidates(grid: Grid) -> list[int]:
+    width = len(grid.header)
+    return [c for c in range(width) if c < 30 or c >= width - 10]
+
+
+def _rank(header: str, kind: str) -> tuple[bool, ...]:
+    plain = words(header)
+    is_named = name_key(header) in known.NAMES["time"] | known.NAMES["start"] or bool(
+        known.START.search(plain)
+    )
+    return not known.BOOKKEEPING_TIME.search(plain), kind == "stamp", "utc" in plain, is_named
+
+
+def _kind(grid: Grid, column: int, insist: bool = False) -> str | None:
+    """`stamp`, `date` or `clock`, by most of the column's first cells."""
+    header = grid.header[column]
+    is_named = insist or bool(roles(header) & {"time", "start", "end"})
+    cells = grid.examples(column)
+    if not cells:
+        return "date" if is_named and not grid.sample else None
+    few = cells[:_EXAMPLES]
+    if 2 * sum(parse_time(cell) is not None for cell in few) >= len(few):
+        return "clock"
+    dated = [is_written_date(cell) or (is_named and parse_date(cell) is not None) for cell in few]
+    if 2 * sum(dated) < len(few):
+        return None
+    for cell in cells:
+        day, time = split_stamp(cell)
+        moment, clock = parse_date(day), parse_time(time)
+        if moment and (moment.seconds % DAY or (clock and clock.seconds)):
+            return "stamp"
+    return "date"
+
+
+def find_slots(grid: Grid) -> Slots | None:
+    timed = {c: found for c, name in enumerate(grid.header) if (found := _header_time(name))}
+    if len(timed) >= 4:
+        return _timed_slots(grid, timed)
+    groups: dict[str, dict[int, int]] = {}
+    for column, name in enumerate(grid.header):
+        if match := re.fullmatch(r"(\D{0,20})(\d{1,4})(\D{0,12})", name):
+            groups.setdefault(words(f"{match[1]} {match[3]}"), {})[column] = int(match[2])
+    full = [
+        g
+        for g in groups.values()
+        if len(g) in _SLOT_MINUTES and all(map(is_number, grid.examples(min(g))[:1]))
+    ]
+    if len(full) > 1:
+        raise grid.attempt.error(
+            "it has several sets of numbered columns: "
+            f"{listed([grid.header[min(group)] for group in full])}. "
+            "Give each set its own rows, labelled in a `channel` column."
+        )
+    for numbers in full:
+        ordered = sorted(numbers.values())
+        if ordered[0] in (0, 1) and ordered == list(range(ordered[0], ordered[0] + len(ordered))):
+            minutes = _SLOT_MINUTES[len(ordered)]
+            starts = np.arange(len(ordered)) * minutes * 60
+            return Slots(sorted(numbers, key=numbers.__getitem__), starts, minutes, "start", numbered=True)
+        seconds = {column: (number // 100 * 60 + number % 100) * 60 for column, number in numbers.items()}
+        if set(np.diff(sorted(seconds.values())) * len(seconds)) == {DAY}:
+            return _timed_slots(grid, {column: (second, False) for column, second in seconds.items()})
+    return None
+
+
+def _header_time(name: str) -> tuple[int, bool] | None:
+    """The time of day in a header, and whether it opens a range."""
+    if ":" not in name and "：" not in name and not re.search(r"(?i)\d ?[ap]m\b", name):
+        return None
+    name = re.sub(r"(?i)(?<![:\d])(\d{1,2}) ?([ap]m)\b", r"\1:00 \2", name.replace("：", ":"))
+    time = parse_time(split_stamp(re.sub(r"(?i)(?<=\d)\s*\(?[km]?wh?\)?$", "", name))[1])
+    return (time.seconds, len(re.findall(r"(?<![:\d])\d{1,2}:\d\d", name)) > 1) if time else None
+
+
+def _timed_slots(grid: Grid, timed: dict[int, tuple[int, bool]]) -> Slots:
+    seconds = {column: second for column, (second, _) in timed.items()}
+    latest, order = max(seconds.values()), list(seconds)
+    # 00:00 beside the day's last column, and not beside its first, is 24:00.
+    for edge, inner in ((order[0], order[1]), (order[-1], order[-2])):
+        if seconds[edge] == 0 and seconds[inner] == latest:
+            seconds[edge] = DAY
+    columns = sorted(seconds, key=seconds.__getitem__)
+    gaps = [seconds[later] - seconds[earlier] for earlier, later in pairwise(columns)]
+    if len(set(gaps)) > 1 or gaps[0] / 60 not in STEPS:
+        usual = max(set(gaps), key=gaps.count)
+        at = next((at for at, gap in enumerate(gaps) if gap != usual), 0)
+        raise grid.attempt.error(
+            f"the columns' times are not evenly spaced by 1 to 60 minutes at "
+            f"{listed([grid.header[column] for column in columns[at : at + 2]])}. Keep one column for "
+            "each interval."
+        )
+    is_range = all(opens_range for _, opens_range in timed.values())
+    marks = "start" if is_range else "end" if seconds[columns[-1]] == DAY else None
+    return Slots(columns, np.array([seconds[c] for c in columns]), gaps[0] // 60, marks, numbered=False)

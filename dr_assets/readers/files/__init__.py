@@ -1,0 +1,1 @@
+"""From bytes to a grid of cells: containers, encodings, separators and the header."""

@@ -1,0 +1,60 @@
+"""Tells what each part of a file is: a table, NEM12 or XML."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from dr_assets.readers.attempt import Attempt, NoTable
+from dr_assets.readers.files.containers import Member, members
+from dr_assets.readers.files.decoding import Text
+from dr_assets.readers.files.delimited import delimited_grid, first_lines
+from dr_assets.readers.files.typed import parquet_grids, workbook_grids
+from dr_assets.readers.grid import Grid
+
+_NEM = re.compile(
+    r'^"?(?:100"?([,;\t]) ?"?NEM1[23]|200"?([,;\t]).*\n+"?300"?\2 ?"?\d{8}\b)', re.MULTILINE | re.I
+)
+
+
+@dataclass(frozen=True)
+class Nem12:
+    text: Text
+    separator: str
+
+
+@dataclass(frozen=True)
+class Markup:
+    text: Text
+
+
+Document = Grid | Nem12 | Markup
+
+
+def documents(path: Path, attempt: Attempt[Any]) -> Iterator[Document | NoTable]:
+    """Each part of the file, or why it is none of them."""
+    for member in members(path, attempt):
+        try:
+            yield from _documents(member)
+        except NoTable as refusal:
+            yield refusal
+
+
+def _documents(member: Member) -> Iterator[Document]:
+    if member.kind == "unsupported":
+        raise member.attempt.no_table(
+            f"it is {member.description}. Save it as CSV, .xlsx or Parquet, plain or in gzip or zip."
+        )
+    if member.kind == "parquet":
+        yield from parquet_grids(member)
+    elif member.kind == "workbook":
+        yield from workbook_grids(member)
+    elif (text := Text(member)).is_markup():
+        yield Markup(text)
+    else:
+        start = first_lines(text)
+        if re.match(r'\s*(\[\s*)?\{\s*"', start):
+            raise member.attempt.no_table("it is JSON. Save it as CSV, .xlsx or Parquet.")
+        nem = _NEM.search(start[:20_000])
+        yield Nem12(text, nem[1] or nem[2]) if nem else delimited_grid(text, start)

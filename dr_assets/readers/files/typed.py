@@ -1,0 +1,137 @@
+"""Excel workbooks and Parquet files as grids."""
+
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import datetime, time, timedelta
+from itertools import chain, islice
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from dr_assets.errors import UserError
+from dr_assets.readers import limits
+from dr_assets.readers.attempt import Attempt, listed, quoted
+from dr_assets.readers.files.containers import Member, check_unpacked
+from dr_assets.readers.files.header import HEAD_ROWS, check_width, find_head
+from dr_assets.readers.grid import Block, Grid, Row, blocks_of_rows, clean
+
+
+@contextmanager
+def _parsed_as(kind: str, attempt: Attempt[Any]) -> Iterator[None]:
+    """Both libraries raise many kinds of error for a damaged file."""
+    try:
+        yield
+    except (UserError, MemoryError):
+        raise
+    except Exception as error:
+        cause = str(error.__cause__ or error).partition("\n")[0]
+        raise attempt.error(f"it is not a sound {kind} file ({cause}). Export it again.") from None
+
+
+def parquet_grids(member: Member) -> Iterator[Grid]:
+    import pyarrow.parquet
+
+    attempt = member.attempt
+    with member.opener() as stream:
+        with _parsed_as("Parquet", attempt):
+            file = pyarrow.parquet.ParquetFile(stream, pre_buffer=False)
+            groups = [file.metadata.row_group(group) for group in range(file.num_row_groups)]
+            check_unpacked(attempt, sum(group.total_byte_size for group in groups), member.packed_bytes)
+            names = [field.name for field in file.schema_arrow if not pa.types.is_nested(field.type)]
+        check_width(len(names), attempt)
+
+        def blocks(rows: int = limits.BATCH_READINGS // 2 // max(len(names), 1)) -> Iterator[Block]:
+            done = 0
+            with _parsed_as("Parquet", attempt):
+                for batch in file.iter_batches(max(rows, 1), columns=names, use_threads=False):
+                    yield Block([_plain(c) for c in batch.columns], done + 1 + np.arange(len(batch)))
+                    done += len(batch)
+
+        first = next(blocks(HEAD_ROWS), Block([], np.array([])))
+        texts = [column.cast(pa.string()).fill_null("").to_pylist() for column in first.columns]
+        header = ["" if name.startswith("__index_level") else clean(name) for name in names]
+        yield Grid(attempt, member.stem, header, [list(row) for row in zip(*texts, strict=True)], blocks)
+
+
+def _plain(column: pa.Array) -> pa.Array:
+    if pa.types.is_dictionary(column.type):
+        column = column.dictionary_decode()
+    kinds = (pa.types.is_floating, pa.types.is_integer, pa.types.is_timestamp)
+    if pa.types.is_decimal(column.type) and column.type.scale:
+        return column.cast(pa.string()).cast(pa.float64())
+    return column if any(is_kind(column.type) for is_kind in kinds) else column.cast(pa.string())
+
+
+def workbook_grids(member: Member) -> Iterator[Grid]:
+    """A grid for each visible sheet that holds a table, or for the sheet that dr.toml names."""
+    import openpyxl
+
+    wanted = member.attempt.source.sheet
+    with member.opener() as stream:
+        with _parsed_as("Excel", member.attempt), warnings.catch_warnings(action="ignore"):
+            book = openpyxl.load_workbook(stream, read_only=True, data_only=True, keep_links=False)
+        sheets = [s for s in book.worksheets if (s.title == wanted if wanted else s.sheet_state == "visible")]
+        if not sheets:
+            problem = f"it has no sheet {quoted(wanted)}, only {listed(book.sheetnames)}."
+            raise member.attempt.no_table(f"{problem} Correct `sheet` in dr.toml.")
+        grids = [grid for sheet in sheets if (grid := _sheet_grid(sheet, member, len(book.worksheets) > 1))]
+        if not grids:
+            raise member.attempt.no_table("no sheet has a header row. Add one, such as meter_id, time, kwh.")
+        dated = sum(
+            any(re.search(r"\d[-/.]\d+[-/.]\d", c) for row in g.sample[:5] for c in row) for g in grids
+        )
+        for grid in grids:
+            grid.one_of_many_sheets = dated > 1
+            yield grid
+
+
+def _sheet_grid(sheet: Any, member: Member, name_it: bool) -> Grid | None:
+    attempt = member.attempt.within(f"sheet {sheet.title}") if name_it else member.attempt
+    sheet.reset_dimensions()  # Some programs write a wrong size, which would cut the sheet short.
+
+    def numbered() -> Iterator[Row]:
+        with _parsed_as("Excel", attempt):
+            for line, cells in enumerate(sheet.iter_rows(), 1):
+                yield line, [_cell_text(cell) for cell in cells]
+
+    rows = numbered()
+    top = list(islice(rows, HEAD_ROWS))
+    head = find_head(top, attempt)
+    if head is None:
+        if top:
+            attempt.note("Passed over: it holds no table.")
+        return None
+
+    def blocks() -> Iterator[Block]:
+        body = (row for row in chain(top, rows) if row[0] > head.last_line)
+        return blocks_of_rows(body, len(head.names), attempt)
+
+    return Grid(attempt, member.stem, head.names, head.sample, blocks, head.titles)
+
+
+def _cell_text(cell: Any) -> str:
+    value = cell.value
+    if value is None or isinstance(value, str | bool):
+        return "" if value is None else str(value)
+    if isinstance(value, int | float):
+        if value % 1 != 0:
+            return repr(value) if "e" in repr(value) else f"{value!r}e0"
+        padded = re.fullmatch("0+", cell.number_format or "")
+        return str(int(value)).zfill(len(padded[0]) if padded else 0)
+    if isinstance(value, time):
+        value = timedelta(
+            hours=value.hour, minutes=value.minute, seconds=value.second + value.microsecond / 1e6
+        )
+    elif isinstance(value, datetime) and value.year == 1900:  # How a time of 24:00 comes back.
+        value -= datetime(1899, 12, 31)
+    if isinstance(value, timedelta):
+        minutes, seconds = divmod(round(value.total_seconds()), 60)
+        return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
+    if isinstance(value, datetime):
+        value = (value + timedelta(seconds=0.5)).replace(microsecond=0)
+        if value.time() == time() and "h" not in cell.number_format.lower():
+            return value.date().isoformat()
+    return str(value)

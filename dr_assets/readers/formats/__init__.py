@@ -1,0 +1,1 @@
+"""A module for each shape of export, from its rows to readings."""

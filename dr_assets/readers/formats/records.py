@@ -1,0 +1,265 @@
+"""The first pass over a table of readings: cells become numbers, stamps and series."""
+
+import re
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from dr_assets.project.sections.sources import ReadingsSource
+from dr_assets.readers import limits
+from dr_assets.readers import vocabulary as known
+from dr_assets.readers.attempt import Attempt, counted, listed, quoted, setting
+from dr_assets.readers.batch import Channel, Series
+from dr_assets.readers.cells.numbers import NumberReader
+from dr_assets.readers.cells.stamps import StampReader, Stamps, not_a_stamp
+from dr_assets.readers.columns import channels
+from dr_assets.readers.columns.layout import Layout, unknown_unit
+from dr_assets.readers.columns.time_columns import When
+from dr_assets.readers.columns.value_columns import Value
+from dr_assets.readers.formats.spool import Rows, take
+from dr_assets.readers.grid import Block, Grid, id_problem, note_lookalikes
+from dr_assets.readers.vocabulary import name_key, unit_in, words
+
+_SENTINELS = (-9999, -99999, -999999)
+
+
+class RecordReader:
+    """Gives a row for each reading, or for each day of a row-per-day table. Values are in kWh or kW."""
+
+    def __init__(self, grid: Grid, layout: Layout) -> None:
+        self.grid, self.layout = grid, layout
+        self.attempt: Attempt[ReadingsSource] = grid.attempt
+        self.stamps = StampReader(grid.attempt, [grid.header[column] for column in layout.when.columns])
+        self.series: list[Series] = []
+        self.periods: set[int] = set()
+        self._numbers = NumberReader(grid)
+        self._codes: dict[tuple[str, str], int] = {}
+        self._labels: dict[str, Channel | None] = {}
+        self._pairs: dict[tuple[str, str], list[int]] = {}
+        self._sizes = np.zeros(0, np.int64)
+        self._sentinels = 0
+
+    def read(self, block: Block) -> Rows:
+        block, stamps = self._stamped(block)
+        block, stamps, labels = self._energy_rows(block, stamps)
+        layout, helpers = self.layout, self.layout.helpers
+        rows = {
+            "wall": stamps.seconds,
+            "date": stamps.open_date,
+            "offset": stamps.offset,
+            "line": block.lines,
+        }
+        if not len(block):
+            return {}
+        if layout.end:
+            end = self._read(block, layout.end)
+            self._refuse_bad(block, end, layout.end)
+            rows |= {"end_wall": end.seconds, "end_date": end.open_date, "end_offset": end.offset}
+        if "period" in helpers:
+            rows["period"] = self._period(block)
+        values = self._numbers.read(
+            block, layout.slots.columns if layout.slots else [v.column for v in layout.values]
+        )
+        if (sentinel := values <= max(_SENTINELS)).any():
+            sentinel &= np.isin(values, _SENTINELS)
+            self._sentinels += int(sentinel.sum())
+            values[sentinel] = np.nan
+        if "multiplier" in helpers:
+            values *= np.nan_to_num(self._numbers.read(block, [helpers["multiplier"]]), nan=1)
+        rows["estimated"] = self._apply_flags(block, values)
+        series = self._series(block, labels, ~np.isnan(values).all(axis=1))
+        scale, power = self._units(block, values)
+        values = values if (scale == 1).all() else np.where(scale < 1, values / 1000, values * scale)
+        if layout.slots:
+            rows |= {
+                "series": series[:, 0],
+                "value": np.ascontiguousarray(values),
+                "power": power[:, 0].copy(),
+            }
+        else:
+            rows = {name: np.tile(column, len(layout.values)) for name, column in rows.items()}
+            rows |= {"series": series.T.ravel(), "value": values.T.ravel(), "power": power.T.ravel()}
+        rows = rows if (rows["series"] >= 0).all() else take(rows, rows["series"] >= 0)
+        self._count(rows["series"])
+        return rows
+
+    def _count(self, series: np.ndarray) -> None:
+        added = np.bincount(series, minlength=len(self.series))
+        self._sizes = np.pad(self._sizes, (0, len(added) - len(self._sizes)))
+        self._sizes += added * (len(self.layout.slots.columns) if self.layout.slots else 1)
+        if self._sizes.max(initial=0) > limits.SERIES_READINGS:
+            raise self.attempt.error(
+                f"meter {quoted(self.series[self._sizes.argmax()][0])} is over the limit of "
+                f"{limits.SERIES_READINGS:,} readings a channel. Check `columns.meter_id`, or split the file."
+            )
+
+    def finish(self) -> None:
+        meters = list(dict.fromkeys(meter for meter, _ in self.series))
+        note_lookalikes(self.attempt, meters)
+        for meter in meters if len(meters) > 1 else ():
+            if known.TOTAL.fullmatch(meter.lower()):
+                self.attempt.note(
+                    f"{quoted(meter)} is read as a meter. Delete its rows if it sums the others."
+                )
+        if self._sentinels:
+            self.attempt.note(f"{counted(self._sentinels, 'value')} such as -9999 read as missing.")
+        if skipped := [label for label, channel in self._labels.items() if channel is None]:
+            self.attempt.note(f"Channels not read (see `channels`): {listed(sorted(skipped))}.")
+        read = {label: channel for label, channel in self._labels.items() if channel}
+        for label, channel in read.items():
+            peers = [
+                other for other, peer in read.items() if peer.export == channel.export and other != label
+            ]
+            if channels.told(label, self.attempt) or not label:
+                continue
+            if peers and re.search(r"\b(total|net|sum)\b|总|\b[12] 8 0", words(label)):
+                doubt = f"channel {quoted(label)} may repeat the energy of {listed(peers)}."
+                raise self.attempt.undecided(doubt, channels.setting_key(label), "ignore", "import")
+            if channel.export:
+                self.attempt.note(f"Channel {quoted(label)} is read as export.")
+            elif not channels.direction(label) and channels.remainder(label):
+                self.attempt.note(f"Channel {quoted(label)} is read as import (see `channels`).")
+
+    def refuse_merged_series(self, clashes: np.ndarray, lines: Callable[[int], np.ndarray]) -> None:
+        """Refuse rows that an unread column tells apart. `clashes` counts each stamp's other values."""
+        layout, has_ids = self.layout, not self.layout.only_meter
+        role = "meter_id" if not has_ids else "channel" if self.stamps.timed or layout.slots else "time"
+        if self.attempt.source.columns.get(role) == "" or clashes.sum() < (3 if layout.unread else 10):
+            return
+        if np.mean(clashes >= (1 if layout.unread or not has_ids else 2)) > (0.5 if has_ids else 0.3):
+            first, second = lines(int(clashes.argmax()))[:2]
+            raise self.attempt.error(
+                f"like many others, this stamp has several values (see line {first}), so a column that tells "
+                f"the rows apart is missing or unknown. {setting(f'columns.{role}', '...')} "
+                'If they are just conflicting values, set it to "".',
+                int(second),
+            )
+
+    def _read(self, block: Block, when: When) -> Stamps:
+        times = None if when.time is None else block.columns[when.time]
+        return self.stamps.read(block.columns[when.date], block.lines, times)
+
+    def _refuse_bad(self, block: Block, stamps: Stamps, when: When) -> None:
+        if stamps.bad.any():
+            row = int(stamps.bad.argmax())
+            cell = " ".join(block.cell(row, column) for column in when.columns)
+            raise self.attempt.error(not_a_stamp(cell, self.grid.header[when.date]), int(block.lines[row]))
+
+    def _stamped(self, block: Block) -> tuple[Block, Stamps]:
+        stamps = self._read(block, self.layout.when)
+        if stamps.bad.any():
+            block = self.grid.without_furniture(block, stamps.bad)
+            stamps = self._read(block, self.layout.when)
+            self._refuse_bad(block, stamps, self.layout.when)
+        return block, stamps
+
+    def _energy_rows(
+        self, block: Block, stamps: Stamps
+    ) -> tuple[Block, Stamps, tuple[np.ndarray, list[str]]]:
+        """Drops rows of other quantities, and gives each row's channel label."""
+        helpers, wanted = self.layout.helpers, np.ones(len(block), bool)
+        codes, labels = np.zeros(len(block), np.int32), [""]
+        if "channel" in helpers:
+            codes, labels = self.grid.labels(block, helpers["channel"])
+            is_vague = name_key(self.grid.header[helpers["channel"]]) in ("type", "readingtype", "类型")
+            for label in labels:
+                if label not in self._labels:
+                    self._labels[label] = channels.channel_of(label, self.attempt, named=not is_vague)
+            wanted &= np.array([self._labels[label] is not None for label in labels], bool)[codes]
+        if "unit" in helpers:
+            unit_codes, units = self.grid.labels(block, helpers["unit"])
+            others = [not unit_in(unit) and bool(known.NOT_ENERGY.search(words(unit))) for unit in units]
+            for unit in np.array(units)[others]:
+                self.attempt.note(f"Rows in {quoted(unit)} are not read.")
+            wanted &= ~np.array(others, bool)[unit_codes]
+        if wanted.all():
+            return block, stamps, (codes, labels)
+        return block.keep(wanted), Stamps(**take(vars(stamps), wanted)), (codes[wanted], labels)
+
+    def _period(self, block: Block) -> np.ndarray:
+        column = self.layout.helpers["period"]
+        periods = self._numbers.read(block, [column])[:, 0]
+        if (odd := ~np.isin(periods, np.arange(301))).any():
+            problem = (
+                f"{quoted(block.cell(int(odd.argmax()), column))} is not the number of a period of the day."
+            )
+            raise self.attempt.error(f"{problem} Correct it.", int(block.lines[odd.argmax()]))
+        self.periods |= set(np.unique(periods).astype(int).tolist())
+        return periods.astype(np.int16)
+
+    def _apply_flags(self, block: Block, values: np.ndarray) -> np.ndarray:
+        """Which rows are estimates. Rows flagged as no use or as invalid change in `values`."""
+        if (column := self.layout.helpers.get("quality")) is None:
+            return np.zeros(len(block), bool)
+        codes, labels = self.grid.labels(block, column)
+        flags = [words(label) for label in labels]
+        is_boolean = name_key(self.grid.header[column]) in ("estimated", "isestimated")
+        unused = np.array([bool(known.NO_USE.search(flag)) for flag in flags])[codes]
+        if (blank := np.isnan(values) & unused[:, None]).any():
+            self.attempt.note("Blank values flagged as no use are read as zero.")
+            values[blank] = 0
+        if (invalid := np.array([flag in known.INVALID for flag in flags])[codes]).any():
+            self.attempt.note("Values flagged as missing or invalid are left out.")
+            values[invalid] = np.nan
+        return np.array(
+            [
+                flag in known.YES
+                if is_boolean and flag in known.YES | known.NO
+                else bool(known.ESTIMATED.search(flag))
+                for flag in flags
+            ]
+        )[codes]
+
+    def _series(self, block: Block, labels: tuple[np.ndarray, list[str]], filled: np.ndarray) -> np.ndarray:
+        """The series of each row and value column; -1 for a blank row without a meter."""
+        codes, meters = np.zeros(len(block), np.int32), [self.layout.only_meter]
+        if (column := self.layout.helpers.get("meter_id")) is not None:
+            codes, meters = self.grid.labels(block, column)
+            for code, meter in enumerate(meters):
+                if (problem := id_problem(meter)) and (at_fault := (codes == code) & filled).any():
+                    problem = f"column {quoted(self.grid.header[column])} {problem}"
+                    raise self.attempt.error(problem, int(block.lines[at_fault.argmax()]))
+        rows, pairs = pd.factorize(codes.astype(np.int64) * len(labels[1]) + labels[0])
+        found = []
+        for meter, label in zip(*np.divmod(pairs, len(labels[1])), strict=True):
+            pair = meters[meter], labels[1][label]
+            if pair not in self._pairs:
+                self._pairs[pair] = [self._code(*pair, value) for value in self.layout.values]
+            found.append(self._pairs[pair])
+        return np.array(found, np.int32)[rows]
+
+    def _code(self, meter: str, label: str, value: Value) -> int:
+        meter, channel = value.meter or meter, value.channel
+        if labelled := self._labels.get(label):
+            register = " ".join(filter(None, (labelled.register, channel.register)))
+            channel = Channel(labelled.export or channel.export, register)
+        if not meter:
+            return -1
+        code = self._codes.setdefault((meter, channel.name), len(self.series))
+        if code == len(self.series):
+            self.series.append((meter, channel))
+        return code
+
+    def _units(self, block: Block, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The factor to kWh or kW of each row and value column, and whether it is power."""
+        codes, stated = np.zeros(len(block), np.int32), [""]
+        if (column := self.layout.helpers.get("unit")) is not None:
+            codes, stated = self.grid.labels(block, column)
+        units = [[unit_in(f"({text})") or value.unit for value in self.layout.values] for text in stated]
+        for code, text in enumerate(stated):
+            unknown = None in units[code] or (
+                text and not unit_in(f"({text})") and not self.attempt.source.unit
+            )
+            if unknown and (at_fault := (codes == code) & ~np.isnan(values).all(axis=1)).any():
+                line = int(block.lines[at_fault.argmax()])
+                if text:
+                    problem = (
+                        f"{quoted(text)} is not a unit of energy or power. Correct it, or set `unit` in "
+                        "dr.toml."
+                    )
+                    raise self.attempt.error(problem, line)
+                raise unknown_unit(self.attempt, "", line)
+        scale = np.array([[unit.to_kilo if unit else 1 for unit in row] for row in units])
+        power = np.array([[bool(unit and unit.is_power) for unit in row] for row in units])
+        return scale[codes], power[codes]

@@ -1,0 +1,101 @@
+"""Reads one file of meter readings, whatever its layout."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import pandas as pd
+from pandas.api.types import union_categoricals
+
+from dr_assets.project.sections.sources import ReadingsSource
+from dr_assets.readers import limits
+from dr_assets.readers.attempt import Attempt, NoTable
+from dr_assets.readers.columns.layout import find_layout
+from dr_assets.readers.files.documents import Document, Markup, Nem12, documents
+from dr_assets.readers.formats.day_rows import DayRows
+from dr_assets.readers.formats.green_button import read_green_button
+from dr_assets.readers.formats.nem12 import read_nem12
+from dr_assets.readers.formats.records import RecordReader
+from dr_assets.readers.formats.spool import Spool
+from dr_assets.readers.formats.stamped_rows import StampedRows
+from dr_assets.readers.grid import Grid
+
+
+def read_readings(
+    path: Path, source: ReadingsSource, timezone: str, notes: list[str]
+) -> Iterator[pd.DataFrame]:
+    """Batches of the file's readings, uncleaned. What was assumed or passed over is appended to `notes`.
+
+    Columns: `meter_id`, `channel`, `export`, `ts` (the interval's start, or when a register was read),
+    `minutes` (0 for a register), `kwh`, `estimated` and `cumulative`. `timezone` is the project's.
+    """
+    return _evened(batches(path, Attempt(str(path), source, timezone, notes)))
+
+
+def batches(path: Path, attempt: Attempt[ReadingsSource]) -> Iterator[pd.DataFrame]:
+    refusals: list[NoTable] = []
+    tables = readings = 0
+    for document in documents(path, attempt):
+        try:
+            if isinstance(document, NoTable):
+                raise document
+            for frame in _frames(document):
+                readings += len(frame)
+                if len(frame):
+                    yield frame
+            tables += 1
+        except NoTable as refusal:
+            refusals.append(refusal)
+    if not tables:
+        raise refusals[0] if refusals else attempt.no_table("the archive is empty. Export it again.")
+    for passed_over in refusals:
+        attempt.note(f"Passed over {str(passed_over).removeprefix(f'{attempt.file}, ').partition('. ')[0]}.")
+    if not readings:
+        attempt.note("The file holds no readings.")
+
+
+def _evened(frames: Iterator[pd.DataFrame]) -> Iterator[pd.DataFrame]:
+    """Large frames are cut up and small ones joined, as an archive may hold thousands of small files."""
+    held: list[pd.DataFrame] = []
+    size = 0
+    for frame in frames:
+        for first in range(0, len(frame), limits.BATCH_READINGS):
+            part = frame.iloc[first : first + limits.BATCH_READINGS]
+            if size + len(part) > limits.BATCH_READINGS:
+                yield _joined(held)
+                held, size = [], 0
+            held.append(part)
+            size += len(part)
+    if held:
+        yield _joined(held)
+
+
+def _joined(frames: list[pd.DataFrame]) -> pd.DataFrame:
+    if len(frames) == 1:
+        return frames[0].reset_index(drop=True)
+    labels = {
+        name: union_categoricals([f[name] for f in frames], sort_categories=True)
+        for name in ("meter_id", "channel")
+    }
+    rest = pd.concat([frame.drop(columns=list(labels)) for frame in frames], ignore_index=True)
+    return rest.assign(**labels)[list(frames[0])]
+
+
+def _frames(document: Document) -> Iterator[pd.DataFrame]:
+    if isinstance(document, Nem12):
+        return read_nem12(document)
+    return read_green_button(document.text) if isinstance(document, Markup) else _table(document)
+
+
+def _table(grid: Grid) -> Iterator[pd.DataFrame]:
+    """Two passes, since date order, intervals and repeated hours show only in whole series."""
+    layout = find_layout(grid)
+    records = RecordReader(grid, layout)
+    with Spool(len(layout.slots.columns) if layout.slots else 1) as spool:
+        for block in grid.blocks():
+            if rows := records.read(block):
+                spool.add(rows)
+        records.finish()
+        second_pass = DayRows(records, layout.slots) if layout.slots else StampedRows(records)
+        for rows in spool.groups():
+            if len(rows["series"]) and (frame := second_pass.finish(rows)) is not None:
+                yield frame

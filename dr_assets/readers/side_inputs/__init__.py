@@ -1,0 +1,1 @@
+"""The inputs beside the readings: customers, weather, prices, events and replies."""

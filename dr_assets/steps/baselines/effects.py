@@ -1,0 +1,69 @@
+"""Measuring how each tariff group answers prices."""
+
+import pandas as pd
+
+from dr_assets.baselines import effects
+from dr_assets.meters.panel import Panel
+from dr_assets.pipeline.context import Context
+from dr_assets.pipeline.project import Facts
+from dr_assets.pipeline.shard import Shard, resolution
+from dr_assets.pipeline.step import step
+from dr_assets.steps import common
+from dr_assets.steps.profiles.homes import latest_profiles
+
+_HOMES_PER_GROUP = 5000
+
+
+def needs_prices(facts: Facts) -> str | None:
+    return common.needs_homes(facts) or (None if facts.has_rows("prices") else "prices")
+
+
+@step(
+    "baselines",
+    writes=("price_effects",),
+    learns_from=("meters", "coverage", "loads", "events", "prices", "profile_labels"),
+    settings=("capacity",),
+    needs=needs_prices,
+)
+def measure_price_effects(ctx: Context) -> None:
+    """Measures each profile's answer to high and low prices against the control group."""
+    from dr_assets.report.charts.baselines import price_effects
+
+    found = measure(ctx, common.homes(ctx), latest_profiles(ctx), *common.data_span(ctx))
+    ctx.write("price_effects", found)
+    if len(found):
+        ctx.chart("price_effects", lambda: price_effects(found))
+
+
+def measure(
+    ctx: Context, homes: pd.DataFrame, profiles: pd.Series, start: pd.Timestamp, end: pd.Timestamp
+) -> pd.DataFrame:
+    """Rows of `price_effects` from the readings of a span."""
+    minutes, control_group = resolution(homes), ctx.settings.control_group
+    members = {group: common.sample(rows, _HOMES_PER_GROUP) for group, rows in homes.groupby("tariff_group")}
+    control = members.pop(control_group, None)
+    times = Panel.from_loads([], [], start, end, minutes).times
+    designs = {
+        g: effects.design(times, minutes, common.signals(ctx, g, start, end), control is not None)
+        for g in members
+    }
+    plans = {group: plan for group, plan in designs.items() if plan}
+
+    def sums(meters: pd.DataFrame, wanted: dict[str, effects.Design]) -> dict[str, effects.Sums]:
+        shards = list(ctx.map(_band_sums, ctx.shards(meters, start, end), plans=wanted, minutes=minutes))
+        return {group: effects.Sums.join([shard[group] for shard in shards]) for group in wanted}
+
+    controls = sums(control, plans) if plans and control is not None else {}
+    prior, seed = ctx.settings.capacity.prior_rebound, ctx.settings.seed
+    tables = [
+        effects.price_effects(
+            sums(members[g], {g: plan})[g], controls.get(g), profiles, plan, prior, seed
+        ).assign(tariff_group=g)
+        for g, plan in plans.items()
+    ]
+    return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
+
+
+def _band_sums(shard: Shard, plans: dict[str, effects.Design], minutes: int) -> dict[str, effects.Sums]:
+    panel = shard.panel(minutes=minutes)
+    return {group: effects.band_sums(panel, plan) for group, plan in plans.items()}

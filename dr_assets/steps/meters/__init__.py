@@ -1,0 +1,7 @@
+"""The meters group: input files to cleaned loads."""
+
+from dr_assets.pipeline.step import Step
+from dr_assets.steps.meters.cleaning import cleaned_loads, meter_quality
+from dr_assets.steps.meters.inputs import inputs
+
+STEPS: list[Step] = [inputs, cleaned_loads, meter_quality]

@@ -1,0 +1,157 @@
+"""Finding a project's input files and staging the readings in them."""
+
+import glob
+import hashlib
+import json
+import shutil
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from dr_assets.errors import UserError
+from dr_assets.pipeline.compute import map_tasks
+from dr_assets.pipeline.project import Project
+from dr_assets.project.sections.sources import ReadingsSource
+from dr_assets.project.settings import SIDE_INPUTS
+from dr_assets.store import atomic
+from dr_assets.store.staging import Staged, stage
+from dr_assets.store.warehouse import fingerprint
+
+READER_VERSION = 1
+"""Raise it when a reader's results change, so that files are read again."""
+
+
+@dataclass(frozen=True)
+class SourceFile:
+    name: str
+    path: Path
+    source: ReadingsSource
+
+
+def readings_files(project: Project) -> list[SourceFile]:
+    root = project.folder.root
+    found: dict[str, SourceFile] = {}
+    for number, source in enumerate(project.settings.readings, 1):
+        names = [source.path]
+        if not (root / source.path).is_file():
+            pattern = f"{source.path}/*" if (root / source.path).is_dir() else source.path
+            # Spreadsheets leave `~$` lock files beside open workbooks.
+            matches = glob.glob(pattern, root_dir=root, recursive=True)  # noqa: PTH207 (may be absolute)
+            names = [name for name in matches if (root / name).is_file() and "~$" not in name]
+        if not names:
+            raise UserError(
+                f"{project.folder.settings_file}: `readings[{number}].path` is '{source.path}', "
+                "which matches "
+                "no file. Paths are relative to dr.toml."
+            )
+        for name in names:
+            found.setdefault(name, SourceFile(name, root / name, source))
+    return [found[name] for name in sorted(found)]
+
+
+def side_file(project: Project, name: str) -> Path | None:
+    source = getattr(project.settings, name)
+    if source is None:
+        return None
+    path = project.folder.root / source.path
+    if not path.is_file():
+        raise UserError(
+            f"{project.folder.settings_file}: `{name}` is '{source.path}', but {path} does not exist. "
+            "Correct the path or remove the key."
+        )
+    return path
+
+
+def retrain_request(project: Project) -> str:
+    marker = project.folder.warehouse / "retrain-requests"
+    return marker.read_text("utf-8") if marker.exists() else "0"
+
+
+def request_retraining(project: Project) -> None:
+    atomic.write_text(project.folder.warehouse / "retrain-requests", str(int(retrain_request(project)) + 1))
+
+
+def signature(project: Project) -> Any:
+    """Changes whenever an input file is added, removed or touched, or the staged readings are lost."""
+    paths = {file.name: file.path for file in readings_files(project)}
+    paths |= {name: path for name in SIDE_INPUTS if (path := side_file(project, name))}
+    staging_folder(project).mkdir(parents=True, exist_ok=True)
+    stamps = {name: _stamp(path) for name, path in paths.items()}
+    return [READER_VERSION, stamps, retrain_request(project), staging_folder(project).stat().st_ino]
+
+
+def staging_folder(project: Project) -> Path:
+    return project.folder.warehouse / "_staged"
+
+
+def _stamp(path: Path) -> list[int]:
+    status = path.stat()
+    return [status.st_size, status.st_mtime_ns, status.st_ctime_ns]
+
+
+def stage_files(project: Project) -> dict[str, str]:
+    """Read the files that are new or changed. Gives each file's key in the staging folder."""
+    folder, files = staging_folder(project), readings_files(project)
+    memo = folder / "hashes.json"
+    known = json.loads(memo.read_text("utf-8")) if memo.exists() else {}
+    hashes, keys = {}, {}
+    for file in files:
+        seen = fingerprint([file.name, _stamp(file.path)])
+        hashes[seen] = known.get(seen) or _hash(file.path)
+        how = [
+            READER_VERSION,
+            file.path.name,
+            file.source.model_dump(exclude={"path"}),
+            project.settings.timezone,
+        ]
+        keys[file.name] = fingerprint([hashes[seen], how])
+    unread = [(file, folder / keys[file.name]) for file in files if not (folder / keys[file.name]).exists()]
+    list(map_tasks(project.settings.compute, _stage_file, unread, timezone=project.settings.timezone))
+    atomic.write_text(memo, json.dumps(hashes))
+    stored = project.warehouse.read("source_files")["staged_as"]
+    for path in folder.iterdir():
+        if path.is_dir() and path.name not in {*keys.values(), *stored}:
+            # Renamed first, so that a kill cannot leave half a folder under a name that is trusted.
+            shutil.rmtree(path.rename(path.with_name(f"old-{path.name[-32:]}-{path.stat().st_ino}")))
+    return keys
+
+
+def stage_ahead(project: Project) -> None:
+    """Fill the staging folder before the first step runs. That step meets any fault again, and reports it."""
+    with project.warehouse.lock("inputs"), suppress(UserError):
+        stage_files(project)
+
+
+def staged_files(project: Project, keys: dict[str, str]) -> dict[str, Staged]:
+    return {name: Staged.load(staging_folder(project) / key) for name, key in keys.items()}
+
+
+def check_kinds(project: Project, staged: dict[str, Staged]) -> None:
+    """A short file of register readings can pass for interval energy; its sibling files give it away."""
+    kinds: dict[str, dict[bool, str]] = {}
+    for file in readings_files(project):
+        for chunk in staged[file.name].chunks if file.source.cumulative is None else ():
+            seen = kinds.setdefault(file.source.path, {})
+            seen[chunk.registers] = file.name
+            if len(set(seen.values())) > 1:
+                raise UserError(
+                    f"{seen[True]} reads as cumulative registers, but {seen[False]} as energy per interval. "
+                    "Set `cumulative` for them in dr.toml, in separate [[readings]] if they really differ."
+                )
+
+
+def _hash(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except PermissionError:
+        raise UserError(f"{path} cannot be opened. Give your user permission to read it.") from None
+
+
+def _stage_file(job: tuple[SourceFile, Path], timezone: str) -> None:
+    from dr_assets.readers import read_readings
+
+    file, folder = job
+    notes: list[str] = []
+    stage(read_readings(file.path, file.source, timezone, notes), notes, folder)

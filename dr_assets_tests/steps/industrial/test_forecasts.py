@@ -1,0 +1,154 @@
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from dr_assets.demo.factories import simulate_factories
+from dr_assets.pipeline.context import Context
+from dr_assets.pipeline.receipts import Ledger
+from dr_assets.pipeline.step import Step
+from dr_assets.report.blocks import Chart, Source, Text
+from dr_assets.report.sections.industrial import sections
+from dr_assets.steps.industrial.outlook import COLUMNS, INPUTS, site_outlook
+from dr_assets.steps.registry import STEPS
+from dr_assets_tests.support import copy_real_project
+from harness.factories import MONDAY, UTC, write_project
+from harness.runs import Run
+
+LAST = MONDAY + 100
+FEW_LABELS = "[industrial]\nmin_labels = 30\ndays = 8"
+
+
+@pytest.fixture(scope="module")
+def factories():
+    return simulate_factories(UTC, MONDAY, LAST, seed=3, sites=12)
+
+
+@pytest.fixture(scope="module")
+def run(factories, tmp_path_factory):
+    return Run(write_project(tmp_path_factory.mktemp("plants"), factories, UTC, FEW_LABELS), "industrial")
+
+
+def outlook(run, start, hours=3):
+    reader = Step(lambda ctx: None, "bids", reads=INPUTS)
+    ctx = Context(Ledger(run.project, STEPS), reader, None, run.project.folder.root)
+    return site_outlook(ctx, run.table("meters"), start, start + pd.Timedelta(hours=hours))
+
+
+def served(run):
+    return run.table("industrial_potential", where=[("is_champion", "==", True)])
+
+
+def report(run):
+    return sections(Source(run.table, run.project.settings, "simulated"))
+
+
+def test_every_site_has_a_forecast_for_every_event_and_the_settled_label(run, factories):
+    rows = served(run).set_index(["event_id", "meter_id"])
+    assert len(rows) == len(factories.declarations)
+    settled = run.table("settlements", where=[("is_champion", "==", True)]).set_index(
+        ["event_id", "meter_id"]
+    )
+    labels = (settled["reduction_kwh"] / settled["hours"]).reindex(rows.index)
+    np.testing.assert_allclose(rows["measured_kw"], labels)
+    planned = rows.loc[factories.events["event_id"].iloc[-1]]
+    assert planned["measured_kw"].isna().all() and set(planned["method"]) == {"gp"}
+    assert set(rows.loc[factories.events["event_id"].iloc[0], "method"]) == {"steps"}
+    scores = run.table("metrics", where=[("system", "==", "industrial"), ("metric", "==", "wape_pct")])
+    assert {"gp", "gp_no_willingness", "load_rate", "similarity", "declaration"} <= set(scores["method"])
+    assert set(scores["labels"]) == {"simulated"}
+
+
+def test_the_outlook_for_the_planned_event_is_its_stored_forecast(run, factories):
+    event = factories.events.iloc[-1]
+    found = outlook(run, event["start"])
+    stored = served(run).query("event_id == @event.event_id").sort_values("meter_id", ignore_index=True)
+    assert list(found) == COLUMNS
+    shared = [name for name in COLUMNS if name != "declared_price"]
+    pd.testing.assert_frame_equal(found[shared], stored[shared], check_dtype=False)
+    assert found["declared_price"].notna().equals(found["declared_kw"].notna())
+
+
+def test_the_outlook_for_other_windows_uses_no_declarations(run):
+    weekday, sunday = (
+        outlook(run, UTC.instant(LAST + 5, 17 * 60)),
+        outlook(run, UTC.instant(LAST + 4, 17 * 60)),
+    )
+    assert set(weekday["method"]) == {"gp_undeclared"} and weekday["declared_kw"].isna().all()
+    assert weekday["flag"].isna().all()
+    assert (sunday["baseline_kw"] / weekday["baseline_kw"]).min() < 0.4
+    assert set(outlook(run, UTC.instant(LAST + 40, 23 * 60))["flag"]) == {"old_readings"}
+
+
+def test_the_report_shows_the_event_the_record_and_the_steps(run):
+    [section] = report(run)
+    assert sum(isinstance(block, Chart) for block in section.blocks) == 3
+
+
+def test_a_new_day_neither_refits_nor_redoes_finished_seasons_and_shards_do_not_matter(
+    run, factories, tmp_path
+):
+    readings = factories.readings
+    shorter = replace(factories, readings=readings[readings["time"] < UTC.instant(LAST)])
+    settings = "shard_meters = 5\n" + FEW_LABELS
+    Run(write_project(tmp_path, shorter, UTC, settings), "industrial")
+    again = Run(write_project(tmp_path, factories, UTC, settings), "industrial")
+    ran = [(name, partition and partition.season) for name, partition in again.ran if "industrial" in name]
+    assert ("industrial_habits", None) in ran and ("industrial_fit", None) not in ran
+    assert ("industrial_event_features", "2023-12-winter") not in ran
+    for table in ("industrial_features", "industrial_days", "industrial_potential"):
+        first, second = (
+            each.table(table).pipe(lambda t: t.sort_values(list(t)[:3], ignore_index=True))
+            for each in (run, again)
+        )
+        pd.testing.assert_frame_equal(first, second, check_exact=True)
+
+
+@pytest.mark.parametrize("days", [2, 20])
+@pytest.mark.parametrize("with_events", [True, False])
+def test_a_short_record_of_odd_sites_runs(tmp_path, days, with_events):
+    plants = simulate_factories(UTC, MONDAY, MONDAY + days - 1, seed=0, sites=3)
+    readings, group = plants.readings, "钢铁 / A, B"
+    readings["kw"] *= readings["meter_id"].map({"site-001": 1, "site-002": 0, "site-003": -1})
+    outside = [
+        plants.events.assign(
+            event_id=f"{shift}",
+            start=lambda e, s=shift: e["start"] + pd.Timedelta(days=s),
+            end=lambda e, s=shift: e["end"] + pd.Timedelta(days=s),
+        )
+        for shift in (-400, -days, 1, 400)
+    ]
+    odd = replace(
+        plants,
+        customers=plants.customers.assign(tariff_group=group, industry=None, capacity_kw=None),
+        events=pd.concat(outside).assign(tariff_group=group).head(4 * with_events),
+        declarations=plants.declarations.head(0),
+    )
+    run = Run(write_project(tmp_path, odd, UTC, "[cleaning]\nmin_days = 1"), "industrial", study=True)
+    found = outlook(run, UTC.instant(MONDAY + 22, 17 * 60)).set_index("meter_id")
+    assert found.at["site-001", "method"] == ("steps" if days == 20 else "none")
+    assert np.isfinite(found[["baseline_kw", "mean_kw", "sd_kw", "max_kw"]].to_numpy(float)).all()
+    assert found.at["site-002", "mean_kw"] == 0
+    assert served(run)["event_id"].nunique() == 3 * with_events
+    assert len(report(run)) == (days == 20)
+
+
+def test_without_industrial_sites_the_group_is_skipped(tmp_path):
+    plants = simulate_factories(UTC, MONDAY, MONDAY + 2, seed=0, sites=1)
+    homes = replace(
+        plants, customers=plants.customers.assign(sector="residential"), declarations=pd.DataFrame()
+    )
+    run = Run(write_project(tmp_path, homes, UTC), "industrial")
+    assert sum(line.startswith("industrial: skipped") for line in run.said) == 1
+    assert report(run) == []
+
+
+@pytest.mark.realdata
+def test_both_real_plants_are_estimated_from_the_days_before_their_event(tmp_path):
+    run = Run(copy_real_project("factories", tmp_path), "industrial")
+    rows = served(run).set_index("meter_id")
+    assert rows["method"].to_dict() == {"steel-a": "steps", "steel-b": "steps"}
+    assert rows["measured_kw"].between(rows["low_kw"], rows["high_kw"]).all()
+    assert rows.at["steel-a", "mean_kw"] > 5 * rows.at["steel-b", "mean_kw"] > 0
+    assert any(isinstance(block, Text) and block.warning for block in report(run)[0].blocks)

@@ -1,0 +1,27 @@
+"""The public data sets, which are kept outside the repository."""
+
+import os
+import shutil
+import sys
+from pathlib import Path
+
+REAL_DATA = Path(os.environ.get("DR_REAL_DATA", Path(__file__).parents[2] / "shared" / "data"))
+ABSENT = "The public data set {} is absent. Set DR_REAL_DATA to the folder that holds it."
+
+
+def real_data(name):
+    if not (REAL_DATA / name).exists():
+        sys.exit(ABSENT.format(name))
+    return REAL_DATA / name
+
+
+def copy_project(name, destination):
+    """A writable copy of a public project, with the London files that it may point to beside it."""
+    destination = Path(destination)
+    for folder in {name, "london"} if name.startswith("london") else {name}:
+        shutil.copytree(
+            real_data(folder), destination / folder, copy_function=shutil.copyfile, dirs_exist_ok=True
+        )
+    for path in [destination, *destination.rglob("*")]:
+        path.chmod(0o755 if path.is_dir() else 0o644)
+    return destination / name
