@@ -13,6 +13,8 @@ class Column:
     description: str
     nullable: bool = False
     values: tuple[str, ...] = ()
+    earlier: str | float | bool | None = None
+    """What rows that were stored before this column existed hold in it. Without it they hold null."""
 
 
 @dataclass(frozen=True)

@@ -52,3 +52,5 @@ class Bids(Section):
     """Charged on the shortfall. By default twice the reward."""
     confidence: float = Field(0.9, gt=0, lt=1)
     """The chance with which firm capacity is delivered."""
+    lead_days: int = Field(1, ge=1, le=14)
+    """At the bid's deadline, the last whole day of readings lies this many days before the event's."""
