@@ -1,15 +1,17 @@
 """Local days, business days and seasons."""
 
+import datetime
 from dataclasses import dataclass
 from functools import cache
 from importlib import resources
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from dr_assets.errors import UserError
 
+NERC = "NERC"
 _NORTHERN_SEASONS = ("winter", "spring", "summer", "autumn")
 
 
@@ -20,6 +22,8 @@ class Calendar:
     timezone: str
     holidays: str | None = None
     hemisphere: str | None = None
+    extra_holidays: tuple[datetime.date, ...] = ()
+    extra_working_days: tuple[datetime.date, ...] = ()
 
     def dates(self, instants: Any) -> np.ndarray:
         """The local date of each instant."""
@@ -47,16 +51,28 @@ class Calendar:
         return self.instants(date, minutes)[0]
 
     def is_holiday(self, dates: Any) -> np.ndarray:
+        """Whether each date is a public holiday or one of the user's own."""
         days = np.asarray(dates, dtype="datetime64[D]")
-        if self.holidays is None:
-            return np.zeros(days.shape, bool)
-        years = np.unique(days.astype("datetime64[Y]")).astype(int) + 1970
-        known = [day for year in years for day in _holidays(self.holidays, int(year))]
-        return np.isin(days, np.array(known, "datetime64[D]"))
+        public = [day for year in self._years(days) for day in year.holidays]
+        return _among(days, [*public, *self.extra_holidays]) & ~_among(days, self.extra_working_days)
 
     def is_business(self, dates: Any) -> np.ndarray:
+        """Whether each date is worked, by the country's own weekend and its make-up days."""
         days = np.asarray(dates, dtype="datetime64[D]")
-        return np.is_busday(days) & ~self.is_holiday(days)
+        if self.holidays is None:
+            worked = np.is_busday(days)
+        else:
+            worked = ~_among(days, [day for year in self._years(days) for day in year.days_off])
+        return (worked & ~_among(days, self.extra_holidays)) | _among(days, self.extra_working_days)
+
+    def _years(self, days: np.ndarray) -> list["_Year"]:
+        if self.holidays is None:
+            return []
+        years = np.unique(days.astype("datetime64[Y]")).astype(int) + 1970
+        return [
+            _nerc(int(year)) if self.holidays == NERC else _country(self.holidays, int(year))
+            for year in years
+        ]
 
     def seasons(self, dates: Any) -> np.ndarray:
         """Each date's season key, such as `2013-12-winter`."""
@@ -84,19 +100,51 @@ def clock_time_minutes(text: str) -> int:
     return int(hours) * 60 + int(minutes)
 
 
+class _Year(NamedTuple):
+    holidays: np.ndarray
+    days_off: np.ndarray
+
+
+def _among(days: np.ndarray, listed: Any) -> np.ndarray:
+    return np.isin(days, np.array(listed, "datetime64[D]"))
+
+
+def _days_of(year: int) -> np.ndarray:
+    return np.arange(f"{year:04}", f"{year + 1:04}", dtype="datetime64[D]")
+
+
 @cache
-def _holidays(code: str, year: int) -> tuple[np.datetime64, ...]:
+def _country(code: str, year: int) -> _Year:
     import holidays
 
     country, _, subdivision = code.partition("-")
     try:
-        days = holidays.country_holidays(country, subdiv=subdivision or None, years=year)
+        # A make-up day may be listed under the year of the holiday that it makes up for.
+        known = holidays.country_holidays(
+            country, subdiv=subdivision or None, years=range(year - 1, year + 2)
+        )
     except NotImplementedError:
         raise UserError(
             f"dr.toml: `holidays` is '{code}', which is not a known country or subdivision. "
-            "Use an ISO code such as US, KR or GB-ENG."
+            f"Use an ISO code such as US, KR or GB-ENG, or {NERC}."
         ) from None
-    return tuple(np.datetime64(day, "D") for day in days)
+    days = _days_of(year)
+    dates = days.tolist()
+    return _Year(
+        days[[day in known for day in dates]], days[[not known.is_working_day(day) for day in dates]]
+    )
+
+
+@cache
+def _nerc(year: int) -> _Year:
+    """The six holidays of North American power markets. One on a Sunday is also kept on the Monday."""
+    fixed = np.array([f"{year}-01-01", f"{year}-07-04", f"{year}-12-25"], "datetime64[D]")
+    kept = np.busday_offset(fixed, 0, "forward", weekmask="1111110")
+    memorial = np.busday_offset(f"{year}-05-31", 0, "backward", weekmask="Mon")
+    labor = np.busday_offset(f"{year}-09-01", 0, "forward", weekmask="Mon")
+    thanksgiving = np.busday_offset(f"{year}-11-01", 3, "forward", weekmask="Thu")
+    holidays, days = np.unique([*fixed, *kept, memorial, labor, thanksgiving]), _days_of(year)
+    return _Year(holidays, days[~np.is_busday(days, holidays=holidays)])
 
 
 @cache
