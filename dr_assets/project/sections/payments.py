@@ -1,0 +1,37 @@
+"""Settings of payments."""
+
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from dr_assets.project.sections.base import Section
+
+
+class Payments(Section):
+    """How delivery becomes money. The reward and the penalty are under `[bids]`."""
+
+    judged_by: Literal["window", "interval"] = "window"
+    """Whether the terms apply to the event as a whole or to each meter interval."""
+    wrong_way: Literal["floored", "netted"] = "floored"
+    """Whether load that moved the wrong way counts as zero, or is charged at the reward."""
+    tolerance: tuple[float, float] = (1, 1)
+    """Shares of the commitment. The penalty is on the shortfall below the first; the reward is paid in full
+    up to the second."""
+    beyond_share: float = Field(0, ge=0, le=1)
+    """The share that is credited of energy above the tolerance band."""
+    minimum_share: float = Field(0, ge=0, le=1)
+    """Delivery under this share of the commitment is credited nothing."""
+    capacity_per_kw: float = Field(0, ge=0)
+    """Paid for each committed kW in each event; pro rata when delivery is below the tolerance band."""
+    customer_share: float = Field(1, ge=0, le=1)
+    """The share of what a customer's delivery earns, or costs, that is passed on to them."""
+    pay_as_declared: bool = False
+    """A site that named a price is paid that, in place of the reward."""
+    currency: str = ""
+    """Shown beside amounts on statements, such as `GBP`."""
+
+    @model_validator(mode="after")
+    def _band_around_the_commitment(self) -> Self:
+        if not 0 < self.tolerance[0] <= 1 <= self.tolerance[1]:
+            raise ValueError("tolerance must be above 0 and lie on both sides of 1, such as [0.9, 1.1]")
+        return self

@@ -1,0 +1,1 @@
+"""From what each meter delivered to who is paid what."""
