@@ -11,12 +11,12 @@ import pandas as pd
 
 from dr_assets.meters.series import DAY
 from dr_assets.pipeline.compute import map_tasks
-from dr_assets.pipeline.receipts import Ledger, Query, Receipt, registered_name, rows_digest
+from dr_assets.pipeline.receipts import FailedCheck, Ledger, Query, Receipt, registered_name, rows_digest
 from dr_assets.pipeline.shard import Shard, resolution, split
 from dr_assets.pipeline.step import Step
 from dr_assets.store.parquet import ParquetFile, Where, write_part
 from dr_assets.store.tracking import Fit
-from dr_assets.store.warehouse import Partition
+from dr_assets.store.warehouse import Partition, fingerprint
 from dr_assets.tables import TABLES
 
 POOLED = "all"
@@ -153,6 +153,12 @@ class Context:
         if name not in self._step.checks:
             raise KeyError(f"step {self._step.name} does not declare the check {name}")
         self.outcome.warnings[name] = problem
+
+    def warnings(self) -> list[FailedCheck]:
+        """The failed checks of all earlier steps. This step is stale when they change."""
+        found = self._ledger.warnings(before=self._step)
+        self.receipt.warnings_read = fingerprint(found)
+        return found
 
     def note(self, text: str) -> None:
         """Tell the user something in the run's output."""

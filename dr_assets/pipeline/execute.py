@@ -28,9 +28,11 @@ def execute(
             step.run(context)
         context.flush()
         _track(context, step, run_id)
+        ledger.drop_superseded(step)
         project.warehouse.commit(draft, slot, partition, context.parts)
         for table, parts in context.parts.items():
             context.receipt.tables_written[table] = Slot(draft, partition, tuple(parts)).digest
+        context.receipt.checks = {name: context.outcome.warnings.get(name) for name in step.checks}
         ledger.save(slot, context.receipt)
     release_memory()
     return context.outcome

@@ -90,6 +90,10 @@ def refresh(
             materialise(step, stale)
             done += len(stale)
             facts = Facts(project)
+        ledger.drop_superseded(step)
+    if all(step in chosen or step.study for step in ledger.steps):
+        for slot in ledger.retired():
+            ledger.discard(slot)
     return done
 
 

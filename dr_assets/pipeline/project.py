@@ -9,6 +9,7 @@ from dr_assets.meters.calendar import Calendar
 from dr_assets.project.folder import Folder
 from dr_assets.project.settings import load_settings
 from dr_assets.store.catalogue import ensure_catalogue
+from dr_assets.store.format import needs_upgrade
 from dr_assets.store.tracking import Tracker
 from dr_assets.store.warehouse import Partition, Warehouse
 
@@ -22,6 +23,8 @@ class Project:
         self.tracker = Tracker(self.folder)
         self.labels = "simulated" if self.settings.simulated else "measured"
         """The `labels` of outcomes taken from this project's readings."""
+        if needs_upgrade(self.folder.warehouse):
+            self.prepare()
 
     def use_compute(self, **changes: str | int | None) -> None:
         """Override `[compute]` for this process."""

@@ -4,7 +4,7 @@ import json
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -75,14 +75,32 @@ class Receipt:
     models_read: dict[str, str | None] = field(default_factory=dict)
     tables_written: dict[str, str] = field(default_factory=dict)
     models_written: list[str] = field(default_factory=list)
+    checks: dict[str, str | None] = field(default_factory=dict)
+    """Each of the step's checks, with its warning if it failed."""
+    warnings_read: str | None = None
+    """A digest of the other steps' warnings, if the step read them."""
 
     @property
     def input_fingerprint(self) -> str:
         return fingerprint([self.recipe, self.queries, self.models_read])
 
 
+class FailedCheck(NamedTuple):
+    name: str
+    sentence: str
+    group: str
+    """The asset group of the step that raised it."""
+
+    def __str__(self) -> str:
+        return f"Warning [{self.name}]: {self.sentence}"
+
+
 def registered_name(model: str, partition: Partition | None) -> str:
     return model if partition is None else f"{model}-{safe_name(partition.group)}-{partition.season}"
+
+
+def _writer(slot: str) -> str:
+    return slot.partition("--")[0]
 
 
 class Ledger:
@@ -126,18 +144,60 @@ class Ledger:
         """Every slot in which the step has left something."""
         names = {path.stem for path in self._folder.glob("*.json")}
         names = names.union(*(self.project.warehouse.slot_names(table) for table in step.writes))
-        return {name for name in names if name.partition("--")[0] == step.name}
+        return {name for name in names if _writer(name) == step.name}
+
+    def superseded(self, table: str) -> list[str]:
+        """The table's slots that were written by a step that no longer writes it."""
+        writers = {step.name for step in self.steps if table in step.writes}
+        return [name for name in self.project.warehouse.slot_names(table) if _writer(name) not in writers]
+
+    def drop_superseded(self, step: Step) -> None:
+        """Until this step takes over its tables, an earlier release's rows stand in for its own."""
+        for table in step.writes:
+            for slot in self.superseded(table):
+                self.project.warehouse.remove(slot, [table])
+
+    def retired(self) -> list[str]:
+        """The slots with a receipt from a step that no longer exists."""
+        names = {step.name for step in self.steps}
+        return sorted(path.stem for path in self._folder.glob("*.json") if _writer(path.stem) not in names)
 
     def model_digest(self, model: str, partition: Partition | None) -> str | None:
         """Stands for a model's current fit; None if there is none."""
-        writer = next(step for step in self.steps if model in step.models)
+        writer = next((step for step in self.steps if model in step.models), None)
+        if writer is None:
+            return None
         receipt = self.load(slot_name(writer.name, partition))
+        if receipt is None:
+            earlier = (
+                self.load(slot) for slot in self.retired() if slot == slot_name(_writer(slot), partition)
+            )
+            receipt = next((each for each in earlier if each and model in each.models_written), None)
         return receipt.input_fingerprint if receipt and model in receipt.models_written else None
+
+    def warnings(self, before: Step | None = None) -> list[FailedCheck]:
+        """The checks that failed when each step last ran, in running order, each sentence once."""
+        steps = self.steps[: self.steps.index(before)] if before else self.steps
+        slots = sorted(path.stem for path in self._folder.glob("*.json"))
+        found = (
+            FailedCheck(name, sentence, step.group)
+            for step in steps
+            if step.checks
+            for slot in slots
+            if _writer(slot) == step.name and (receipt := self.load(slot))
+            for name, sentence in receipt.checks.items()
+            if sentence
+        )
+        return list(dict.fromkeys(found))
 
     def is_fresh(self, step: Step, partition: Partition | None) -> bool:
         name, warehouse = slot_name(step.name, partition), self.project.warehouse
         receipt = self.load(name)
         if receipt is None or receipt.recipe != self.recipe(step):
+            return False
+        if set(step.checks) != set(receipt.checks):
+            return False
+        if receipt.warnings_read and receipt.warnings_read != fingerprint(self.warnings(before=step)):
             return False
         for table in step.writes:
             slot = warehouse.slot(table, name)

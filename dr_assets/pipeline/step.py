@@ -1,7 +1,7 @@
 """A step: one function that writes some tables and models, and a declaration of what it may read."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +9,7 @@ from dr_assets.pipeline.project import Facts, Project
 from dr_assets.store.warehouse import Partition
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Step:
     run: Callable[[Any], None]
     """Takes the `Context` that the runner builds from this declaration."""
@@ -35,8 +35,8 @@ class Step:
     covers: Callable[[Facts, Partition], bool] = lambda facts, partition: True
     watches: Callable[[Project], Any] = lambda project: None
     """Describes files outside the warehouse; the step is stale when the description changes."""
-    checks: tuple[str, ...] = ()
-    """Warnings that it may raise on its first table through `Context.check`."""
+    checks: Mapping[str, str] | tuple[str, ...] = ()
+    """The warnings that it may raise through `Context.check`: each one's name, and what a pass means."""
     version: int = 1
     """Raise it when a change to the code changes the outputs."""
 

@@ -11,12 +11,14 @@ import duckdb
 
 from dr_assets.errors import UserError
 from dr_assets.project.folder import Folder
-from dr_assets.store.format import check_format
+from dr_assets.store.format import needs_upgrade
 from dr_assets.tables import TABLES
 from dr_assets.tables.declare import Table
 
 # Nothing may be downloaded: only the extensions built into the wheel are used.
 OFFLINE: dict = {"autoinstall_known_extensions": False}
+# An analyst's own client may be older than the DuckDB that writes the catalogue.
+_STORAGE_VERSION = "v1.0.0"
 
 
 def quoted(text: str) -> str:
@@ -49,7 +51,7 @@ def ensure_catalogue(warehouse: Path, catalogue: Path) -> None:
     It is replaced by rename and never opened for writing, so an open client blocks nothing.
     """
     script = _script(warehouse)
-    digest = hashlib.sha256(script.encode()).hexdigest()
+    digest = hashlib.sha256(f"{_STORAGE_VERSION} {script}".encode()).hexdigest()
     stamp = warehouse / "catalogue.sha256"
     if catalogue.exists() and stamp.exists() and stamp.read_text("utf-8") == digest:
         return
@@ -59,7 +61,9 @@ def ensure_catalogue(warehouse: Path, catalogue: Path) -> None:
 
     with FileLock(warehouse / "_locks" / "catalogue.lock"):
         folder.mkdir(parents=True)
-        with duckdb.connect(folder / catalogue.name, config=OFFLINE) as connection:
+        with duckdb.connect(config=OFFLINE) as connection:
+            draft = quoted(str(folder / catalogue.name))
+            connection.execute(f"ATTACH {draft} AS draft (STORAGE_VERSION '{_STORAGE_VERSION}'); USE draft")
             connection.execute(f"BEGIN; {script}; COMMIT")
         (folder / catalogue.name).replace(catalogue)
         folder.rmdir()
@@ -70,7 +74,10 @@ def connect(folder: Folder) -> duckdb.DuckDBPyConnection:
     """A read-only connection whose clock is the project's."""
     if not (folder.warehouse / "format.json").exists():
         raise UserError(f"{folder.root} has no outputs yet. Run `dr run` there, or name the project with -C.")
-    check_format(folder.warehouse)
+    if needs_upgrade(folder.warehouse):
+        from dr_assets.store.warehouse import Warehouse  # brings pandas
+
+        Warehouse(folder.warehouse).prepare()
     ensure_catalogue(folder.warehouse, folder.catalogue)
     # Attached rather than opened, because DuckDB would hand back this process's older copy of the path.
     connection = duckdb.connect(config=OFFLINE)

@@ -1,19 +1,22 @@
-"""The warehouse's format version."""
+"""The warehouse's format version, and whether its tables have the declared columns."""
 
+import hashlib
 import json
 from pathlib import Path
 
 from dr_assets.errors import UserError
 from dr_assets.store import atomic
+from dr_assets.tables import TABLES
+from dr_assets.tables.declare import Table
 
-FORMAT = 1
+FORMAT = 2
 
 
-def check_format(warehouse: Path) -> None:
-    """Refuse a warehouse that a later release wrote, before anything touches it."""
+def check_format(warehouse: Path) -> int | None:
+    """The stored format, if there is a warehouse. One that a later release wrote is refused untouched."""
     marker = warehouse / "format.json"
     if not marker.exists():
-        return
+        return None
     try:
         found = int(json.loads(marker.read_text("utf-8"))["format"])
     except (ValueError, KeyError, TypeError):
@@ -26,8 +29,23 @@ def check_format(warehouse: Path) -> None:
             f"{marker}: the warehouse has format {found}, newer than this release's {FORMAT}. "
             "Nothing was changed. Upgrade dr-assets to open it."
         )
+    return found
 
 
 def record_format(warehouse: Path) -> None:
-    if not (warehouse / "format.json").exists():
+    if check_format(warehouse) != FORMAT:
         atomic.write_text(warehouse / "format.json", json.dumps({"format": FORMAT}))
+
+
+def columns_file(warehouse: Path, table: Table) -> Path:
+    """An empty Parquet file that gives a view its columns, and vouches that every slot has them too."""
+    digest = hashlib.sha256(json.dumps(table.names).encode()).hexdigest()
+    return warehouse / table.name / "_columns" / f"{digest[:8]}.parquet"
+
+
+def needs_upgrade(warehouse: Path) -> bool:
+    """Whether a stored warehouse lacks a table or a column of this release."""
+    found = check_format(warehouse)
+    if found is None:
+        return False
+    return found < FORMAT or not all(columns_file(warehouse, table).exists() for table in TABLES.values())

@@ -66,6 +66,32 @@ def write_part(table: Table, frame: pd.DataFrame, path: Path) -> ParquetFile:
         raise DeclarationError(table.name, f"columns {absent} are missing")
     frame = _in_key_order(table, frame)
     rows = pa.table({column.name: _to_arrow(table, column, frame[column.name]) for column in table.columns})
+    digest = _store(table, rows, path)
+    meters = frame["meter_id"].dropna().unique() if "meter_id" in table.key else []
+    days = _day_digests(frame) if table is LOADS and len(frame) else {}
+    return ParquetFile(
+        path.name, len(frame), digest, min(meters, default=None), max(meters, default=None), days
+    )
+
+
+def has_columns(table: Table, path: Path) -> bool:
+    return bool(pq.read_schema(path).names == table.names)
+
+
+def add_columns(table: Table, source: Path, path: Path) -> str:
+    """Copy a file, filling the columns that it lacks with their `earlier` value. Gives the copy's digest."""
+    with pq.ParquetFile(source) as file:
+        stored = file.read()
+    columns = {
+        column.name: stored[column.name]
+        if column.name in stored.column_names
+        else pa.repeat(pa.scalar(column.earlier).cast(_ARROW_TYPES[column.type]), len(stored))
+        for column in table.columns
+    }
+    return _store(table, pa.table(columns), path)
+
+
+def _store(table: Table, rows: pa.Table, path: Path) -> str:
     stamps = [column.name for column in table.columns if column.type == "TIMESTAMPTZ"]
     path.parent.mkdir(parents=True, exist_ok=True)
     pq.write_table(
@@ -80,12 +106,7 @@ def write_part(table: Table, frame: pd.DataFrame, path: Path) -> ParquetFile:
     )
     atomic.flush(path)
     with path.open("rb") as file:
-        digest = hashlib.file_digest(file, "sha256").hexdigest()
-    meters = frame["meter_id"].dropna().unique() if "meter_id" in table.key else []
-    days = _day_digests(frame) if table is LOADS and len(frame) else {}
-    return ParquetFile(
-        path.name, len(frame), digest, min(meters, default=None), max(meters, default=None), days
-    )
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def scramble(hashes: np.ndarray, *columns: np.ndarray) -> np.ndarray:

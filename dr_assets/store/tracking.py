@@ -33,6 +33,10 @@ class Fit:
     curves: Mapping[str, Sequence[float]] = field(default_factory=dict)
     tags: Mapping[str, str] = field(default_factory=dict)
     register: str | None = None
+    example: Any = None
+    """A frame that `model.predict` accepts. It is stored with the model and gives it its signature."""
+    seconds: float | None = None
+    """How long the fit took. By default, the time since the step began or logged its previous fit."""
 
 
 class Tracker:

@@ -5,9 +5,9 @@ import json
 import re
 import shutil
 import uuid
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,9 +15,10 @@ import pandas as pd
 from filelock import FileLock, Timeout
 
 from dr_assets.store import atomic
-from dr_assets.store.format import check_format, record_format
-from dr_assets.store.parquet import ParquetFile, Where, read_parts, write_part
+from dr_assets.store.format import check_format, columns_file, record_format
+from dr_assets.store.parquet import ParquetFile, Where, add_columns, has_columns, read_parts, write_part
 from dr_assets.tables import TABLES
+from dr_assets.tables.declare import Table
 
 _MANIFEST = "_manifest.json"
 
@@ -65,23 +66,27 @@ class Warehouse:
         self.root = root
 
     def prepare(self) -> None:
-        """Create what is missing, and tidy up after a run that was killed."""
+        """Tidy up after a run that was killed, and give every table its declared columns.
+
+        This is also the migration from earlier formats. It can be cut short anywhere and run again.
+        """
+        # First, so that an earlier release refuses a warehouse that is only partly upgraded.
         record_format(self.root)
         with self.lock("prepare"):
-            for name, table in TABLES.items():
-                # The views' glob must always match a file, and this one gives them their columns.
-                columns = self.root / name / "_columns" / f"{fingerprint(table.names)[:8]}.parquet"
-                if not columns.exists():
-                    with self.draft("columns") as draft:
-                        write_part(table, pd.DataFrame(), draft / name / columns.name)
-                        columns.parent.parent.mkdir(exist_ok=True)
-                        atomic.replace_folder(draft / name, columns.parent, draft / "old")
             for draft in (self.root / "_drafts").glob("*"):
                 try:
                     with self.lock(draft.name.rpartition(".")[0]).acquire(timeout=0):
                         self._clear_draft(draft)
                 except Timeout:
                     continue  # its run is alive
+            for name, table in TABLES.items():
+                if not (columns := columns_file(self.root, table)).exists():
+                    for slot in self.slot_names(name):
+                        self._widen(table, slot)
+                    with self.draft("columns") as draft:
+                        write_part(table, pd.DataFrame(), draft / name / columns.name)
+                        columns.parent.parent.mkdir(exist_ok=True)
+                        atomic.replace_folder(draft / name, columns.parent, draft / "old")
 
     def lock(self, name: str) -> FileLock:
         (self.root / "_locks").mkdir(parents=True, exist_ok=True)
@@ -112,9 +117,9 @@ class Warehouse:
         for table in parts:
             atomic.replace_folder(draft / table, self.root / table / slot, draft / "_parked" / table / slot)
 
-    def remove(self, slot: str) -> None:
+    def remove(self, slot: str, tables: Iterable[str] = TABLES) -> None:
         with self.draft(slot) as draft:
-            for table in TABLES:
+            for table in tables:
                 if (self.root / table / slot).exists():
                     (self.root / table / slot).rename(draft / table)
 
@@ -161,6 +166,19 @@ class Warehouse:
         ]
         files = [file for slot in self.slots(table, groups, seasons) if slot.rows for file in slot.files]
         return read_parts(declared, files, columns, [*scope, *where])
+
+    def _widen(self, table: Table, name: str) -> None:
+        """The slot's digest changes with its columns, so the step that wrote it becomes stale."""
+        with self.draft(name) as draft:
+            slot = self.slot(table.name, name)
+            if slot is None or all(has_columns(table, file) for file in slot.files if file.exists()):
+                return
+            parts = [
+                replace(part, digest=add_columns(table, file, draft / table.name / part.name))
+                for part, file in zip(slot.parts, slot.files, strict=True)
+                if file.exists()
+            ]
+            self.commit(draft, name, slot.partition, {table.name: parts})
 
     def _clear_draft(self, draft: Path) -> None:
         for parked in draft.glob("_parked/*/*"):
