@@ -1,4 +1,4 @@
-"""Settings of where work runs and when models are refitted."""
+"""Settings of where work runs, when models are refitted and when readings are late."""
 
 from pydantic import Field
 
@@ -23,3 +23,10 @@ class Retraining(Section):
     """Refit once this many days of readings are new."""
     changed_share: float = Field(0.01, ge=0)
     """Refit once corrections and late readings change this share of the energy trained on."""
+
+
+class Monitoring(Section):
+    """When Dagster reports that readings have stopped arriving."""
+
+    late_after_hours: float = Field(72, ge=0)
+    """The newest reading may be this old. 0 turns the check off, as for a study of past years."""
