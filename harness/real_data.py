@@ -22,6 +22,7 @@ def copy_project(name, destination):
         shutil.copytree(
             real_data(folder), destination / folder, copy_function=shutil.copyfile, dirs_exist_ok=True
         )
-    for path in [destination, *destination.rglob("*")]:
-        path.chmod(0o755 if path.is_dir() else 0o644)
+        # Only what was copied: the destination may hold other things, and chmod follows links.
+        for path in [real_data(folder), *real_data(folder).rglob("*")]:
+            (destination / path.relative_to(REAL_DATA)).chmod(0o755 if path.is_dir() else 0o644)
     return destination / name
