@@ -25,7 +25,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     every.add_argument("--date-order", choices=("dmy", "mdy", "ymd"), help="how to read 01/02/2024")
     every.add_argument("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark")
     every.add_argument("--encoding", help="the encoding of files that are not Unicode, such as cp1252")
-    every.add_argument("--temperature-unit", choices=("C", "F"), type=str.upper, help="the weather's unit")
+    every.add_argument(
+        "--temperature-unit", choices=("C", "F", "K"), type=str.upper, help="the weather's unit"
+    )
 
     readings = parser.add_argument_group("readings")
     readings.add_argument("--unit", help="Wh, kWh or MWh; or mean power in W, kW or MW")

@@ -166,7 +166,7 @@ def _ask(question: str, key: str, *choices: Any) -> Finding:
             by_text.get(answer.lower(), int(answer) if answer.isdigit() else answer) if answer else choices[0]
         )
         try:
-            source_of("readings" if choices[0] not in ("C", "F") else "weather", {key: value})
+            source_of("readings" if choices[0] not in ("C", "F", "K") else "weather", {key: value})
         except ValidationError as error:
             _say(f"  {error.errors()[0]['msg'].removeprefix('Value error, ')}")
         else:

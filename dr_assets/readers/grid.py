@@ -15,6 +15,7 @@ from dr_assets.readers.attempt import Attempt, counted, listed, quoted
 from dr_assets.readers.vocabulary import TOTAL, words
 
 Row = tuple[int, list[str]]
+SAMPLE_ROWS = 300
 
 # A spreadsheet's fractions are passed on as 1.5e0, which no decimal mark can make ambiguous.
 TYPED_FRACTION = re.compile(r"-?\d+\.\d+e0")
@@ -143,6 +144,11 @@ class Grid:
                 if filled:
                     self.attempt.note("Passed over rows of totals, remarks or repeated headers.")
         return block.keep(keep)
+
+
+def grid_of_rows(attempt: Attempt[Any], stem: str, header: list[str], rows: list[Row]) -> Grid:
+    sample = [cells for _, cells in rows[:SAMPLE_ROWS]]
+    return Grid(attempt, stem, header, sample, lambda: blocks_of_rows(rows, len(header), attempt))
 
 
 def blocks_of_rows(rows: Iterable[Row], width: int, attempt: Attempt[Any]) -> Iterator[Block]:

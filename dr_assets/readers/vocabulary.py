@@ -55,7 +55,7 @@ NAMES = {
     "time": _set(
         """time timestamp datetime date day ts tstp dt ds datum zeit zeitstempel uhrzeit tijd tijdstip
         heure horodate fecha hora data readingtime readtime readingdate readdate readingdatetime interval
-        settlementdate localtime utc
+        settlementdate localtime utc valid validtime forecasttime targettime observationtime dtiso
         时间 日期 数据日期 数据时间 采集时间 日期时间 时刻 抄表时间 날짜 일시 日時 日付"""
     ),
     "period": _set(
@@ -80,7 +80,18 @@ NAMES = {
     "capacity_kw": _set("capacity contractedcapacity contractcapacity 容量 合同容量"),
     "temperature_c": _set(
         """temperature temp airtemperature airtemp outdoortemperature temperature2m t2m tavg meantemp
-        meantemperature temperatur temperatuur temperatura drybulb 温度 气温 平均气温 기온 気温"""
+        meantemperature temperatur temperatuur temperatura drybulb 温度 气温 平均气温 기온 気温 tempf tempc
+        tmpf tmpc outdoortemp outsidetemp outsidetemperature ambienttemperature drybulbtemperature tempair
+        temperature2mmean lufttemperatur aussentemperatur buitentemperatuur"""
+    ),
+    "station": _set("station stationid weatherstation stationname locationid wetterstation 气象站 站点"),
+    "issued": _set(
+        """issued issuedat issuetime issuedate issuedon forecastissued forecastorigin referencetime runtime
+        inittime modelrun availableat generatedat 发布时间"""
+    ),
+    "irradiance_w_m2": _set(
+        """irradiance solarirradiance globalirradiance globalhorizontalirradiance ghi radiation solarradiation
+        globalradiation shortwaveradiation globalstrahlung 辐照度 总辐射"""
     ),
     "start": _set("start from begin starttime startdate startdatetime validfrom eventstart 开始 开始时间"),
     "end": _set("end to until stop endtime enddate enddatetime validto eventend 结束 结束时间"),
@@ -133,7 +144,9 @@ NO = _set("false f no n 0 nein nee non falsch faux 否")
 
 _NEVER_WITH_A_UNIT = _set("meter_id channel time period")
 _QUALIFIERS = re.compile(r"\([^)]*\)|\[[^\]]*\]")
-_UNIT_TAIL = re.compile(r"( (per|in))?( (([km] ?)?w ?h?|utc|gmt|local|(deg ?)?[cf]|celsius|fahrenheit))+$")
+_UNIT_TAIL = re.compile(
+    r"( (per|in))?( (([km] ?)?w ?h?|utc|gmt|local|(deg ?)?[cf]|celsius|fahrenheit|w ?m ?2))+$"
+)
 
 
 @lru_cache(maxsize=4096)
@@ -164,7 +177,7 @@ def roles(header: str) -> set[str]:
     """Everything a column of this name might be."""
     key, plain = name_key(header), words(header)
     found = {role for role, names in NAMES.items() if key in names}
-    if unit_in(header) and found <= _NEVER_WITH_A_UNIT:
+    if unit_in(header) and not re.search(r"w ?m ?2", plain) and found <= _NEVER_WITH_A_UNIT:
         return {"value"}
     if not found and VALUE.search(plain):
         return {"value"}

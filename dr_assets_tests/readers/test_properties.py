@@ -6,8 +6,6 @@ from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
-from dr_assets_tests.meters.readers.test_resaved import PLAIN
-from dr_assets_tests.meters.readers.test_standards import FEED, NEM12
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -15,6 +13,8 @@ from dr_assets.errors import UserError
 from dr_assets.project.sections.sources import ReadingsSource
 from dr_assets.readers import limits, read_readings
 from dr_assets.readers.files import decoding
+from dr_assets_tests.readers.files.test_resaved import PLAIN
+from dr_assets_tests.readers.formats.test_standards import FEED, NEM12
 from dr_assets_tests.readers.samples import read, write
 
 seeded = settings(max_examples=25, derandomize=True, deadline=None, database=None)

@@ -21,7 +21,7 @@ class Source(Section):
     timezone: str | None = None
     """The clock of stamps that carry no offset, where it is not the project's: an IANA zone or `+10:00`."""
     unit: str | None = None
-    """`C` or `F` for weather; `kWh` or `MWh` for what a price is paid for."""
+    """`C`, `F` or `K` for weather; `kWh` or `MWh` for what a price is paid for."""
     columns: dict[str, str] = {}  # noqa: RUF012  # pydantic copies defaults
     """The file's name for each of our columns, as in `{ meter_id = "Site" }`; `""` ignores a column."""
     date_order: Literal["dmy", "mdy", "ymd"] | None = None

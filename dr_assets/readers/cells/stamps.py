@@ -1,6 +1,5 @@
 """Reads columns of stamps, parsing each distinct date and time of day once."""
 
-import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,11 +7,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from dr_assets.readers.attempt import Attempt, quoted
+from dr_assets.readers.attempt import quoted
 from dr_assets.readers.cells import clock
 from dr_assets.readers.cells.date_text import CLOCK, DAY, NO_OFFSET, in_order, parse_date, parse_time
-from dr_assets.readers.grid import distinct_text
-from dr_assets.readers.vocabulary import words
+from dr_assets.readers.grid import Grid, distinct_text
 
 _SPLIT = rf"(?s)^(?P<before>.*?)(?:(?P<time>{CLOCK})(?P<after>.*))?$"
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
@@ -41,11 +39,10 @@ def in_united_states(zone: str) -> bool:
 class StampReader:
     """Reads all the stamps of one table, so that they share one date order."""
 
-    def __init__(self, attempt: Attempt[Any], headers: list[str]) -> None:
-        self.attempt = attempt
-        says_utc = any({"utc", "gmt"} & set(words(name).split()) for name in headers)
-        stated = _offset_in_header(headers) or "UTC"
-        self.clock: str = attempt.source.timezone or (stated if says_utc else attempt.timezone)
+    def __init__(self, grid: Grid, columns: list[int]) -> None:
+        self.attempt = attempt = grid.attempt
+        stated = clock.stated([grid.header[column] for column in columns], grid.titles, attempt.timezone)
+        self.clock: str = attempt.source.timezone or stated or attempt.timezone
         self.timed = self.zoneless = self.has_24_00 = self.has_ranges = False
         self._open: dict[tuple[int, int, int], int] = {}
         self._examples: list[tuple[str, int]] = []
@@ -152,9 +149,3 @@ def not_a_stamp(cell: str, column: str) -> str:
 
 def _foreign(texts: pa.Array) -> bool:
     return pc.all(pc.string_is_ascii(texts)).as_py() is False
-
-
-def _offset_in_header(headers: list[str]) -> str | None:
-    """The clock named by a header such as `Time (UTC+1)`."""
-    match = re.search(r"(?i)(?:utc|gmt) ?([+-])(0?\d|1[0-4])(?::?([0-5]\d))?\b", " ".join(headers))
-    return f"{match[1]}{int(match[2]):02}:{match[3] or '00'}" if match else None

@@ -55,7 +55,9 @@ class Text:
                     "Check that this is a table with line ends.",
                     line,
                 )
-            cut = (data.rfind(b">") + 1 or len(data)) if markup else _last_row_end(data)
+            cut = (
+                (max(data.rfind(b">"), data.rfind(b",")) + 1 or len(data)) if markup else _last_row_end(data)
+            )
             piece, rest = data[:cut], data[cut:] + held
             if piece:
                 yield line, self._utf8(piece, line)
@@ -63,8 +65,8 @@ class Text:
         if rest := _unix_lines(rest).rstrip(b"\x1a\n"):
             yield line, self._utf8(rest + b"\n", line)
 
-    def is_markup(self) -> bool:
-        return next(self._chunks(4096), b"").lstrip().startswith(b"<")
+    def opening(self) -> bytes:
+        return next(self._chunks(4096), b"").lstrip()
 
     def _chunks(self, size: int) -> Iterator[bytes]:
         """The bytes, with UTF-16 and UTF-32 already turned into UTF-8."""

@@ -13,8 +13,8 @@ import pyarrow.csv
 from dr_assets.readers.attempt import Attempt, setting
 from dr_assets.readers.files import decoding
 from dr_assets.readers.files.decoding import Text
-from dr_assets.readers.files.header import HEAD_ROWS, Head, find_head
-from dr_assets.readers.grid import Block, Grid, Row, blocks_of_rows
+from dr_assets.readers.files.header import Head, find_head
+from dr_assets.readers.grid import SAMPLE_ROWS, Block, Grid, Row, blocks_of_rows
 
 SEPARATORS = (",", ";", "\t", "|")
 _HEAD_BYTES = 2**17
@@ -61,7 +61,7 @@ def delimited_grid(text: Text, start: str) -> Grid:
     separator = attempt.source.separator or (told[1] if told and told[1].isascii() else None)
     heads: dict[str, Head] = {}
     for mark in [separator] if separator else [mark for mark in SEPARATORS if mark in start]:
-        if head := find_head(list(islice(rows_of(start, 1, mark, None), HEAD_ROWS)), attempt):
+        if head := find_head(list(islice(rows_of(start, 1, mark, None), SAMPLE_ROWS)), attempt):
             heads[mark] = head
     if not heads:
         raise attempt.no_table(

@@ -11,6 +11,7 @@ from dr_assets.readers.files.containers import Member, members
 from dr_assets.readers.files.decoding import Text
 from dr_assets.readers.files.delimited import delimited_grid, first_lines
 from dr_assets.readers.files.typed import parquet_grids, workbook_grids
+from dr_assets.readers.formats.weather_services import json_grid, noaa_grid
 from dr_assets.readers.grid import Grid
 
 _NEM = re.compile(
@@ -50,11 +51,13 @@ def _documents(member: Member) -> Iterator[Document]:
         yield from parquet_grids(member)
     elif member.kind == "workbook":
         yield from workbook_grids(member)
-    elif (text := Text(member)).is_markup():
+    elif (opening := (text := Text(member)).opening()).startswith(b"<"):
         yield Markup(text)
+    elif re.match(rb'(\[\s*)?\{\s*"', opening):
+        yield json_grid(text)
     else:
         start = first_lines(text)
-        if re.match(r'\s*(\[\s*)?\{\s*"', start):
-            raise member.attempt.no_table("it is JSON. Save it as CSV, .xlsx or Parquet.")
-        nem = _NEM.search(start[:20_000])
-        yield Nem12(text, nem[1] or nem[2]) if nem else delimited_grid(text, start)
+        if nem := _NEM.search(start[:20_000]):
+            yield Nem12(text, nem[1] or nem[2])
+        else:
+            yield noaa_grid(delimited_grid(text, start))

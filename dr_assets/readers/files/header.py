@@ -11,7 +11,6 @@ from dr_assets.readers.cells.numbers import is_number
 from dr_assets.readers.grid import Row, clean
 from dr_assets.readers.vocabulary import NAMES, UNIT_PATTERN, name_key, roles, words
 
-HEAD_ROWS = 300
 _HEADER_WITHIN = 60
 _OTHER_UNIT = re.compile(r"[(\[].*[)\]]|°[CF]|-|.*yy.*", re.IGNORECASE)
 

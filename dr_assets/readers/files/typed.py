@@ -15,8 +15,8 @@ from dr_assets.errors import UserError
 from dr_assets.readers import limits
 from dr_assets.readers.attempt import Attempt, listed, quoted
 from dr_assets.readers.files.containers import Member, check_unpacked
-from dr_assets.readers.files.header import HEAD_ROWS, check_width, find_head
-from dr_assets.readers.grid import Block, Grid, Row, blocks_of_rows, clean
+from dr_assets.readers.files.header import check_width, find_head
+from dr_assets.readers.grid import SAMPLE_ROWS, Block, Grid, Row, blocks_of_rows, clean
 
 
 @contextmanager
@@ -50,7 +50,7 @@ def parquet_grids(member: Member) -> Iterator[Grid]:
                     yield Block([_plain(c) for c in batch.columns], done + 1 + np.arange(len(batch)))
                     done += len(batch)
 
-        first = next(blocks(HEAD_ROWS), Block([], np.array([])))
+        first = next(blocks(SAMPLE_ROWS), Block([], np.array([])))
         texts = [column.cast(pa.string()).fill_null("").to_pylist() for column in first.columns]
         header = ["" if name.startswith("__index_level") else clean(name) for name in names]
         yield Grid(attempt, member.stem, header, [list(row) for row in zip(*texts, strict=True)], blocks)
@@ -98,7 +98,7 @@ def _sheet_grid(sheet: Any, member: Member, name_it: bool) -> Grid | None:
                 yield line, [_cell_text(cell) for cell in cells]
 
     rows = numbered()
-    top = list(islice(rows, HEAD_ROWS))
+    top = list(islice(rows, SAMPLE_ROWS))
     head = find_head(top, attempt)
     if head is None:
         if top:

@@ -30,7 +30,7 @@ class RecordReader:
     def __init__(self, grid: Grid, layout: Layout) -> None:
         self.grid, self.layout = grid, layout
         self.attempt: Attempt[ReadingsSource] = grid.attempt
-        self.stamps = StampReader(grid.attempt, [grid.header[column] for column in layout.when.columns])
+        self.stamps = StampReader(grid, layout.when.columns)
         self.series: list[Series] = []
         self.periods: set[int] = set()
         self._numbers = NumberReader(grid)

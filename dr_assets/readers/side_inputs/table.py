@@ -24,10 +24,10 @@ COLUMNS = {
     "declarations": (("event_id", "meter_id", "participates"), ("declared_kw", "declared_price")),
     "events": (("event_id", "tariff_group", "start", "end"), ("reward_per_kwh", "price_cap")),
     "prices": (("tariff_group", "start", "end", "price_per_kwh"), ()),
-    "weather": (("time", "temperature_c"), ()),
+    "weather": (("time", "temperature_c"), ("station", "issued", "irradiance_w_m2")),
     "customers": (("meter_id", "tariff_group"), ("sector", "industry", "capacity_kw")),
 }
-_STAMPS = ("time", "start", "end")
+_STAMPS = ("time", "start", "end", "issued")
 
 
 def match_columns(grid: Grid, kind: str) -> dict[str, list[int]]:
@@ -89,8 +89,9 @@ class SideTable:
         )
         self.lines = self.block.lines
         self._numbers = NumberReader(self.grid)
-        stamp_headers = [self.grid.header[c] for role in _STAMPS for c in self._columns.get(role, [])]
-        self.stamps = StampReader(self.attempt, stamp_headers)
+        stamps = [column for role in _STAMPS for column in self._columns.get(role, [])]
+        self.stamps = StampReader(self.grid, stamps)
+        self._note_unread()
 
     def header(self, role: str) -> str:
         return self.grid.header[self._column(role)] if role in self._columns else ""
@@ -115,19 +116,23 @@ class SideTable:
             return np.full(len(self.block), np.nan)
         return self._numbers.read(self.block, [self._column(role)])[:, 0]
 
-    def wall_times(self, *roles: str, within_days: bool = False) -> list[Stamps]:
-        """The stamps of the columns, with their dates settled."""
+    def wall_times(
+        self, *roles: str, within_days: bool = False, optional: tuple[str, ...] = ()
+    ) -> list[Stamps]:
+        """The stamps of the columns, with their dates settled. An empty `optional` one is marked `bad`."""
         read = []
         for role in roles:
+            if role not in self._columns:
+                read.append(self.stamps.read(pa.nulls(len(self.block), pa.string()), self.lines))
+                continue
             date, time = self._date_and_time(role)
             stamps = self.stamps.read(
                 self.block.columns[date], self.lines, None if time is None else self.block.columns[time]
             )
-            if stamps.bad.any():
-                cell = " ".join(
-                    self.block.cell(int(stamps.bad.argmax()), c) for c in (date, time) if c is not None
-                )
-                self.refuse(stamps.bad, not_a_stamp(cell, self.grid.header[date]))
+            bad = stamps.bad & (self.text(role, False).notna().to_numpy() if role in optional else True)
+            if bad.any():
+                cell = " ".join(self.block.cell(int(bad.argmax()), c) for c in (date, time) if c is not None)
+                self.refuse(bad, not_a_stamp(cell, self.grid.header[date]))
             read.append(stamps)
         midnights = self.stamps.settle(within_days and self.stamps.timed)
         for stamps in read:
@@ -164,6 +169,14 @@ class SideTable:
                 f"`{role}` could be any of {listed(names)}.", f"columns.{role}", *names
             )
         return first
+
+    def _note_unread(self) -> None:
+        read = {columns[0] for role, columns in self._columns.items() if role not in _STAMPS}
+        read |= {
+            c for role in _STAMPS if role in self._columns for c in self._date_and_time(role) if c is not None
+        }
+        if unread := [name for column, name in enumerate(self.grid.header) if name and column not in read]:
+            self.attempt.note(f"Columns not read: {listed(unread, 20)}.")
 
     def _refuse_misspelt(self, optional: tuple[str, ...]) -> None:
         used = {column for columns in self._columns.values() for column in columns}

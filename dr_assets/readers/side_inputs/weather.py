@@ -1,4 +1,4 @@
-"""The weather file."""
+"""The weather file: observations and forecasts, of one station or several."""
 
 import re
 import unicodedata
@@ -10,53 +10,87 @@ from dr_assets.readers.attempt import quoted
 from dr_assets.readers.batch import utc
 from dr_assets.readers.cells import clock
 from dr_assets.readers.cells.date_text import DAY, NO_OFFSET
-from dr_assets.readers.cells.stamps import in_united_states
+from dr_assets.readers.cells.stamps import Stamps, in_united_states
+from dr_assets.readers.side_inputs.climate import out_of_season
 from dr_assets.readers.side_inputs.table import SideTable
-from dr_assets.readers.side_inputs.values import (
-    unique_rows,
-)
+from dr_assets.readers.side_inputs.values import unique_rows
 from dr_assets.readers.vocabulary import words
 
+KEY = ["station", "time", "issued"]
 _COLDEST_C, _HOTTEST_C = -70, 60
+_BRIGHTEST_W_M2 = 2000
 
 
 def weather_rows(table: SideTable) -> pd.DataFrame:
-    (stamps,) = table.wall_times("time", within_days=True)
-    celsius = _celsius(table, table.number("temperature_c"))
-    if np.isnan(celsius).all():
+    """`time`, `temperature_c`, `station` ("" if unnamed), `issued` (NaT if observed), `irradiance_w_m2`."""
+    stamps, issues = table.wall_times("time", "issued", within_days=True, optional=("issued",))
+    degrees, stations = table.number("temperature_c"), table.text("station", required=False).fillna("")
+    if np.isnan(degrees).all():
         raise table.attempt.error("it holds no temperatures. Add them, or remove `weather` from dr.toml.")
+    issued = utc(clock.localise(issues.seconds, table.stamps.clock, issues.offset).last).where(~issues.bad)
+    series = pd.factorize(pd.MultiIndex.from_arrays([stations, issued.asi8]))[0]
+    seconds, lost = _instants(table, stamps, series, degrees)
+    rows = pd.DataFrame(
+        {
+            "time": utc(seconds),
+            "temperature_c": _celsius(table, degrees, seconds),
+            "station": stations,
+            "issued": issued,
+            "irradiance_w_m2": _irradiance(table),
+        }
+    )
+    return unique_rows(table, rows[~np.isnan(degrees) & ~lost], KEY).drop(columns="line")
+
+
+def _instants(
+    table: SideTable, stamps: Stamps, series: np.ndarray, degrees: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's instant, and which rows stray into an hour that the clocks skip."""
     wall, zone = stamps.seconds, table.stamps.clock
     if (wall % DAY == 0).all() and ((stamps.offset == NO_OFFSET) | (stamps.offset == 0)).all():
-        seconds = clock.local_days(wall, table.attempt.timezone)[0]
-    else:
-        at = clock.localise(wall, zone, stamps.offset)
-        second = clock.second_passes(np.zeros(len(wall), int), wall, celsius, at.first != at.last)
-        seconds = np.where(second, at.last, at.first)
-        lost = at.skipped & ~np.isnan(celsius) & np.isin(seconds, seconds[~at.skipped])
-        clock.check_skipped(table.attempt, zone, wall[lost], table.lines[lost], 0)
-        celsius = np.where(lost, np.nan, celsius)
-    rows = pd.DataFrame({"time": utc(seconds), "temperature_c": celsius})
-    return unique_rows(table, rows[~np.isnan(celsius)], ["time"]).drop(columns="line")
+        return clock.local_days(wall, table.attempt.timezone)[0], np.zeros(len(wall), bool)
+    at = clock.localise(wall, zone, stamps.offset)
+    order, second = np.argsort(series, kind="stable"), np.zeros(len(wall), bool)
+    repeated = at.first != at.last
+    second[order] = clock.second_passes(series[order], wall[order], degrees[order], repeated[order])
+    seconds = np.where(second, at.last, at.first)
+    lost = at.skipped & ~np.isnan(degrees) & np.isin(seconds, seconds[~at.skipped])
+    clock.check_skipped(table.attempt, zone, wall[lost], table.lines[lost], 0)
+    return seconds, lost
 
 
-def _celsius(table: SideTable, degrees: np.ndarray) -> np.ndarray:
-    told = table.attempt.source.unit
-    header = unicodedata.normalize("NFKC", table.header("temperature_c"))
-    scales = re.findall(
-        r"\b(?:deg(?:rees)? ?)?([cf])(?:elsius|ahrenheit)?\b", words(header if told is None else told)
-    )
-    if told is not None and not scales:
-        raise table.attempt.error(f'`unit` in dr.toml is {quoted(told)}. Write "C" or "F".')
-    if not scales and not np.isnan(degrees).all():
-        is_hot = np.nanmax(degrees) > 50 or np.nanmedian(degrees) > 38
-        likely = ("F", "C") if is_hot or in_united_states(table.attempt.timezone) else ("C", "F")
-        raise table.attempt.undecided(f"column {quoted(header)} could be in °C or °F.", "unit", *likely)
-    celsius = np.round((degrees - 32) / 1.8, 6) if scales == ["f"] else degrees
-    if (odd := (celsius < _COLDEST_C) | (celsius > _HOTTEST_C)).any():
+def _celsius(table: SideTable, degrees: np.ndarray, seconds: np.ndarray) -> np.ndarray:
+    attempt, header = table.attempt, unicodedata.normalize("NFKC", table.header("temperature_c"))
+    text = re.sub(r"(?<=[a-z])(?=[CF]$)", " ", attempt.source.unit or header)
+    scale = re.search(r"\b(?:deg(?:rees)? ?|temp)?([cfk])(?:elsius|ahrenheit|elvin)?\b", words(text))
+    as_celsius = {"C": degrees, "F": np.round((degrees - 32) / 1.8, 6), "K": np.round(degrees - 273.15, 6)}
+    doubts = {unit: out_of_season(seconds, as_celsius[unit], attempt.timezone) for unit in as_celsius}
+    if not scale and attempt.source.unit:
+        raise attempt.error(f'`unit` in dr.toml is {quoted(attempt.source.unit)}. Write "C", "F" or "K".')
+    if not scale:
+        usual = "F" if in_united_states(attempt.timezone) or np.nanmax(degrees) > 50 else "C"
+        units = ["K"] if np.nanmedian(degrees) > 200 else ["C", "F"]
+        units.sort(key=lambda unit: (bool(doubts[unit]), unit != usual))
+        raise attempt.undecided(f"column {quoted(header)} does not give its scale.", "unit", *units)
+    unit = scale[1].upper()
+    if (odd := (as_celsius[unit] < _COLDEST_C) | (as_celsius[unit] > _HOTTEST_C)).any():
+        problem = f"{degrees[odd][0]:g} °{unit} is not a plausible temperature."
         table.refuse(
-            odd,
-            f"{degrees[odd][0]:g} °{scales[0].upper()} is not a plausible temperature. Correct it, "
-            "leave it empty, "
-            'or set `unit` ("C" or "F") in dr.toml.',
+            odd, f'{problem} Correct it, leave it empty, or set `unit` ("C", "F" or "K") in dr.toml.'
         )
-    return celsius
+    if doubts[unit]:
+        other = "F" if unit == "C" else "C"
+        mend = "Check the file" if doubts[other] else f'If they are in °{other}, set `unit = "{other}"`'
+        attempt.note(f"Read as °{unit}, the temperatures are implausible: {doubts[unit]}. {mend}.")
+    return as_celsius[unit]
+
+
+def _irradiance(table: SideTable) -> np.ndarray:
+    header, watts = table.header("irradiance_w_m2"), table.number("irradiance_w_m2")
+    plain = words(header)
+    watts = watts * 1000 if re.search(r"\bkw\b", plain) else watts
+    if re.search(r"\b([km]?j|kwh|lux)\b", plain) or (watts > _BRIGHTEST_W_M2).mean() > 0.01:
+        table.attempt.note(f"Column {quoted(header)} is not in W/m², so it is not read.")
+        return np.full(len(watts), np.nan)
+    # Sensors dip just below zero at night; far beyond either end lie codes for a missing value.
+    return np.where((watts < -50) | (watts > _BRIGHTEST_W_M2), np.nan, np.maximum(watts, 0))

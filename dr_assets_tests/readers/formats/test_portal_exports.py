@@ -1,9 +1,9 @@
 """Column names as utilities' portals use them, with made-up values."""
 
 import pytest
-from dr_assets_tests.meters.readers.test_layouts import clock_times
 
 from dr_assets.errors import UserError
+from dr_assets_tests.readers.columns.test_layouts import clock_times
 from dr_assets_tests.readers.samples import read, rows, write
 
 
