@@ -34,6 +34,11 @@ class Estimate:
     baselines: dict[str, np.ndarray]
     inflated: np.ndarray
 
+    def of(self, meters: np.ndarray, intervals: slice = slice(None)) -> "Estimate":
+        """The same for some of its rows and columns."""
+        baselines = {method: kw[meters, intervals] for method, kw in self.baselines.items()}
+        return Estimate(self.actual[meters, intervals], baselines, self.inflated[meters])
+
 
 def trial_spans(history: History, event: Span, rules: Baselines) -> list[Span]:
     """The event's hours on the latest earlier days without an event, those of its own type first."""

@@ -21,6 +21,12 @@ class Window:
 
 
 class History:
+    """A panel beside what its meters were told.
+
+    `event_day` and `calm_days` are by meter and day, `in_event` and `disturbed` by meter and slot: a meter
+    that was not called has an ordinary day. The `group_` arrays say the same of the group as a whole.
+    """
+
     def __init__(self, panel: Panel, signals: Signals, weather: pd.DataFrame) -> None:
         self.panel, self.signals, self.calendar = panel, signals, signals.calendar
         self.per_day, self.minutes = panel.slots_per_day, panel.minutes
@@ -29,10 +35,13 @@ class History:
         clock = np.arange(self.per_day) * self.minutes
         times = self.calendar.instants(np.repeat(self.dates, self.per_day), np.tile(clock, len(self.dates)))
         self.business = self.calendar.is_business(self.dates)
-        self.event_day = np.isin(self.dates, signals.event_dates())
-        self.in_event = signals.in_event(times, self.minutes)
-        self.disturbed = signals.disturbed(times, self.minutes)
-        self.calm_days = ~self.event_day & ~self.disturbed.reshape(-1, self.per_day).any(axis=1)
+        self.group_event_day = np.isin(self.dates, signals.event_dates())
+        self.group_in_event, priced = signals.in_event(times, self.minutes), signals.unusual_price(times)
+        self.group_disturbed = self.group_in_event | priced
+        self.in_event = signals.called(panel.meters, times, times + pd.Timedelta(minutes=self.minutes))
+        self.disturbed = self.in_event | (priced & signals.enrolled(panel.meters, times))
+        self.event_day = self.in_event.reshape(self.cube.shape).any(axis=2)
+        self.calm_days = ~self.disturbed.reshape(self.cube.shape).any(axis=2)
         self.temperature = temperature_at(weather, times)
 
     def window(self, start: pd.Timestamp, end: pd.Timestamp) -> Window:
@@ -59,13 +68,24 @@ class History:
         return self.take(self.kw, np.array([window.day]), window.slots)[:, 0]
 
     def ordinary_days(self, window: Window, lookback_days: int, same_type: bool = True) -> np.ndarray:
-        """Earlier days, newest first, with no event and with usual prices in the window's hours."""
+        """Earlier days, newest first, on which the group had no event and usual prices in these hours."""
+        days = self._earlier_days(window, lookback_days, same_type)
+        calm = self.take(self.group_disturbed, days, window.slots).sum(axis=1) == 0
+        return days[calm & ~self.group_event_day[days]]
+
+    def own_ordinary_days(
+        self, window: Window, lookback_days: int, same_type: bool = True
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The earlier days that were ordinary for some meter, and by meter and day for which."""
+        days = self._earlier_days(window, lookback_days, same_type)
+        ordinary = (self.take(self.disturbed, days, window.slots).sum(axis=2) == 0) & ~self.event_day[:, days]
+        return days[ordinary.any(axis=0)], ordinary[:, ordinary.any(axis=0)]
+
+    def _earlier_days(self, window: Window, lookback_days: int, same_type: bool) -> np.ndarray:
         # A window longer than a day must not reach into itself.
         newest = window.day - 1 - (int(np.ptp(window.slots)) // self.per_day)
         days = np.arange(min(newest, len(self.dates) - 1), max(window.day - lookback_days, 0) - 1, -1)
-        calm = self.take(self.disturbed, days, window.slots).sum(axis=1) == 0
-        alike = self.business[days] == self.business[window.day] if same_type else True
-        return days[calm & alike & ~self.event_day[days]]
+        return days[self.business[days] == self.business[window.day]] if same_type else days
 
     def calm_means(self, first_slot: int, end_slot: int) -> np.ndarray:
         """Mean power per meter and day over a run of slots; NaN unless most of it is known and
@@ -81,7 +101,7 @@ class History:
     def _running_totals(self) -> tuple[np.ndarray, np.ndarray]:
         """By slot and meter: one slot of every day is then a few contiguous rows."""
         kw = np.ascontiguousarray(self.kw.T)
-        known = np.isfinite(kw) & ~self.disturbed[:, None]
+        known = np.isfinite(kw) & ~self.disturbed.T
         sums, counts = np.zeros((len(kw) + 1, len(self.kw))), np.zeros((len(kw) + 1, len(self.kw)), np.int32)
         np.cumsum(np.where(known, kw, 0), axis=0, out=sums[1:])
         np.cumsum(known, axis=0, out=counts[1:])

@@ -109,7 +109,7 @@ def examples(history: History, days: np.ndarray, first: int, end: int, gap_hours
             plain.append((lead.mean(0.5 ** (age / 3)) + _FLOOR_KW) / (np.abs(usual) + _FLOOR_KW))
     # The swing of the last hours tells whether anyone is at home.
     recent = np.arange(stop - hours(6), stop)
-    calm = history.take(history.disturbed, days, recent).sum(axis=1) == 0
+    calm = history.take(history.disturbed, days, recent).sum(axis=2) == 0
     in_kw.append(np.where(calm, np.ptp(history.take(history.kw, days, recent), axis=2), np.nan))
     warmth = history.take(
         history.temperature, np.arange(len(history.dates)), np.arange(first - hours(6), end)

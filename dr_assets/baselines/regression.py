@@ -12,9 +12,9 @@ _WEEKDAY_PENALTY, _TEMPERATURE_PENALTY = 3.0, 30.0
 
 def regression(history: History, window: Window, rules: Baselines) -> np.ndarray:
     """Day type, weekday and a piecewise-linear temperature; without weather, the first two alone."""
-    days = history.ordinary_days(window, rules.lookback_days, same_type=False)
+    days, ordinary = history.own_ordinary_days(window, rules.lookback_days, same_type=False)
     kw = history.take(history.kw, days, window.slots)
-    whole = np.isfinite(kw.sum(axis=2))
+    whole = np.isfinite(kw.sum(axis=2)) & ordinary
     every = np.r_[window.day, days]
     business = history.business[every]
     # A holiday is taken for a Sunday.

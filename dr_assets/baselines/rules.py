@@ -11,9 +11,9 @@ class SimilarDays:
 
     def __init__(self, history: History, window: Window, rules: Baselines) -> None:
         self._history, self._window, self._rules = history, window, rules
-        self.days = history.ordinary_days(window, rules.lookback_days)
+        self.days, ordinary = history.own_ordinary_days(window, rules.lookback_days)
         self.kw = history.take(history.kw, self.days, window.slots)
-        self.whole = np.isfinite(self.kw.sum(axis=2))
+        self.whole = np.isfinite(self.kw.sum(axis=2)) & ordinary
         business = history.business[window.day]
         self.wanted = rules.business_days if business else rules.non_business_days
         self.least = rules.min_business_days if business else rules.min_non_business_days
@@ -73,11 +73,14 @@ class SimilarDays:
         far, near = (history.slots_in(hours) for hours in self._rules.adjustment_hours)
         while True:
             slots = np.arange(start - max(far, near + 1), start - near)
-            called = history.take(history.in_event, np.array([self._window.day]), slots)[0] > 0
+            called = history.take(history.group_in_event, np.array([self._window.day]), slots)[0] > 0
             if not called.any():
                 return slots
             start = int(slots[called][0])
             while (
-                history.take(history.in_event, np.array([self._window.day]), np.array([start - 1]))[0, 0] > 0
+                history.take(history.group_in_event, np.array([self._window.day]), np.array([start - 1]))[
+                    0, 0
+                ]
+                > 0
             ):
                 start -= 1

@@ -15,11 +15,17 @@ HABIT_DAYS = 28
 
 @dataclass(frozen=True)
 class Signals:
-    """One tariff group's rows of the `events` and `prices` tables."""
+    """One tariff group's rows of `events` and `prices`, and the meters to which they did not apply."""
 
     events: pd.DataFrame
     prices: pd.DataFrame
     calendar: Calendar
+    excused: pd.DataFrame | None = None
+    """`event_id` and `meter_id` where a meter was not called to one of these events."""
+    elsewhere: pd.DataFrame | None = None
+    """`meter_id`, `start` and `end` where a meter that has moved was called in another group."""
+    spells: pd.DataFrame | None = None
+    """The rows of `enrolments` of the meters that did not always belong to the group."""
 
     @classmethod
     def of(cls, group: str, events: pd.DataFrame, prices: pd.DataFrame, calendar: Calendar) -> "Signals":
@@ -29,14 +35,39 @@ class Signals:
         return cls(events, prices, calendar)
 
     def in_event(self, times: pd.DatetimeIndex, minutes: int) -> np.ndarray:
-        """Whether an event touches each interval."""
-        touched = np.zeros(len(times), bool)
-        ends = times + pd.Timedelta(minutes=minutes)
-        for start, end in zip(self.events["start"], self.events["end"], strict=True):
-            touched |= (ends > start) & (times < end)
-        return touched
+        """Whether one of the group's events touches each interval."""
+        return np.asarray(_touches(self.events, times, times + pd.Timedelta(minutes=minutes)).any(axis=0))
+
+    def called(self, meters: pd.Index, starts: pd.DatetimeIndex, ends: pd.DatetimeIndex) -> np.ndarray:
+        """By meter and interval: whether an event that called the meter touches the interval."""
+        touches = _touches(self.events, starts, ends)
+        excused, elsewhere = _rows_of(self.excused, meters), _rows_of(self.elsewhere, meters)
+        called = np.broadcast_to(touches.any(axis=0), (len(meters), len(starts)))
+        if excused.empty and elsewhere.empty:
+            return called
+        called = called.copy()
+        if len(excused):
+            asked = np.ones((len(meters), len(touches)), np.float32)
+            asked[excused["row"], pd.Index(self.events["event_id"]).get_indexer(excused["event_id"])] = 0
+            some = touches.any(axis=0)
+            called[:, some] = asked @ touches[:, some] > 0
+        if len(elsewhere):
+            np.logical_or.at(called, elsewhere["row"].to_numpy(), _touches(elsewhere, starts, ends))
+        return called
+
+    def enrolled(self, meters: pd.Index, times: pd.DatetimeIndex) -> np.ndarray:
+        """By meter and instant: whether the meter is in the group, and so faces its prices."""
+        inside, spells = np.ones((len(meters), len(times)), bool), _rows_of(self.spells, meters)
+        if len(spells):
+            spans = spells.fillna({"start": times.min(), "end": times.max() + pd.Timedelta(days=1)})
+            inside[spells["row"]] = False
+            np.logical_or.at(
+                inside, spells["row"].to_numpy(), _touches(spans, times, times + pd.Timedelta(1, "us"))
+            )
+        return inside
 
     def event_dates(self) -> np.ndarray:
+        """The local dates that the group's events touch."""
         firsts = self.calendar.dates(self.events["start"])
         lasts = self.calendar.dates(self.events["end"] - pd.Timedelta(1, "us"))
         days = [day for first, last in zip(firsts, lasts, strict=True) for day in np.arange(first, last + 1)]
@@ -67,7 +98,25 @@ class Signals:
         usual = habit[(dates - days[0]).astype(int), column]
         return np.where(np.isnan(usual), price, usual)
 
+    def unusual_price(self, times: pd.DatetimeIndex) -> np.ndarray:
+        price, usual = price_at(self.prices, times), self.habitual_price(times)
+        return np.asarray(np.abs(price - usual) > PRICE_TOLERANCE * np.abs(usual))
+
     def disturbed(self, times: pd.DatetimeIndex, minutes: int) -> np.ndarray:
         """Intervals in which load does not show the habit: an event, or a price that is not the usual one."""
-        price, usual = price_at(self.prices, times), self.habitual_price(times)
-        return self.in_event(times, minutes) | (np.abs(price - usual) > PRICE_TOLERANCE * np.abs(usual))
+        return self.in_event(times, minutes) | self.unusual_price(times)
+
+
+def _touches(spans: pd.DataFrame, starts: pd.DatetimeIndex, ends: pd.DatetimeIndex) -> np.ndarray:
+    """By span and interval: whether the two overlap."""
+    opens, closes, first, last = (
+        pd.DatetimeIndex(each).as_unit("us").asi8 for each in (spans["start"], spans["end"], starts, ends)
+    )
+    return np.asarray((last > opens[:, None]) & (first < closes[:, None]))
+
+
+def _rows_of(rows: pd.DataFrame | None, meters: pd.Index) -> pd.DataFrame:
+    """Those about these meters, with each meter's place among them as `row`."""
+    if rows is None or rows.empty:
+        return pd.DataFrame()
+    return rows.assign(row=meters.get_indexer(rows["meter_id"])).query("row >= 0")

@@ -72,7 +72,7 @@ class Context:
         self, meters: pd.DataFrame, start: pd.Timestamp, end: pd.Timestamp, tables: Sequence[str] = ("loads",)
     ) -> list[Shard]:
         """Split rows of the `meters` table into shards that can read `tables` over a span of time."""
-        groups, seasons = sorted(set(meters["tariff_group"])), self.calendar.seasons_between(start, end)
+        groups, seasons = sorted(_groups_of(meters)), self.calendar.seasons_between(start, end)
         slots = {}
         for table in tables:
             days = [start.value // 1000 // DAY, (end.value // 1000 - 1) // DAY] if table == "loads" else None
@@ -81,7 +81,7 @@ class Context:
 
         def files(table: str, members: pd.DataFrame) -> list[Path]:
             low, high = members["meter_id"].iloc[[0, -1]]
-            mine = set(members["tariff_group"])
+            mine = _groups_of(members)
             return [
                 slot.path / part.name
                 for slot in slots[table]
@@ -182,6 +182,13 @@ class Context:
         if query.table not in self._step.learns_from:
             self.receipt.queries.append(entry)
         return entry
+
+
+def _groups_of(meters: pd.DataFrame) -> set[str]:
+    """A meter that has moved has rows under the group in question and loads under its latest."""
+    return {
+        group for name in ("tariff_group", "stored_in") if name in meters for group in meters[name].unique()
+    }
 
 
 def _with_partition(rows: pd.DataFrame, group: str, season: str) -> pd.DataFrame:

@@ -12,6 +12,7 @@ from dr_assets.store.catalogue import ensure_catalogue
 from dr_assets.store.format import needs_upgrade
 from dr_assets.store.tracking import Tracker
 from dr_assets.store.warehouse import Partition, Warehouse
+from dr_assets.tables.meters import SITE_SECTORS
 
 
 class Project:
@@ -71,5 +72,6 @@ class Facts:
 
 
 def interval_meters(meters: pd.DataFrame, sector: str) -> pd.DataFrame:
-    """The rows of `meters` that the intraday models use."""
-    return meters[meters["included"] & (meters["minutes"] <= 60) & (meters["sector"] == sector)]
+    """The rows of `meters` that the intraday models use. `industrial` takes in commercial sites."""
+    sectors = SITE_SECTORS if sector == "industrial" else [sector]
+    return meters[meters["included"] & (meters["minutes"] <= 60) & meters["sector"].isin(sectors)]

@@ -20,12 +20,15 @@ def load_features(
 ) -> pd.DataFrame:
     """Features per home from power by home, date and clock slot, over the whole days among `days`.
 
-    Export counts as zero use. A home without a whole day has `days` 0 and no features.
+    `days` is a mask by date, or by home and date. Export counts as zero use. A home without a whole day has
+    `days` 0 and no features.
     """
+    own = np.broadcast_to(days, cube.shape[:2])
+    days = own.any(axis=0)
     kw = np.maximum(cube[:, days], 0)
     hour = np.arange(kw.shape[2]) * 24 / kw.shape[2]
     mean, peak = kw.mean(axis=2), kw.max(axis=2)
-    whole = np.isfinite(mean)
+    whole = np.isfinite(mean) & own[:, days]
     evening = kw[:, :, (hour >= evening_hours[0]) & (hour < evening_hours[1])].sum(axis=2)
 
     def average(values: np.ndarray, on: np.ndarray | bool = True) -> np.ndarray:

@@ -21,7 +21,7 @@ from dr_assets.project.sections.meters import Cleaning, Tariff
 from dr_assets.project.sections.operations import Compute, Retraining
 from dr_assets.project.sections.sources import ReadingsSource, Source
 
-SIDE_INPUTS = ("customers", "weather", "prices", "events", "declarations")
+SIDE_INPUTS = ("customers", "weather", "prices", "events", "calls", "declarations")
 
 
 class Settings(Section):
@@ -32,15 +32,18 @@ class Settings(Section):
     readings: tuple[ReadingsSource, ...] = Field(min_length=1)
     """The meter exports."""
     customers: Source | None = None
-    """Each meter's tariff group and sector. Without it every meter is residential, in group `default`."""
+    """Each meter's tariff group, sector and enrolment. Without it every meter is a home in one group."""
     weather: Source | None = None
     """Outdoor temperature; it may reach into the future."""
     prices: Source | None = None
     """Prices per tariff group."""
     events: Source | None = None
     """Past and planned events."""
+    calls: tuple[Source, ...] = ()
+    """Call lists: a file, a folder or a glob pattern, or several. An event that they name calls only their
+    meters."""
     declarations: Source | None = None
-    """Industrial sites' day-ahead replies."""
+    """Customers' day-ahead replies."""
     holidays: str | None = None
     """A country code with an optional subdivision, such as `GB-ENG`."""
     hemisphere: Literal["north", "south"] | None = None
@@ -64,12 +67,12 @@ class Settings(Section):
     retraining: Retraining = Retraining()
     compute: Compute = Compute()
 
-    @field_validator(*SIDE_INPUTS, mode="before")
+    @field_validator(*(name for name in SIDE_INPUTS if name != "calls"), mode="before")
     @classmethod
     def _path_alone(cls, value: Any) -> Any:
         return {"path": value} if isinstance(value, str) else value
 
-    @field_validator("readings", mode="before")
+    @field_validator("readings", "calls", mode="before")
     @classmethod
     def _one_or_many(cls, value: Any) -> Any:
         sources = value if isinstance(value, list | tuple) else [value]

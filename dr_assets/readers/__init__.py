@@ -2,6 +2,7 @@
 
 from dr_assets.readers.readings import read_readings
 from dr_assets.readers.side_inputs.kinds import (
+    read_calls,
     read_customers,
     read_declarations,
     read_events,
@@ -10,6 +11,7 @@ from dr_assets.readers.side_inputs.kinds import (
 )
 
 __all__ = [
+    "read_calls",
     "read_customers",
     "read_declarations",
     "read_events",

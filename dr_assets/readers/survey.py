@@ -70,7 +70,7 @@ def _kind(grid: Grid) -> str:
     if "participates" in names:
         return "declarations"
     if keys & NAMES["event_id"] and not (has_meters and has_values):
-        return "events"
+        return "calls" if has_meters and "start" not in names else "events"
     is_narrow = len(grid.header) < 24
     if "tariff_group" in names and keys & NAMES["meter_id"] - {"id"} and not has_values and is_narrow:
         meters = grid.examples(found["customers"]["meter_id"][0])

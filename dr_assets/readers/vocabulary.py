@@ -104,6 +104,26 @@ NAMES = {
     "declared_price": _set("declaredprice offeredprice 申报价格"),
     "meter_id": frozenset(METER_NAMES),
 }
+PROGRAMME_NAMES = {
+    "enrolled_on": NAMES["start"]
+    | _set(
+        """enrolledon enrolled enroled enrolledat enrolledfrom enrolleddate enrolmentdate enrollmentdate
+        enrolment enrollment enrolmentstart enrollmentstart since joined joinedon joindate datejoined
+        dateenrolled signupdate effectivefrom effectivedate fromdate seit eintritt 签约日期 加入日期"""
+    ),
+    "left_on": NAMES["end"]
+    | _set(
+        """lefton left leftat leftdate leavedate leavingdate dateleft exitdate unenrolled unenrolledon
+        unenrolmentdate unenrollmentdate disenrolled disenrollmentdate enrolmentend enrollmentend
+        enrolleduntil enrolledto effectiveto todate terminationdate austritt 退出日期"""
+    ),
+    "weather_station": _set("weatherstation weatherstationid station stationid 气象站"),
+    "status": _set("status eventstatus state statut 状态"),
+    "cancelled": _set("cancelled canceled iscancelled iscanceled"),
+    "direction": _set("direction eventdirection responsedirection richtung 方向 响应类型"),
+    "bid_kw": _set("committed commitment accepted acceptedbid bid awarded nominated nomination 中标量"),
+}
+"""Kept apart from `NAMES`: in a file of readings the same words mean other things."""
 END = re.compile(
     r"\b(end|ending|to|until|tot|bis|ende|fin|stop)\b|^end|(interval|period|time|hour)end|结束|截止"
 )

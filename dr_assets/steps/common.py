@@ -1,6 +1,7 @@
 """Reads that the steps of several groups share."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import pandas as pd
 
@@ -8,7 +9,11 @@ from dr_assets.baselines.history import History
 from dr_assets.meters.signals import HABIT_DAYS, Signals
 from dr_assets.pipeline.context import Context
 from dr_assets.pipeline.project import Facts, interval_meters
-from dr_assets.pipeline.shard import Shard
+from dr_assets.pipeline.shard import Shard, resolution
+from dr_assets.programme import enrolment
+
+SIGNAL_INPUTS = ("events", "prices", "participation", "enrolments")
+"""What a step that calls `signals`, `enrolled` or `called_meters` declares, besides `meters`."""
 
 
 def needs_homes(facts: Facts) -> str | None:
@@ -29,11 +34,58 @@ def sample(meters: pd.DataFrame, most: int) -> pd.DataFrame:
     return meters.iloc[order[:most]].sort_values("meter_id")
 
 
+def enrolled(ctx: Context, meters: pd.DataFrame, at: pd.Timestamp) -> pd.DataFrame:
+    """These rows of `meters` as they are enrolled at an instant: see `enrolment.enrolled_at`."""
+    return enrolment.enrolled_at(meters, ctx.read("enrolments"), at)
+
+
+def calls(ctx: Context, group: str, event_ids: Sequence[str]) -> pd.DataFrame:
+    """`event_id`, `meter_id` and the `start` and `end` that count, of the meters that these events called."""
+    where = [("event_id", "in", list(event_ids)), ("called", "==", True)]
+    return ctx.read("participation", [group], columns=["event_id", "meter_id", "start", "end"], where=where)
+
+
+def called_meters(ctx: Context, group: str, event_ids: Sequence[str]) -> pd.DataFrame:
+    """The rows of `meters` that any of these events of a group called, wherever they have moved since."""
+    ids = calls(ctx, group, event_ids)["meter_id"].unique()
+    homes = {group, *_movers(ctx, group)["tariff_group"]}
+    meters = ctx.read("meters", sorted(homes))
+    return enrolment.in_group(meters[meters["meter_id"].isin(ids)], group)
+
+
+def _movers(ctx: Context, group: str) -> pd.DataFrame:
+    """All the spells of the meters that have been in this group and in another."""
+    spells = ctx.read("enrolments", where=[("moved", "==", True)])
+    return spells[spells["meter_id"].isin(spells.loc[spells["tariff_group"] == group, "meter_id"])]
+
+
 def signals(ctx: Context, group: str, start: pd.Timestamp, end: pd.Timestamp) -> Signals:
-    """A group's events and prices over a span and the weeks before it that set the habit."""
+    """What a group's meters were told over a span and the weeks before it that set the habit."""
     where = [("start", "<", end), ("end", ">", start - pd.Timedelta(days=HABIT_DAYS + 1))]
     events, prices = (ctx.read(table, [group], where=where) for table in ("events", "prices"))
-    return Signals.of(group, events, prices, ctx.calendar)
+    absent = [("event_id", "in", events["event_id"].tolist()), ("called", "==", False)]
+    moved = [("meter_id", "in", _movers(ctx, group)["meter_id"].unique().tolist()), ("called", "==", True)]
+    spells = ctx.read("enrolments", [group])
+    return replace(
+        Signals.of(group, events, prices, ctx.calendar),
+        excused=ctx.read("participation", [group], columns=["event_id", "meter_id"], where=absent).astype(
+            "category"
+        ),
+        elsewhere=ctx.read("participation", where=[*where, *moved, ("tariff_group", "!=", group)]),
+        spells=spells.dropna(subset=["start", "end"], how="all"),
+    )
+
+
+def shards_by_resolution(
+    ctx: Context, meters: pd.DataFrame, start: pd.Timestamp, end: pd.Timestamp
+) -> list[Shard]:
+    """Shards in which no meter is made coarser by another."""
+    grid = {minutes: resolution(alike) for minutes, alike in meters.groupby("minutes")}
+    return [
+        shard
+        for _, alike in meters.groupby(meters["minutes"].map(grid))
+        for shard in ctx.shards(alike, start, end)
+    ]
 
 
 def weather(ctx: Context, start: pd.Timestamp, end: pd.Timestamp) -> pd.DataFrame:

@@ -15,11 +15,23 @@ from dr_assets.steps import (
     meters,
     profiles,
     report,
+    settlement,
 )
 
 STEPS: list[Step] = [
     step
-    for module in (meters, profiles, baselines, capacity, industrial, aggregator, demand, bids, report)
+    for module in (
+        meters,
+        profiles,
+        baselines,
+        settlement,
+        capacity,
+        industrial,
+        aggregator,
+        demand,
+        bids,
+        report,
+    )
     for step in module.STEPS
 ]
 GROUPS = list(dict.fromkeys(step.group for step in STEPS))

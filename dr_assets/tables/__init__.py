@@ -10,6 +10,7 @@ from dr_assets.tables import (
     meters,
     profiles,
     report,
+    settlement,
     shared,
 )
 from dr_assets.tables.declare import Table
@@ -19,6 +20,7 @@ TABLES_BY_GROUP: dict[str, list[Table]] = {
     for module in (
         meters,
         baselines,
+        settlement,
         profiles,
         capacity,
         industrial,

@@ -1,5 +1,7 @@
 """Tables of the meters group: the inputs as read, and the cleaned loads."""
 
+from dataclasses import replace
+
 from dr_assets.tables.declare import (
     EVENT_ID,
     METER_ID,
@@ -17,14 +19,19 @@ from dr_assets.tables.declare import (
 
 QUALITIES = ("measured", "estimated", "imputed", "missing")
 FLAGS = ("conflict", "spike", "flat", "register_gap", "register_rollover", "part_channels")
+SITE_SECTORS = ["commercial", "industrial"]
+DIRECTIONS = ("decrease", "increase")
+CALLED = ("enrolled", "listed", "accepted")
+REASONS = (*CALLED, "cancelled", "not_enrolled", "not_listed", "declined", "overlapped")
 
 _CUSTOMER = (
     METER_ID,
-    TARIFF_GROUP,
-    text("sector", "The kind of customer.", values=("residential", "industrial")),
+    text("tariff_group", "Its latest tariff group, under which all its loads are stored; see `enrolments`."),
+    text("sector", "The kind of customer.", values=("residential", "commercial", "industrial")),
     text("industry", "An industrial site's trade.", nullable=True),
     number("capacity_kw", "Contracted capacity.", nullable=True),
 )
+_STATION = text("weather_station", "The `station` of its weather.", nullable=True)
 _SPAN = (instant("start", "The first instant."), instant("end", "The first instant after it."))
 _INCLUDED = boolean("included", "The models use this meter. Its loads are kept and settled either way.")
 _COUNTS = (
@@ -63,6 +70,7 @@ CUSTOMERS = Table(
         boolean("listed", "False for a meter that the customers file lacks; its readings are left out."),
         instant("first_reading", "The time of its first reading.", nullable=True),
         instant("last_reading", "The time of its last reading.", nullable=True),
+        _STATION,
     ),
 )
 PARTITIONS = Table(
@@ -82,9 +90,15 @@ TRAINING = Table(
 )
 WEATHER = Table(
     "weather",
-    "Outdoor temperature. A daily value stands at its local midnight.",
-    ("time",),
-    (instant("time", "When it was observed or is forecast."), number("temperature_c", "Temperature.")),
+    "Outdoor weather. A daily value stands at its local midnight.",
+    ("time", "station", "issued"),
+    (
+        instant("time", "When it was observed or is forecast."),
+        number("temperature_c", "Temperature."),
+        replace(text("station", "Where; empty if the file names no station."), earlier=""),
+        instant("issued", "When the forecast was made; null for an observation.", nullable=True),
+        number("irradiance_w_m2", "Sunlight on level ground.", nullable=True),
+    ),
 )
 PRICES = Table(
     "prices",
@@ -94,7 +108,7 @@ PRICES = Table(
 )
 EVENTS = Table(
     "events",
-    "Past and planned events; one row for each tariff group called.",
+    "Past and planned events that were not cancelled; one row for each tariff group called.",
     ("event_id", "tariff_group"),
     (
         EVENT_ID,
@@ -102,16 +116,58 @@ EVENTS = Table(
         *_SPAN,
         number("reward_per_kwh", "Paid for each kWh shed.", nullable=True),
         number("price_cap", "The highest price a site may declare.", nullable=True),
+        replace(text("direction", "What load is asked to do.", values=DIRECTIONS), earlier="decrease"),
+        replace(boolean("by_list", "It calls only the meters that `calls` names for it."), earlier=False),
+        number("bid_kw", "The group's accepted bid.", nullable=True),
     ),
 )
-DECLARATIONS = Table(
-    "declarations",
-    "Industrial sites' day-ahead replies.",
+CANCELLED_EVENTS = Table(
+    "cancelled_events",
+    "Events that were called off. Their days are ordinary days.",
+    ("event_id", "tariff_group"),
+    (EVENT_ID, TARIFF_GROUP, *_SPAN),
+)
+CALLS = Table(
+    "calls",
+    "The meters on each event's call list, from the events file and the files of calls.",
+    ("event_id", "meter_id"),
+    (EVENT_ID, METER_ID),
+)
+ENROLMENTS = Table(
+    "enrolments",
+    "Each spell of a meter in a tariff group.",
+    ("meter_id", "start"),
+    (
+        METER_ID,
+        TARIFF_GROUP,
+        instant("start", "The midnight at which it joined; null if it always belonged.", nullable=True),
+        instant("end", "The midnight at which it left or moved; null if it has not.", nullable=True),
+        boolean("moved", "The meter also has a spell in another group."),
+    ),
+)
+PARTICIPATION = Table(
+    "participation",
+    "Whether each meter of an event's tariff groups took part. Only the called are settled.",
     ("event_id", "meter_id"),
     (
         EVENT_ID,
         METER_ID,
-        boolean("participates", "The site accepted."),
+        boolean("called", "It was enrolled, was asked and did not decline."),
+        text("reason", "Why it was called (the first three values), or why not.", values=REASONS),
+        instant("start", "When the event starts to count for it: late if an earlier event still runs."),
+        instant("end", "The event's end."),
+        TARIFF_GROUP,
+        SEASON,
+    ),
+)
+DECLARATIONS = Table(
+    "declarations",
+    "Customers' day-ahead replies.",
+    ("event_id", "meter_id"),
+    (
+        EVENT_ID,
+        METER_ID,
+        boolean("participates", "The customer accepted."),
         number("declared_kw", "What it offered to shed.", nullable=True),
         number("declared_price", "What it asked for each kWh.", nullable=True),
     ),
@@ -182,6 +238,7 @@ METERS = Table(
         integer("minutes", "The meter's coarsest usual interval under a day; 1440 if it has none."),
         instant("start", "The start of its first reading."),
         _INCLUDED,
+        _STATION,
     ),
 )
 COVERAGE = Table(

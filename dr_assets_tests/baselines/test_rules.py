@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 from dr_assets.baselines.estimates import Span, estimate, trial_spans
-from dr_assets.baselines.settlement import NO_HISTORY, NO_READINGS, settle
 from dr_assets.meters.calendar import Calendar
 from dr_assets.project.sections.baselines import Baselines
+from dr_assets.settlement.meters import NO_HISTORY, NO_READINGS, settle
 from dr_assets_tests.support import history_of
 
 US = Calendar("UTC", "US")

@@ -12,7 +12,7 @@ from dr_assets import query
 from dr_assets.cli.demo import summary
 from dr_assets.demo.utility import simulate_utility
 from dr_assets.project.folder import Folder
-from dr_assets.store.tracking import ShareFilter
+from dr_assets.store.tracking import Tracker
 from dr_assets_tests.conftest import SMALL_DEMO
 from dr_assets_tests.support import dr
 from harness.runs import Run
@@ -70,7 +70,7 @@ def test_household_forecasts_are_possible_and_add_up_to_the_champion(demo):
 
 
 def test_fits_line_up_in_mlflow(demo):
-    client = ShareFilter(Folder(demo)).client
+    client = Tracker(Folder(demo)).client
     runs = client.search_runs([client.get_experiment_by_name("dr-assets").experiment_id])
     assert {run.data.tags["system"] for run in runs} == {
         "profiles",

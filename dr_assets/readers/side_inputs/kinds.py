@@ -8,7 +8,7 @@ import pandas as pd
 from dr_assets.project.sections.sources import Source
 from dr_assets.readers.attempt import Attempt
 from dr_assets.readers.side_inputs.prices import price_rows
-from dr_assets.readers.side_inputs.programme import customer_rows, declaration_rows, event_rows
+from dr_assets.readers.side_inputs.programme import call_rows, customer_rows, declaration_rows, event_rows
 from dr_assets.readers.side_inputs.table import SideTable
 from dr_assets.readers.side_inputs.weather import weather_rows
 
@@ -37,6 +37,12 @@ def read_events(path: Path, source: Source, timezone: str, notes: list[str] | No
     )
 
 
+def read_calls(path: Path, source: Source, timezone: str, notes: list[str] | None = None) -> pd.DataFrame:
+    return read_side_input(
+        "calls", path, Attempt(str(path), source, timezone, [] if notes is None else notes)
+    )
+
+
 def read_declarations(
     path: Path, source: Source, timezone: str, notes: list[str] | None = None
 ) -> pd.DataFrame:
@@ -55,5 +61,6 @@ _READERS: dict[str, Callable[[SideTable], pd.DataFrame]] = {
     "weather": weather_rows,
     "prices": price_rows,
     "events": event_rows,
+    "calls": call_rows,
     "declarations": declaration_rows,
 }

@@ -22,10 +22,17 @@ from dr_assets.readers.vocabulary import name_key, words
 # Each kind's required columns, then its optional ones.
 COLUMNS = {
     "declarations": (("event_id", "meter_id", "participates"), ("declared_kw", "declared_price")),
-    "events": (("event_id", "tariff_group", "start", "end"), ("reward_per_kwh", "price_cap")),
+    "events": (
+        ("event_id", "tariff_group", "start", "end"),
+        ("reward_per_kwh", "price_cap", "status", "cancelled", "direction", "meter_id", "bid_kw"),
+    ),
+    "calls": (("event_id", "meter_id"), ()),
     "prices": (("tariff_group", "start", "end", "price_per_kwh"), ()),
     "weather": (("time", "temperature_c"), ("station", "issued", "irradiance_w_m2")),
-    "customers": (("meter_id", "tariff_group"), ("sector", "industry", "capacity_kw")),
+    "customers": (
+        ("meter_id", "tariff_group"),
+        ("sector", "industry", "capacity_kw", "enrolled_on", "left_on", "weather_station"),
+    ),
 }
 _STAMPS = ("time", "start", "end", "issued")
 
@@ -39,7 +46,9 @@ def match_columns(grid: Grid, kind: str) -> dict[str, list[int]]:
         if role in grid.attempt.source.columns:
             fitting = [column for column in [named_column(grid, role)] if column is not None]
         else:
-            names = known.NAMES[role] | ({"id"} if role == "event_id" and kind == "events" else set())
+            names = known.PROGRAMME_NAMES.get(role) or known.NAMES[role]
+            if kind == "events":
+                names = names | {"id"} if role == "event_id" else names - {"id"}
             fitting = [column for column, key in enumerate(keys) if key in names]
             if role == "meter_id":
                 fitting.sort(key=lambda column: known.METER_NAMES.index(keys[column]))
@@ -138,6 +147,24 @@ class SideTable:
         for stamps in read:
             stamps.seconds += midnights[stamps.open_date]
         return read
+
+    def days(self, *roles: str) -> list[np.ndarray]:
+        """The dates in optional columns, as `datetime64[D]`; NaT where a cell is empty."""
+        read = {}
+        for role in (role for role in roles if role in self._columns and len(self.block)):
+            column, blank = self._column(role), self.text(role, required=False).isna().to_numpy()
+            stamps = self.stamps.read(self.block.columns[column], self.lines)
+            if (bad := stamps.bad & ~blank).any():
+                cell, name = self.block.cell(int(bad.argmax()), column), quoted(self.header(role))
+                mend = f"Write it like 2024-01-31, or pass the column over. {setting(f'columns.{role}', '')}"
+                self.refuse(bad, f"{quoted(cell)} in column {name} is not a date. {mend}")
+            read[role] = stamps, blank
+        midnights = self.stamps.settle(False)
+        dates = [np.full(len(self.block), "NaT", "datetime64[D]") for _ in roles]
+        for role, (stamps, blank) in read.items():
+            seconds = stamps.seconds + midnights[stamps.open_date]
+            dates[roles.index(role)][~blank] = seconds[~blank].astype("datetime64[s]")
+        return dates
 
     def _date_and_time(self, role: str) -> tuple[int, int | None]:
         columns = self._columns[role]

@@ -9,6 +9,7 @@ from dr_assets.pipeline.step import step
 from dr_assets.project.settings import suggestion
 from dr_assets.steps import common
 from dr_assets.steps.aggregator.homes import representative_loads
+from dr_assets.steps.common import SIGNAL_INPUTS
 
 _LEAST_DAYS = 28
 _MOST_DAYS = 3 * 365
@@ -29,7 +30,7 @@ def needs(facts: Facts) -> str | None:
 @step(
     "aggregator",
     writes=("aggregator_events",),
-    learns_from=("meters", "coverage", "loads", "weather", "prices", "events", "event_settlements"),
+    learns_from=("meters", "coverage", "loads", "weather", *SIGNAL_INPUTS, "event_settlements"),
     settings=("aggregator",),
     needs=needs,
 )

@@ -11,9 +11,10 @@ from dr_assets.pipeline.context import Context
 from dr_assets.pipeline.project import interval_meters
 from dr_assets.steps import common
 from dr_assets.steps.aggregator.homes import representative_loads
+from dr_assets.steps.common import SIGNAL_INPUTS
 
 MODEL = "aggregator_cold_start"
-INPUTS: tuple[str, ...] = (MODEL, "coverage", "loads", "weather", "events", "prices")
+INPUTS: tuple[str, ...] = (MODEL, "coverage", "loads", "weather", *SIGNAL_INPUTS)
 _RECENT_DAYS = 7
 _STALE_DAYS = 14
 

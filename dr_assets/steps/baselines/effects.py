@@ -9,6 +9,7 @@ from dr_assets.pipeline.project import Facts
 from dr_assets.pipeline.shard import Shard, resolution
 from dr_assets.pipeline.step import step
 from dr_assets.steps import common
+from dr_assets.steps.common import SIGNAL_INPUTS
 from dr_assets.steps.profiles.homes import latest_profiles
 
 _HOMES_PER_GROUP = 5000
@@ -21,7 +22,7 @@ def needs_prices(facts: Facts) -> str | None:
 @step(
     "baselines",
     writes=("price_effects",),
-    learns_from=("meters", "coverage", "loads", "events", "prices", "profile_labels"),
+    learns_from=("meters", "coverage", "loads", *SIGNAL_INPUTS, "profile_labels"),
     settings=("capacity",),
     needs=needs_prices,
 )

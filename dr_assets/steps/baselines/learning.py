@@ -11,6 +11,7 @@ from dr_assets.pipeline.shard import Shard
 from dr_assets.pipeline.step import step
 from dr_assets.steps import common
 from dr_assets.steps.baselines.settlement import needs_events
+from dr_assets.steps.common import SIGNAL_INPUTS
 from dr_assets.store.tracking import Fit
 
 _TRAINING_HOMES = 1000
@@ -19,7 +20,7 @@ _TRAINING_HOMES = 1000
 @step(
     "baselines",
     models=("learned_baseline",),
-    learns_from=("meters", "coverage", "loads", "events", "prices", "weather"),
+    learns_from=("meters", "coverage", "loads", *SIGNAL_INPUTS, "weather"),
     settings=("baselines",),
     needs=needs_events,
 )

@@ -19,11 +19,12 @@ from dr_assets.pipeline.shard import Shard
 from dr_assets.pipeline.step import step
 from dr_assets.steps import common
 from dr_assets.steps.baselines.settlement import has_past_events
+from dr_assets.steps.common import SIGNAL_INPUTS
 from dr_assets.steps.profiles.homes import has_homes
 from dr_assets.store.tracking import Fit
 from dr_assets.store.warehouse import Partition
 
-CASE_INPUTS = ("meters", "loads", "events", "prices", "settlements", "event_settlements")
+CASE_INPUTS = ("meters", "loads", *SIGNAL_INPUTS, "settlements", "event_settlements")
 _TUNING_HOMES, _TUNING_EVENTS = 250, 24
 _CHAMPION = ("is_champion", "==", True)
 

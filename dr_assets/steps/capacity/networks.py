@@ -20,13 +20,14 @@ from dr_assets.profiles.features import load_features
 from dr_assets.profiles.model import ProfileModel
 from dr_assets.steps import common
 from dr_assets.steps.baselines import effects
+from dr_assets.steps.common import SIGNAL_INPUTS
 from dr_assets.steps.profiles.homes import has_homes, reference_homes
 from dr_assets.store.tracking import Fit
 
 _POOL_HOMES = 250
 _TRAINING_DAYS = 16_000
 _EARLY_HOMES_PER_GROUP = 1000
-EARLY_INPUTS = ("meters", "coverage", "loads", "events", "prices", "event_settlements")
+EARLY_INPUTS = ("meters", "coverage", "loads", *SIGNAL_INPUTS, "event_settlements")
 
 
 def network_minutes(ctx: Context) -> int:
@@ -38,7 +39,7 @@ def network_minutes(ctx: Context) -> int:
     "capacity",
     partitioned=True,
     writes=("sample_pool",),
-    learns_from=("meters", "loads", "events", "prices", "profile_labels", "price_effects"),
+    learns_from=("meters", "loads", *SIGNAL_INPUTS, "profile_labels", "price_effects"),
     settings=("capacity",),
     needs=common.needs_homes,
     covers=has_homes,

@@ -12,6 +12,7 @@ from dr_assets.capacity.model import HouseholdModel
 from dr_assets.meters.signals import Signals
 from dr_assets.pipeline.context import Context
 from dr_assets.steps import common
+from dr_assets.steps.common import SIGNAL_INPUTS
 from dr_assets.store.warehouse import Partition
 
 INPUTS = (
@@ -22,8 +23,7 @@ INPUTS = (
     "meters",
     "coverage",
     "loads",
-    "events",
-    "prices",
+    *SIGNAL_INPUTS,
 )
 
 

@@ -4,6 +4,7 @@ import pandas as pd
 
 from dr_assets.pipeline.context import Context
 from dr_assets.pipeline.project import Facts
+from dr_assets.tables.meters import SITE_SECTORS
 
 MODEL = "industrial_model"
 CASE_TABLES = ("industrial_features", "meters", "events", "declarations", "settlements")
@@ -12,11 +13,11 @@ CASE_TABLES = ("industrial_features", "meters", "events", "declarations", "settl
 def needs_sites(facts: Facts) -> str | None:
     if len(facts.interval_meters("industrial")):
         return None
-    return "meters of sector `industrial` in the customers file, read hourly or more often"
+    return "meters of sector `industrial` or `commercial` in the customers file, read hourly or more often"
 
 
 def read_sites(ctx: Context, groups: list[str] | None = None) -> pd.DataFrame:
-    return ctx.read("meters", groups, where=[("sector", "==", "industrial")])
+    return ctx.read("meters", groups, where=[("sector", "in", SITE_SECTORS)])
 
 
 def read_cases(ctx: Context, features: pd.DataFrame | None = None) -> pd.DataFrame:

@@ -72,7 +72,7 @@ def _clean_shard(
 @step(
     "meters",
     writes=("meter_quality", "meters", "coverage"),
-    reads=("customers", "cleaning_counts"),
+    reads=("customers", "enrolments", "cleaning_counts"),
     settings=("cleaning",),
     checks=("no_conflicts",),
 )
@@ -82,7 +82,10 @@ def meter_quality(ctx: Context) -> None:
     read = assessed[assessed["start"].notna()]
     ctx.write("meter_quality", assessed)
     ctx.write("meters", read)
-    ctx.write("coverage", read.groupby("tariff_group", as_index=False).agg({"start": "min", "end": "max"}))
+    members = ctx.read("enrolments", columns=["meter_id", "tariff_group"]).merge(
+        read[["meter_id", "start", "end"]]
+    )
+    ctx.write("coverage", members.groupby("tariff_group", as_index=False).agg({"start": "min", "end": "max"}))
     conflicts, rule = int(assessed["conflicts"].sum()), ctx.settings.cleaning.conflicts
     problem = (
         f"{conflicts:,} intervals have conflicting values, settled by the rule `{rule}`; see `loads.flag`."

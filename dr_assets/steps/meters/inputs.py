@@ -12,35 +12,34 @@ from dr_assets.meters.series import DAY
 from dr_assets.pipeline.context import Context
 from dr_assets.pipeline.receipts import rows_digest
 from dr_assets.pipeline.step import step
-from dr_assets.project.settings import SIDE_INPUTS, suggestion
-from dr_assets.steps.meters import sources
+from dr_assets.project.settings import SIDE_INPUTS
+from dr_assets.steps.meters import side_inputs, sources
 from dr_assets.store import atomic
-from dr_assets.store.parquet import empty_frame
 from dr_assets.store.staging import Staged
 from dr_assets.store.warehouse import fingerprint
 from dr_assets.tables import TABLES
 
-DEFAULT_GROUP = "default"
 _MARGIN_DAYS = 3
 _SPAN = {"first_reading": "min", "last_reading": "max"}
 
 
 @step(
     "meters",
-    writes=("source_files", *SIDE_INPUTS, "partitions", "training"),
+    writes=("source_files", *side_inputs.SIDE_TABLES, "partitions", "training"),
     settings=("readings", *SIDE_INPUTS, "tariffs", "retraining"),
     watches=sources.signature,
+    version=2,
 )
 def inputs(ctx: Context) -> None:
     """Reads the input files. A readings file is parsed again only when its content changes."""
-    side = {name: _read_side_input(ctx, name) for name in SIDE_INPUTS}
+    side = side_inputs.read_files(ctx)
     keys = sources.stage_files(ctx.project)
     staged = sources.staged_files(ctx.project, keys)
     sources.check_kinds(ctx.project, staged)
-    customers = side["customers"] = _customers(ctx, side, staged)
+    side = side_inputs.as_tables(ctx, side, _spans(staged))
+    customers = side["customers"]
     listed = customers[customers["listed"] & customers["first_reading"].notna()]
-    _check_references(ctx, side)
-    partitions = _partitions(ctx, listed, staged)
+    partitions = _partitions(ctx, listed, side["enrolments"], staged)
     ahead = ctx.calendar.season_bounds(partitions["season"].max())[1] + pd.Timedelta(days=1)
     seasons = ctx.calendar.seasons_between(ctx.calendar.season_bounds(partitions["season"].min())[0], ahead)
     side["prices"] = price_table(side["prices"], ctx.settings.tariffs, ctx.calendar, seasons)
@@ -57,20 +56,7 @@ def season_days(ctx: Context, season: str) -> range:
     return range(start - _MARGIN_DAYS, end + _MARGIN_DAYS + 1)
 
 
-def _read_side_input(ctx: Context, name: str) -> pd.DataFrame:
-    from dr_assets import readers
-
-    path = sources.side_file(ctx.project, name)
-    if path is None:
-        return empty_frame(TABLES[name]).assign(line=0)
-    source, notes = getattr(ctx.settings, name), list[str]()
-    rows = getattr(readers, f"read_{name}")(path, source, ctx.settings.timezone, notes)
-    if notes:
-        ctx.note(f"{source.path}: {' '.join(notes)}")
-    return rows
-
-
-def _customers(ctx: Context, side: dict[str, pd.DataFrame], staged: dict[str, Staged]) -> pd.DataFrame:
+def _spans(staged: dict[str, Staged]) -> pd.DataFrame:
     seen = [
         pd.DataFrame({"meter_id": chunk.meters, "first_reading": chunk.firsts, "last_reading": chunk.lasts})
         for file in staged.values()
@@ -79,63 +65,17 @@ def _customers(ctx: Context, side: dict[str, pd.DataFrame], staged: dict[str, St
     if not seen:
         raise UserError(f"{', '.join(staged)}: no readings were found. Check `readings` in dr.toml.")
     spans = pd.concat(seen).groupby("meter_id").agg(_SPAN)
-    spans = spans.apply(pd.to_datetime, unit="us", utc=True).reset_index()
-    if ctx.settings.customers is None:
-        named = {*side["events"]["tariff_group"], *side["prices"]["tariff_group"]}
-        named |= {tariff.tariff_group for tariff in ctx.settings.tariffs}
-        group = named.pop() if len(named) == 1 else DEFAULT_GROUP
-        return spans.assign(
-            tariff_group=group, sector="residential", industry=None, capacity_kw=None, listed=True
-        )
-    known = side["customers"]
-    if not known["meter_id"].isin(spans["meter_id"]).any():
-        raise UserError(
-            f"{ctx.settings.customers.path}: none of its meters, such as {list(known['meter_id'][:2])}, has "
-            f"readings; those name meters such as {list(spans['meter_id'][:2])}. Spell the ids alike in both."
-        )
-    merged = known.merge(spans, how="outer", on="meter_id", indicator=True)
-    merged["listed"] = merged["_merge"] != "right_only"
-    return merged.fillna({"tariff_group": DEFAULT_GROUP, "sector": "residential"})
+    return spans.apply(pd.to_datetime, unit="us", utc=True).reset_index()
 
 
-def _check_references(ctx: Context, side: dict[str, pd.DataFrame]) -> None:
-    customers, events, control = side["customers"], side["events"], ctx.settings.control_group
-    groups = sorted(set(customers.loc[customers["listed"], "tariff_group"]))
-    if control is not None and control not in groups:
-        raise UserError(
-            f"{ctx.project.folder.settings_file}: `control_group` is '{control}', but the customers' groups "
-            f"are {groups}.{suggestion(control, groups)} Name one of them or remove the key."
-        )
-    for event in events[events["tariff_group"] == control].itertuples():
-        raise UserError(
-            f"{sources.side_file(ctx.project, 'events')}, line {event.line}: "
-            f"event {event.event_id} calls the "
-            f"control group '{control}'. Remove the row, or remove `control_group` from dr.toml."
-        )
-    for tariff in ctx.settings.tariffs:
-        if tariff.tariff_group not in groups:
-            hint = suggestion(tariff.tariff_group, groups)
-            ctx.note(f"dr.toml: no customer pays the tariff of '{tariff.tariff_group}'.{hint}")
-    for name, column, known in (
-        ("events", "tariff_group", groups),
-        ("prices", "tariff_group", groups),
-        ("declarations", "event_id", events["event_id"]),
-        ("declarations", "meter_id", customers.loc[customers["listed"], "meter_id"]),
-    ):
-        strays = side[name][~side[name][column].isin(known)]
-        if len(strays):
-            value, line = strays.iloc[0][[column, "line"]]
-            ctx.note(
-                f"{getattr(ctx.settings, name).path}, line {line}: {column} '{value}' is unknown."
-                f"{suggestion(value, known)} {len(strays)} such rows are left out."
-            )
-            side[name] = side[name].drop(strays.index)
-
-
-def _partitions(ctx: Context, listed: pd.DataFrame, staged: dict[str, Staged]) -> pd.DataFrame:
+def _partitions(
+    ctx: Context, listed: pd.DataFrame, enrolments: pd.DataFrame, staged: dict[str, Staged]
+) -> pd.DataFrame:
     rows = []
     chunks = [(name, chunk) for name, file in staged.items() for chunk in file.chunks]
-    for group, members in listed.groupby("tariff_group"):
+    # A group that its meters have left still has events to settle.
+    for group, spells in enrolments[enrolments["meter_id"].isin(listed["meter_id"])].groupby("tariff_group"):
+        members = listed[listed["meter_id"].isin(spells["meter_id"])]
         ids = set(members["meter_id"])
         own = [(name, chunk) for name, chunk in chunks if not ids.isdisjoint(chunk.meters)]
         first, last = members.agg(_SPAN)
@@ -148,7 +88,8 @@ def _partitions(ctx: Context, listed: pd.DataFrame, staged: dict[str, Staged]) -
                 if chunk.registers or day in span
             ]
             present = members["meter_id"][
-                members["first_reading"] < pd.Timestamp(span.stop, unit="D", tz="UTC")
+                (members["tariff_group"] == group)
+                & (members["first_reading"] < pd.Timestamp(span.stop, unit="D", tz="UTC"))
             ]
             if digests:
                 rows.append((group, season, fingerprint([digests, present.tolist()])))
@@ -172,7 +113,7 @@ def _source_files(
         )
     files = pd.DataFrame(rows)
     for note, paths in files.groupby("notes")["path"]:
-        ctx.note(f"{paths.iloc[0]}{f' and {len(paths) - 1} more' if len(paths) > 1 else ''}: {note}")
+        side_inputs.note_about(ctx, list(paths), note)
     if unlisted := files["unlisted_readings"].sum():
         ctx.note(f"{unlisted:,} readings of meters that are not in the customers file are left out.")
     return files
@@ -212,12 +153,19 @@ def _training(
 def _past_digest(side: dict[str, pd.DataFrame], last_day: int) -> str:
     cutoff = pd.Timestamp(last_day + 1 - OPEN_DAYS, unit="D", tz="UTC")
     events = side["events"][side["events"]["start"] < cutoff]
+    spells = side["enrolments"]
+    # Only a date in the past can change who took part in the events that were learned from.
+    spells = spells[(spells["start"] < cutoff) | (spells["end"] < cutoff)]
     past = {
         "weather": side["weather"][side["weather"]["time"] < cutoff],
         "prices": side["prices"][side["prices"]["start"] < cutoff].assign(
             end=lambda p: p["end"].clip(upper=cutoff)
         ),
         "events": events,
-        "declarations": side["declarations"][side["declarations"]["event_id"].isin(events["event_id"])],
+        **{
+            name: side[name][side[name]["event_id"].isin(events["event_id"])]
+            for name in ("calls", "declarations")
+        },
+        "enrolments": spells.assign(end=spells["end"].where(spells["end"] < cutoff)),
     }
     return fingerprint([rows_digest(rows[TABLES[name].names]) for name, rows in past.items()])

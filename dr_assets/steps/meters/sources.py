@@ -12,13 +12,13 @@ from typing import Any
 from dr_assets.errors import UserError
 from dr_assets.pipeline.compute import map_tasks
 from dr_assets.pipeline.project import Project
-from dr_assets.project.sections.sources import ReadingsSource
+from dr_assets.project.sections.sources import ReadingsSource, Source
 from dr_assets.project.settings import SIDE_INPUTS
 from dr_assets.store import atomic
 from dr_assets.store.staging import Staged, stage
 from dr_assets.store.warehouse import fingerprint
 
-READER_VERSION = 1
+READER_VERSION = 2
 """Raise it when a reader's results change, so that files are read again."""
 
 
@@ -33,12 +33,7 @@ def readings_files(project: Project) -> list[SourceFile]:
     root = project.folder.root
     found: dict[str, SourceFile] = {}
     for number, source in enumerate(project.settings.readings, 1):
-        names = [source.path]
-        if not (root / source.path).is_file():
-            pattern = f"{source.path}/*" if (root / source.path).is_dir() else source.path
-            # Spreadsheets leave `~$` lock files beside open workbooks.
-            matches = glob.glob(pattern, root_dir=root, recursive=True)  # noqa: PTH207 (may be absolute)
-            names = [name for name in matches if (root / name).is_file() and "~$" not in name]
+        names = _matches(root, source.path)
         if not names:
             raise UserError(
                 f"{project.folder.settings_file}: `readings[{number}].path` is '{source.path}', "
@@ -50,17 +45,30 @@ def readings_files(project: Project) -> list[SourceFile]:
     return [found[name] for name in sorted(found)]
 
 
-def side_file(project: Project, name: str) -> Path | None:
-    source = getattr(project.settings, name)
-    if source is None:
-        return None
-    path = project.folder.root / source.path
-    if not path.is_file():
-        raise UserError(
-            f"{project.folder.settings_file}: `{name}` is '{source.path}', but {path} does not exist. "
-            "Correct the path or remove the key."
-        )
-    return path
+def _matches(root: Path, path: str) -> list[str]:
+    """The files that a file's name, a folder's name or a glob pattern stands for."""
+    if (root / path).is_file():
+        return [path]
+    pattern = f"{path}/*" if (root / path).is_dir() else path
+    matches = glob.glob(pattern, root_dir=root, recursive=True)  # noqa: PTH207 (may be absolute)
+    # Spreadsheets leave `~$` lock files beside open workbooks.
+    return sorted(name for name in matches if (root / name).is_file() and "~$" not in name)
+
+
+def side_files(project: Project, kind: str) -> dict[str, Source]:
+    """The files of one side input, by their names relative to dr.toml. Only calls may have several."""
+    root, given = project.folder.root, getattr(project.settings, kind)
+    found: dict[str, Source] = {}
+    for source in given if kind == "calls" else filter(None, [given]):
+        # A folder or a pattern of call lists is empty until the first list is written.
+        several = kind == "calls" and (glob.has_magic(source.path) or (root / source.path).is_dir())
+        if not several and not (root / source.path).is_file():
+            raise UserError(
+                f"{project.folder.settings_file}: `{kind}` is '{source.path}', but {root / source.path} does "
+                "not exist. Correct the path or remove the key."
+            )
+        found |= dict.fromkeys(_matches(root, source.path), source)
+    return found
 
 
 def retrain_request(project: Project) -> str:
@@ -75,7 +83,7 @@ def request_retraining(project: Project) -> None:
 def signature(project: Project) -> Any:
     """Changes whenever an input file is added, removed or touched, or the staged readings are lost."""
     paths = {file.name: file.path for file in readings_files(project)}
-    paths |= {name: path for name in SIDE_INPUTS if (path := side_file(project, name))}
+    paths |= {name: project.folder.root / name for kind in SIDE_INPUTS for name in side_files(project, kind)}
     staging_folder(project).mkdir(parents=True, exist_ok=True)
     stamps = {name: _stamp(path) for name, path in paths.items()}
     return [READER_VERSION, stamps, retrain_request(project), staging_folder(project).stat().st_ino]

@@ -11,6 +11,7 @@ from dr_assets.pipeline.shard import Shard
 from dr_assets.pipeline.step import step
 from dr_assets.profiles.features import FEATURES, combine_seasons, load_features
 from dr_assets.steps import common
+from dr_assets.steps.common import SIGNAL_INPUTS
 from dr_assets.store.tracking import Fit
 from dr_assets.store.warehouse import Partition
 
@@ -40,7 +41,7 @@ def latest_profiles(ctx: Context, groups: list[str] | None = None) -> pd.Series:
     partitioned=True,
     overlaps=True,
     writes=("load_features", "mean_days"),
-    reads=("meters", "events", "prices"),
+    reads=("meters", *SIGNAL_INPUTS),
     reads_own=("loads",),
     settings=("profiles",),
     needs=common.needs_homes,
@@ -65,7 +66,7 @@ def _describe(shard: Shard, signals: Signals, evening_hours: tuple[int, int]) ->
             "weekend": calm & ~history.business,
         }.items()
     )
-    curves = weighted_mean(history.cube[:, calm], axis=1)
+    curves = weighted_mean(history.cube, calm[..., None], axis=1)
     minutes = np.arange(history.per_day) * history.minutes
     mean_days = pd.DataFrame(
         {

@@ -12,7 +12,18 @@ from dr_assets.store.warehouse import fingerprint
 from dr_assets.tables import TABLES
 
 # The report shows summaries, and never reads a table with a row for every meter and interval or day.
-_UNREAD = {"report", "loads", "daily_loads", "mean_days", "sample_pool", "capacity_forecasts", "settlements"}
+_UNREAD = {
+    "report",
+    "loads",
+    "daily_loads",
+    "mean_days",
+    "sample_pool",
+    "capacity_forecasts",
+    "settlements",
+    "participation",
+    "calls",
+    "enrolments",
+}
 
 
 def write_report(project: Project, read: Callable[..., pd.DataFrame], warnings: Sequence[str] = ()) -> str:

@@ -1,0 +1,1 @@
+"""Who was asked to do what: enrolment, calls and participation."""

@@ -1,0 +1,5 @@
+"""The settlement group: what is paid, and who may take part."""
+
+from dr_assets.pipeline.step import Step
+
+STEPS: list[Step] = []
