@@ -19,7 +19,13 @@ class Project:
     def __init__(self, path: str | Path) -> None:
         self.folder = Folder.at(path)
         self.settings = load_settings(self.folder.settings_file)
-        self.calendar = Calendar(self.settings.timezone, self.settings.holidays, self.settings.hemisphere)
+        self.calendar = Calendar(
+            self.settings.timezone,
+            self.settings.holidays,
+            self.settings.hemisphere,
+            self.settings.extra_holidays,
+            self.settings.extra_working_days,
+        )
         self.warehouse = Warehouse(self.folder.warehouse)
         self.tracker = Tracker(self.folder)
         self.labels = "simulated" if self.settings.simulated else "measured"

@@ -14,7 +14,16 @@ from dr_assets.store import atomic
 from dr_assets.store.parquet import Where
 from dr_assets.store.warehouse import Partition, Warehouse, fingerprint, safe_name, slot_name
 
-_ALWAYS_RELEVANT = {"timezone", "holidays", "hemisphere", "control_group", "simulated", "seed"}
+_ALWAYS_RELEVANT = {
+    "timezone",
+    "holidays",
+    "extra_holidays",
+    "extra_working_days",
+    "hemisphere",
+    "control_group",
+    "simulated",
+    "seed",
+}
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """dr.toml as validated settings."""
 
+import datetime
 import difflib
 import tomllib
 import typing
@@ -18,7 +19,8 @@ from dr_assets.project.sections.demand import BlockTariff, Demand
 from dr_assets.project.sections.households import Bids, Capacity, Profiles
 from dr_assets.project.sections.industrial import Industrial
 from dr_assets.project.sections.meters import Cleaning, Tariff
-from dr_assets.project.sections.operations import Compute, Retraining
+from dr_assets.project.sections.operations import Compute, Monitoring, Retraining
+from dr_assets.project.sections.payments import Payments
 from dr_assets.project.sections.sources import ReadingsSource, Source
 
 SIDE_INPUTS = ("customers", "weather", "prices", "events", "calls", "declarations")
@@ -45,7 +47,11 @@ class Settings(Section):
     declarations: Source | None = None
     """Customers' day-ahead replies."""
     holidays: str | None = None
-    """A country code with an optional subdivision, such as `GB-ENG`."""
+    """A country code with an optional subdivision, such as `GB-ENG`; or `NERC`."""
+    extra_holidays: tuple[datetime.date, ...] = ()
+    """Your own holidays, such as `[2024-12-24, 2024-12-31]`, beside those of `holidays`."""
+    extra_working_days: tuple[datetime.date, ...] = ()
+    """Days that are worked although they are weekends or holidays."""
     hemisphere: Literal["north", "south"] | None = None
     """Sets the seasons' names. By default it follows the time zone."""
     control_group: str | None = None
@@ -64,6 +70,8 @@ class Settings(Section):
     demand: Demand = Demand()
     block_tariff: BlockTariff | None = None
     bids: Bids = Bids()
+    payments: Payments = Payments()
+    monitoring: Monitoring = Monitoring()
     retraining: Retraining = Retraining()
     compute: Compute = Compute()
 

@@ -74,7 +74,7 @@ def _clean_shard(
     writes=("meter_quality", "meters", "coverage"),
     reads=("customers", "enrolments", "cleaning_counts"),
     settings=("cleaning",),
-    checks=("no_conflicts",),
+    checks={"no_conflicts": "No interval was given two different values."},
 )
 def meter_quality(ctx: Context) -> None:
     """Decides which meters the models may use."""

@@ -46,6 +46,7 @@ def latest_profiles(ctx: Context, groups: list[str] | None = None) -> pd.Series:
     settings=("profiles",),
     needs=common.needs_homes,
     covers=has_homes,
+    version=2,
 )
 def describe_homes(ctx: Context) -> None:
     """Computes each home's load features and mean day."""
@@ -122,7 +123,15 @@ def fit_profile_model(ctx: Context) -> None:
     served = validity[validity["chosen"]].iloc[0].drop(["profiles", "chosen"]).astype(float).to_dict()
     params = {"profiles": model.count, "homes": len(features), "seed": seed}
     ctx.log(
-        Fit("k_means", model, params, served, {"wcss_by_count": validity["wcss"]}, register="profile_model")
+        Fit(
+            "k_means",
+            model,
+            params,
+            served,
+            {"wcss_by_count": validity["wcss"]},
+            register="profile_model",
+            example=features.head(3).reset_index(drop=True),
+        )
     )
     ctx.chart("profiles", lambda: charts.principal_components(model.scaler(features), labels, model.names))
     ctx.chart("profile_validity", lambda: charts.validity(validity))
