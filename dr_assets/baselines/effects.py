@@ -4,7 +4,7 @@ Each home's load in a price band is set against its own reference at the same ti
 summed over the tariff group, is divided by the same ratio in the control group.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -88,6 +88,18 @@ class Sums:
         return cls(
             meters, np.vstack([s.by_meter for s in shards]), np.sum([s.by_day for s in shards], axis=0)
         )
+
+
+def facing_prices(panel: Panel, signals: Signals, plan: Design) -> Panel:
+    """The panel without the bands' readings of homes that were then not enrolled, or not called."""
+    times = panel.times
+    called = signals.called(panel.meters, times, times + pd.Timedelta(minutes=panel.minutes))
+    facing = signals.enrolled(panel.meters, times) & (called | ~signals.in_event(times, panel.minutes))
+    return (
+        panel
+        if facing.all()
+        else replace(panel, kw=np.where(facing | ~plan.bands.any(axis=0), panel.kw, np.nan))
+    )
 
 
 def band_sums(panel: Panel, plan: Design) -> Sums:

@@ -4,6 +4,7 @@ import pandas as pd
 
 from dr_assets.baselines import effects
 from dr_assets.meters.panel import Panel
+from dr_assets.meters.signals import Signals
 from dr_assets.pipeline.context import Context
 from dr_assets.pipeline.project import Facts
 from dr_assets.pipeline.shard import Shard, resolution
@@ -51,7 +52,10 @@ def measure(
     plans = {group: plan for group, plan in designs.items() if plan}
 
     def sums(meters: pd.DataFrame, wanted: dict[str, effects.Design]) -> dict[str, effects.Sums]:
-        shards = list(ctx.map(_band_sums, ctx.shards(meters, start, end), plans=wanted, minutes=minutes))
+        told = common.signals(ctx, meters["tariff_group"].iloc[0], start, end)
+        shards = list(
+            ctx.map(_band_sums, ctx.shards(meters, start, end), plans=wanted, signals=told, minutes=minutes)
+        )
         return {group: effects.Sums.join([shard[group] for shard in shards]) for group in wanted}
 
     controls = sums(control, plans) if plans and control is not None else {}
@@ -65,6 +69,11 @@ def measure(
     return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
 
 
-def _band_sums(shard: Shard, plans: dict[str, effects.Design], minutes: int) -> dict[str, effects.Sums]:
+def _band_sums(
+    shard: Shard, plans: dict[str, effects.Design], signals: Signals, minutes: int
+) -> dict[str, effects.Sums]:
     panel = shard.panel(minutes=minutes)
-    return {group: effects.band_sums(panel, plan) for group, plan in plans.items()}
+    return {
+        group: effects.band_sums(effects.facing_prices(panel, signals, plan), plan)
+        for group, plan in plans.items()
+    }

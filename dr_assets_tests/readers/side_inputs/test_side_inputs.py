@@ -87,7 +87,7 @@ def test_resaved_forms_read_alike(tmp_path, kind, form):
     ("kind", "row", "problem"),
     [
         ("customers", "007,other,,,", "contradicts line 2"),
-        ("customers", "shop,a,commercial,,", "sector 'commercial'"),
+        ("customers", "shop,a,maritime,,", "sector 'maritime'"),
         ("customers", "shop,all,,,", "reserved"),
         ("customers", "shop,,,,", "is empty"),
         ("customers", "shop,a,,,-5", "negative"),
