@@ -1,14 +1,18 @@
 """Loads by local day and clock time, so that a window can be compared with the same hours of earlier days."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from dr_assets.baselines.features import HourlyWeather
 from dr_assets.meters.panel import Panel
 from dr_assets.meters.signals import Signals
-from dr_assets.meters.weather import temperature_at
+from dr_assets.meters.weather import as_known, at_station, has_forecasts, temperature_at
+
+_REBOUND_HOURS = 3
 
 
 @dataclass(frozen=True)
@@ -27,7 +31,13 @@ class History:
     that was not called has an ordinary day. The `group_` arrays say the same of the group as a whole.
     """
 
-    def __init__(self, panel: Panel, signals: Signals, weather: pd.DataFrame) -> None:
+    def __init__(
+        self,
+        panel: Panel,
+        signals: Signals,
+        weather: pd.DataFrame,
+        stations: Iterable[str | None] | None = None,
+    ) -> None:
         self.panel, self.signals, self.calendar = panel, signals, signals.calendar
         self.per_day, self.minutes = panel.slots_per_day, panel.minutes
         self.dates, self.cube = panel.by_day(self.calendar)
@@ -42,7 +52,47 @@ class History:
         self.disturbed = self.in_event | (priced & signals.enrolled(panel.meters, times))
         self.event_day = self.in_event.reshape(self.cube.shape).any(axis=2)
         self.calm_days = ~self.disturbed.reshape(self.cube.shape).any(axis=2)
-        self.temperature = temperature_at(weather, times)
+        self.weather, self._times = weather, times
+        names = pd.Series([None] * len(self.kw) if stations is None else list(stations), dtype=object)
+        self.by_station: dict[str, np.ndarray] = names.groupby(names.fillna("")).indices
+        """The rows of the meters at each weather station."""
+        self._hourly_weather: dict[tuple[str, pd.Timestamp | None], tuple[int, HourlyWeather]] = {}
+        self._habitual: dict[int, np.ndarray] = {}
+        self._habitual_hours: dict[int, np.ndarray] = {}
+
+    @cached_property
+    def temperature(self) -> np.ndarray:
+        """°C by slot; by meter and slot where the meters have different stations."""
+        stations = {
+            name: temperature_at(at_station(self.weather, name), self._times)
+            for name in self.by_station or [""]
+        }
+        if len(stations) == 1:
+            return next(iter(stations.values()))
+        by_meter = np.empty(self.kw.shape)
+        for name, rows in self.by_station.items():
+            by_meter[rows] = stations[name]
+        return by_meter
+
+    def hourly_weather(
+        self, station: str | None, day: int, deadline: pd.Timestamp | None = None
+    ) -> HourlyWeather:
+        """A station's features up to the end of a day at least, as they were known at a deadline."""
+        named = "station" in self.weather and station in self._stations
+        key = (station or "" if named else "", deadline if self._has_forecasts else None)
+        if key not in self._hourly_weather or self._hourly_weather[key][0] <= day + 1:
+            self._hourly_weather = {k: v for k, v in self._hourly_weather.items() if k[1] in (None, key[1])}
+            days, rows = max(len(self.dates), day) + 16, as_known(at_station(self.weather, key[0]), key[1])
+            self._hourly_weather[key] = days, HourlyWeather(rows, self.calendar, self.dates[0], days)
+        return self._hourly_weather[key][1]
+
+    @cached_property
+    def _stations(self) -> set[str]:
+        return set(self.weather["station"].unique())
+
+    @cached_property
+    def _has_forecasts(self) -> bool:
+        return has_forecasts(self.weather)
 
     def window(self, start: pd.Timestamp, end: pd.Timestamp) -> Window:
         """The whole intervals inside a span."""
@@ -86,6 +136,30 @@ class History:
         newest = window.day - 1 - (int(np.ptp(window.slots)) // self.per_day)
         days = np.arange(min(newest, len(self.dates) - 1), max(window.day - lookback_days, 0) - 1, -1)
         return days[self.business[days] == self.business[window.day]] if same_type else days
+
+    def hours_of(self, slots: np.ndarray) -> np.ndarray:
+        """The clock hours that some slots touch, counted from the same midnight."""
+        return np.unique(slots * self.minutes // 60)
+
+    def habitual(self, clear_hours: int) -> np.ndarray:
+        """By meter and slot: there is a reading, and it is undisturbed, clear of the hours before an event
+        that called the meter, and past that event's rebound."""
+        if clear_hours not in self._habitual:
+            usable = np.isfinite(self.kw) & ~self.disturbed
+            before, after = self.slots_in(clear_hours), self.slots_in(_REBOUND_HOURS)
+            for slot in np.flatnonzero(self.in_event.any(axis=0)):
+                usable[:, max(slot - before, 0) : slot + after + 1] &= ~self.in_event[:, slot, None]
+            self._habitual[clear_hours] = usable
+        return self._habitual[clear_hours]
+
+    def habitual_hours(self, clear_hours: int) -> np.ndarray:
+        """Mean kW by meter and clock hour; NaN unless the whole hour is `habitual`."""
+        if clear_hours not in self._habitual_hours:
+            kw, steps = np.where(self.habitual(clear_hours), self.kw, np.nan), self.slots_in(1)
+            self._habitual_hours[clear_hours] = (
+                np.sum([kw[:, n::steps] for n in range(steps)], axis=0) / steps
+            )
+        return self._habitual_hours[clear_hours]
 
     def calm_means(self, first_slot: int, end_slot: int) -> np.ndarray:
         """Mean power per meter and day over a run of slots; NaN unless most of it is known and

@@ -14,14 +14,29 @@ def regression(history: History, window: Window, rules: Baselines) -> np.ndarray
     """Day type, weekday and a piecewise-linear temperature; without weather, the first two alone."""
     days, ordinary = history.own_ordinary_days(window, rules.lookback_days, same_type=False)
     kw = history.take(history.kw, days, window.slots)
-    whole = np.isfinite(kw.sum(axis=2)) & ordinary
-    every = np.r_[window.day, days]
+    whole, every = np.isfinite(kw.sum(axis=2)) & ordinary, np.r_[window.day, days]
+    fitted = np.empty((len(kw), len(window.slots)))
+    for rows in history.by_station.values():
+        celsius = history.temperature if history.temperature.ndim == 1 else history.temperature[rows[0]]
+        temperature = history.take(celsius, every, window.slots).mean(axis=1)
+        fitted[rows] = _at_one_station(history, every, temperature, kw[rows], whole[rows], rules)
+    return fitted
+
+
+def _at_one_station(
+    history: History,
+    every: np.ndarray,
+    temperature: np.ndarray,
+    kw: np.ndarray,
+    whole: np.ndarray,
+    rules: Baselines,
+) -> np.ndarray:
+    """`every` is the window's day, then the earlier ones by which `kw` and `whole` go."""
     business = history.business[every]
     # A holiday is taken for a Sunday.
     weekday = np.where(
         history.calendar.is_holiday(history.dates[every]), 6, (history.dates[every].astype(int) + 3) % 7
     )
-    temperature = history.take(history.temperature, every, window.slots).mean(axis=1)
     hinges = np.column_stack(
         [temperature, *(np.maximum(temperature - point, 0) for point in _BALANCE_POINTS_C)]
     )
@@ -29,7 +44,7 @@ def regression(history: History, window: Window, rules: Baselines) -> np.ndarray
     design = np.column_stack([business, ~business, np.eye(7)[weekday], np.nan_to_num(hinges - hinges[0])])
     penalty = np.diag(np.r_[1e-9, 1e-9, [_WEEKDAY_PENALTY] * 7, [_TEMPERATURE_PENALTY] * hinges.shape[1]])
     patterns, pattern = (
-        np.unique(whole, axis=0, return_inverse=True) if len(days) else (whole[:1], [0] * len(kw))
+        np.unique(whole, axis=0, return_inverse=True) if len(every) > 1 else (whole[:1], [0] * len(kw))
     )
     used = patterns[:, :, None] * design[1:]
     leverage = np.linalg.solve(used.transpose(0, 2, 1) @ used + penalty, design[0][:, None])

@@ -107,4 +107,5 @@ def days_before(ctx: Context, instant: pd.Timestamp, days: int) -> pd.Timestamp:
 def history(
     shard: Shard, signals: Signals, weather: pd.DataFrame | None = None, minutes: int | None = None
 ) -> History:
-    return History(shard.panel(minutes=minutes), signals, pd.DataFrame() if weather is None else weather)
+    weather = pd.DataFrame() if weather is None else weather
+    return History(shard.panel(minutes=minutes), signals, weather, shard.meters.get("weather_station"))
