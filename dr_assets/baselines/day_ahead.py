@@ -25,6 +25,8 @@ class DayOutlook:
     """The part of it that is heating or cooling."""
     gross_kw: np.ndarray
     """Consumption before the meter's own generation. Where it exports, this is an estimate."""
+    temperature_c: np.ndarray
+    """The temperature that was used, hour by hour; NaN where there was none."""
     beyond_c: float
     """Degrees by which the day lies outside the weather that the typical meter has seen."""
 
@@ -32,6 +34,11 @@ class DayOutlook:
 def history_days(meters: int) -> int:
     """The days of history worth reading for a group. A year shows the last season's extremes, but is slow."""
     return LONGEST_HISTORY_DAYS if meters <= _SMALL_GROUP else _LARGE_GROUP_DAYS
+
+
+def last_whole_day(calendar: Calendar, end: pd.Timestamp) -> np.datetime64:
+    """The last date that readings up to `end` have all but finished: they reach 15:00 on it."""
+    return calendar.date(end) - int(calendar.clock_minutes([end])[0] < 15 * 60)
 
 
 def deadline(calendar: Calendar, date: np.datetime64, known_before: np.datetime64) -> pd.Timestamp:
@@ -45,14 +52,12 @@ def fit_blocks(
     known_before: np.datetime64,
     issued_by: pd.Timestamp | None = None,
     days: int = LONGEST_HISTORY_DAYS,
-    block_hours: int = _BLOCK_HOURS,
-    carry_over: tuple[float, ...] = (),
 ) -> list[Fit]:
-    """The model for each run of `block_hours` of a day, in order."""
+    """The model for each run of three hours of a day, in order."""
     day, end = (int((each - history.dates[0]).astype(int)) for each in (date, known_before))
     issued_by = issued_by or deadline(history.calendar, date, known_before)
-    known = Knowledge(24 * min(end, day, len(history.dates)), carry_over, days=days, deadline=issued_by)
-    blocks = np.arange(history.per_day).reshape(24 // block_hours, -1)
+    known = Knowledge(24 * min(end, day, len(history.dates)), days=days, deadline=issued_by)
+    blocks = np.arange(history.per_day).reshape(24 // _BLOCK_HOURS, -1)
     fits = [fit_window(history, Window(day, slots), known) for slots in blocks]
     return [fit.pooled(fit.peer_sums()) for fit in fits]
 
@@ -69,6 +74,7 @@ def outlook(
     The forecast is the newest one `issued_by` a time, by default the `deadline`. A meter's answer depends on
     the other meters only while it has under two weeks of readings.
     """
+    issued_by = issued_by or deadline(history.calendar, date, known_before)
     fits = fit_blocks(history, date, known_before, issued_by, days)
     end = int(np.clip((known_before - history.dates[0]).astype(int), 0, len(history.dates)))
     recent = history.cube[:, max(end - min(days, LOOKBACK_DAYS), 0) : end]
@@ -84,7 +90,11 @@ def outlook(
     gross = np.maximum(kw, np.where(exports, night, 0))
     thermal = np.column_stack([fit.weather_kw for fit in fits]).repeat(history.per_day // len(fits), axis=1)
     beyond = max(float(np.median(fit.beyond_c)) for fit in fits) if len(kw) else 0.0
-    return DayOutlook(kw, np.minimum(thermal, gross), gross, beyond)
+    day, celsius = int((date - history.dates[0]).astype(int)), np.empty(kw.shape)
+    for station, rows in history.by_station.items():
+        weather = history.hourly_weather(station, day, issued_by)
+        celsius[rows] = weather.temperature_c(day).repeat(history.slots_in(1))
+    return DayOutlook(kw, np.minimum(thermal, gross), gross, celsius, beyond)
 
 
 def forecast_day(

@@ -97,6 +97,11 @@ class HourlyWeather:
         air = Air(now, _lagged(now, 4), _lagged(now, 20), _lagged(now, 72), swing, sun, _lagged(sun, 6))
         with np.errstate(invalid="ignore"):
             self._hours = np.column_stack([*(each.of(air) for each in FEATURES.values()), air.hours, air.day])
+        self._celsius = now.reshape(-1, 24)
+
+    def temperature_c(self, day: int) -> np.ndarray:
+        """By hour."""
+        return np.asarray(self._celsius[day + MEMORY_DAYS] if day >= -MEMORY_DAYS else np.full(24, np.nan))
 
     def on(self, days: np.ndarray, hours: np.ndarray) -> DayWeather:
         """Means over some hours, counted from each day's midnight."""
