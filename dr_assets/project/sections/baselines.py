@@ -1,27 +1,30 @@
 """Settings of baselines and settlement."""
 
-from typing import Literal, Self
+from typing import Literal, Self, get_args
 
 from pydantic import Field, model_validator
 
 from dr_assets.project.sections.base import Section
+from dr_assets.project.sections.markets import Eligibility, GeneralRule, MarketRule, RuleChanges
 
-Method = Literal[
-    "ten_in_ten",
-    "ten_in_ten_adjusted",
-    "high_x_of_y",
-    "middle_x_of_y",
-    "regression",
-    "control_scaled",
-    "learned",
-]
+Method = Literal[GeneralRule, "regression", "control_scaled", "learned", MarketRule]
+
+
+class GroupRule(RuleChanges):
+    """One tariff group's own method, and changes to its rule."""
+
+    tariff_group: str
+    """The group."""
+    method: Method | None = None
+    """The method that settles it. By default that of `[baselines]`, changed by `[baselines.rule]`."""
 
 
 class Baselines(Section):
     """Baselines and settlement."""
 
     method: Method | None = None
-    """Settle by this method, as a market may require. By default the scoreboard picks."""
+    """Settle by this method, as a market may require. By default the scoreboard picks. A market's preset is
+    changed under `[baselines.rule]`, not by the keys below."""
     lookback_days: int = Field(45, ge=1, le=85)
     """How far back baseline days may lie."""
     business_days: int = Field(10, ge=1)
@@ -51,6 +54,25 @@ class Baselines(Section):
     """The share of its declared amount that a valid industrial response delivers."""
     valid_needs_lower_peak: bool = True
     """Whether a valid response must also peak below the baseline's peak."""
+    match_comparison_homes: bool = True
+    """Without a `control_group`, match homes that are not in the programme to those that are."""
+    rule: RuleChanges = RuleChanges()
+    groups: tuple[GroupRule, ...] = ()
+    eligibility: Eligibility = Eligibility()
+
+    @model_validator(mode="after")
+    def _changes_have_a_rule(self) -> Self:
+        names = [group.tariff_group for group in self.groups]
+        if twice := [name for name in names if names.count(name) > 1]:
+            raise ValueError(f"[[baselines.groups]] has '{twice[0]}' twice. Keep one")
+        for changed in (self.rule, *self.groups):
+            method = getattr(changed, "method", None) or self.method
+            if changed.changes() and method not in (*get_args(GeneralRule), *get_args(MarketRule)):
+                raise ValueError(
+                    f"`{next(iter(changed.changes()))}` is set, but `method` names no rule to change. "
+                    'Set it to one, such as "ten_in_ten"'
+                )
+        return self
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
