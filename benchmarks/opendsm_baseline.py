@@ -18,7 +18,7 @@ from dr_assets import query
 from dr_assets.baselines import estimates, training
 from dr_assets.baselines.history import History
 from dr_assets.baselines.learned import LearnedBaseline, Trees
-from dr_assets.baselines.rules import SimilarDays
+from dr_assets.baselines.rules import RuleBook
 from dr_assets.evaluation import metrics
 from dr_assets.meters.panel import Panel
 from dr_assets.meters.signals import Signals
@@ -90,8 +90,9 @@ def our_rates(project):
     spans = [estimates.Span(*span) for span in zip(events["start"], events["end"], strict=True)]
     marks = [time.process_time()]
     called = History(panels[0], Signals.of(groups[0], events, read("prices"), calendar), weather)
+    engine = RuleBook.of(rules).on(called)
     for span in spans:
-        SimilarDays(called, called.window(*span), rules).ten_in_ten()
+        engine.baseline("ten_in_ten", *span)
     marks.append(time.process_time())
     control = History(panels[1], Signals.of(groups[1], events, read("prices"), calendar), weather)
     homes, trees = len(called.kw) + len(control.kw), {}

@@ -10,7 +10,7 @@ import pandas as pd
 from dr_assets.baselines.history import History, Window
 from dr_assets.baselines.learned import LearnedBaseline
 from dr_assets.baselines.regression import regression
-from dr_assets.baselines.rules import SimilarDays
+from dr_assets.baselines.rules import RuleBook
 from dr_assets.project.sections.baselines import Baselines, Method
 
 METHODS: tuple[str, ...] = get_args(Method)
@@ -62,21 +62,19 @@ def estimate(
     learned: LearnedBaseline | None = None,
     control_misses: dict[Span, dict[str, float]] | None = None,
     every_rule: bool = True,
+    book: RuleBook | None = None,
 ) -> dict[Span, Estimate]:
     """`control_misses` holds, by span and method, how far the control group ran above its own baseline."""
     windows = {span: history.window(*span) for span in spans}
     windows = {span: window for span, window in windows.items() if len(window.slots)}
     means = _learned_means(history, windows, rules, learned) if learned else {}
-    estimates = {}
+    estimates, engine = {}, (book or RuleBook.of(rules)).on(history)
     for span, window in windows.items():
-        similar = SimilarDays(history, window, rules)
-        usual = similar.ten_in_ten()
+        usual = engine.baseline("ten_in_ten", *span).kw
         baselines, inflated = {"ten_in_ten": usual}, np.zeros(len(usual), bool)
         if every_rule:
-            ratio, inflated = similar.adjustment()
-            baselines["ten_in_ten_adjusted"] = usual * ratio[:, None]
-            baselines["high_x_of_y"] = similar.high_x_of_y()
-            baselines["middle_x_of_y"] = similar.middle_x_of_y()
+            baselines |= {name: engine.baseline(name, *span).kw for name in engine.book.names}
+            inflated = engine.inflated(*span)
             baselines["regression"] = regression(history, window, rules)
         if span in means:
             baselines["learned"] = means[span][:, None] + np.nan_to_num(
@@ -108,13 +106,13 @@ def _learned_means(
     return means
 
 
-def totals(estimates: dict[Span, Estimate]) -> pd.DataFrame:
+def totals(estimates: dict[Span, Estimate], weights: np.ndarray | float = 1.0) -> pd.DataFrame:
     """Sums over meters of mean kW, by span and method. Those of several shards add up."""
     rows = []
     for span, each in estimates.items():
-        actual = each.actual.mean(axis=1)
+        actual = each.actual.mean(axis=1) * weights
         for method, curves in each.baselines.items():
-            baseline = curves.mean(axis=1)
+            baseline = curves.mean(axis=1) * weights
             known = np.isfinite(baseline + actual)
             a, b = actual[known], baseline[known]
             sums = (

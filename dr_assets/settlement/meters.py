@@ -1,25 +1,29 @@
 """What each meter delivered in an event."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 
 from dr_assets.baselines.estimates import Estimate, Span
+from dr_assets.baselines.rules import RuleEngine
 from dr_assets.meters.panel import Panel
 from dr_assets.project.sections.baselines import Baselines
+from dr_assets.settlement import intervals
 
 NO_READINGS = "readings are missing, estimated or spiked in the window"
 NO_HISTORY = "too little history"
 NO_METHOD = "the method cannot be computed for this group and day"
 TOO_COARSE = "the event is shorter than the meter's interval"
 DEAD = "the meter reads zero from long before the event until long after it"
-TABLES = ("settlements",)
+TABLES = ("settlements", "settlement_intervals", "baseline_days")
 """What `settle_meters` gives rows of."""
 _DEAD_BEFORE = pd.Timedelta(hours=12)
 DEAD_AFTER = pd.Timedelta(hours=24)
 
 
 def settle_meters(
-    panel: Panel,
+    engine: RuleEngine,
     spans: dict[str, Span],
     estimates: dict[Span, Estimate],
     champions: dict[str, str],
@@ -27,27 +31,69 @@ def settle_meters(
     rules: Baselines,
     declarations: pd.DataFrame | None = None,
 ) -> dict[str, pd.DataFrame]:
-    """Rows of the `TABLES` for a panel's called meters. `spans` and `champions` are by event.
+    """Rows of the `TABLES` for an engine's called meters. `spans` and `champions` are by event.
 
     `calls` holds the called rows of `participation`. Give sites' `declarations` (even none) for a verdict.
     """
-    frames = [unsettled(pd.Index([]), "", "").assign(event_id="")]
-    for (event_id, start), called in calls[calls["meter_id"].isin(panel.meters)].groupby(
-        ["event_id", "start"]
-    ):
-        span, meters = spans[event_id], pd.Index(called["meter_id"])
+    panel, events = engine.history.panel, engine.history.signals.events
+    turn_up = set(events.loc[events["direction"] == "increase", "event_id"])
+    frames: dict[str, list[pd.DataFrame]] = {table: [] for table in TABLES}
+    mine = calls[calls["meter_id"].isin(panel.meters)].sort_values("meter_id")
+    for (event_id, start), called in mine.groupby(["event_id", "start"]):
+        span, meters, champion = spans[event_id], pd.Index(called["meter_id"]), champions[event_id]
         rows, estimate = panel.meters.get_indexer(meters), estimates.get(span)
         # Hours shared with an earlier event count for that one.
         shared = panel.columns(start, span.end).start - panel.columns(*span).start
         own = estimate and estimate.of(rows, slice(shared, None))
         replies = None if declarations is None else declarations[declarations["event_id"] == event_id]
         dead = dead_meters(panel, span)[rows]
-        frames.append(
-            settle(meters, own, panel.minutes, champions[event_id], rules, replies, dead).assign(
-                event_id=event_id
-            )
-        )
-    return {"settlements": pd.concat(frames[1:] or frames, ignore_index=True)}
+        settled = settle(meters, own, panel.minutes, champion, rules, replies, dead, event_id in turn_up)
+        if own and own.actual.shape[1] and champion in own.baselines:
+            for table, parts in _workings(
+                engine, span, shared, rows, own.baselines[champion], settled
+            ).items():
+                frames[table] += [
+                    part.assign(event_id=_repeated(event_id, len(part), spans)) for part in parts
+                ]
+        frames["settlements"].append(settled.assign(event_id=event_id))
+    nothing = unsettled(pd.Index([]), "", "").assign(event_id="")
+    return {table: pd.concat(parts or [nothing], ignore_index=True) for table, parts in frames.items()}
+
+
+def _workings(
+    engine: RuleEngine,
+    span: Span,
+    shared: int,
+    rows: np.ndarray,
+    baseline_kw: np.ndarray,
+    settled: pd.DataFrame,
+) -> dict[str, list[pd.DataFrame]]:
+    """The champion's intervals and days, less the first `shared` intervals. Its notes go into `settled`."""
+    panel, serves = engine.history.panel, settled["is_champion"]
+    champion = settled.loc[serves, "method"].iloc[0]
+    by_rule = champion in engine.book.rules
+    method = champion if by_rule else "ten_in_ten"
+    rule = engine.baseline(method, *span)
+    unadjusted = rule.unadjusted_kw[rows, shared:] if by_rule else np.full(baseline_kw.shape, np.nan)
+    if by_rule:
+        settled.loc[serves, "note"] = rule.notes[rows]
+    window = panel.between(
+        panel.between(*span).start + pd.Timedelta(minutes=shared * panel.minutes), span.end
+    )
+    known = settled.loc[serves, "reason"].isna().to_numpy()
+    days = intervals.day_rows(window, rows, engine.history.dates, rule.choices, shared)
+    return {
+        "settlement_intervals": [intervals.interval_rows(window, rows, baseline_kw, unadjusted, known)],
+        "baseline_days": [
+            part.assign(method=_repeated(method, len(part), engine.book.rules)) for part in days
+        ],
+    }
+
+
+def _repeated(value: str, count: int, among: Iterable[str]) -> pd.Categorical:
+    """Long tables are much quicker to join and write with codes than with text."""
+    names = sorted(among)
+    return pd.Categorical.from_codes(np.full(count, names.index(value)), names)
 
 
 def dead_meters(panel: Panel, span: Span) -> np.ndarray:
@@ -68,6 +114,7 @@ def settle(
     rules: Baselines,
     declarations: pd.DataFrame | None = None,
     dead: np.ndarray | bool = False,
+    turn_up: bool = False,
 ) -> pd.DataFrame:
     """A row for each meter and method. Give sites' `declarations` (even none) for a verdict."""
     if estimate is None or not estimate.actual.shape[1]:
@@ -88,18 +135,20 @@ def settle(
                 "actual_kwh": actual,
                 "reduction_kwh": reduction,
                 "reason": _reasons(actual, baseline, dead),
+                "note": None,
                 "inflated": estimate.inflated,
                 "valid_response": pd.array([None] * len(meters), "boolean"),
             }
         )
         if declarations is not None:
             declared = declarations.set_index("meter_id").reindex(meters)
-            valid = (reduction > 0) & (
-                reduction / hours >= rules.valid_share * declared["declared_kw"].fillna(0)
-            )
+            # A turn-up event is the mirror image: the mean must rise, and the trough with it.
+            sign = -1 if turn_up else 1
+            promised = rules.valid_share * declared["declared_kw"].fillna(0)
+            valid = (sign * reduction > 0) & (sign * reduction / hours >= promised)
             valid &= declared["participates"].astype("boolean").fillna(True)
             if rules.valid_needs_lower_peak:
-                valid &= estimate.actual.max(axis=1) < curves.max(axis=1)
+                valid &= (sign * estimate.actual).max(axis=1) < (sign * curves).max(axis=1)
             rows["valid_response"] = valid.mask(np.isnan(reduction)).array
         frames.append(rows)
     return pd.concat(frames, ignore_index=True)
@@ -128,4 +177,4 @@ def unsettled(meters: pd.Index, method: str, reason: str) -> pd.DataFrame:
     unknown = dict.fromkeys(("baseline_kwh", "actual_kwh", "reduction_kwh"), np.nan)
     known = {"method": method, "is_champion": True, "hours": 0.0, "reason": reason, "inflated": False}
     verdict = pd.array([None] * len(meters), "boolean")
-    return pd.DataFrame({"meter_id": meters, **known, **unknown, "valid_response": verdict})
+    return pd.DataFrame({"meter_id": meters, **known, **unknown, "note": None, "valid_response": verdict})

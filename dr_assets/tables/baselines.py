@@ -29,6 +29,7 @@ SETTLEMENTS = Table(
         number("actual_kwh", "What it used.", nullable=True),
         number("reduction_kwh", "Baseline less actual; null when unsettled.", nullable=True),
         text("reason", "Why the meter is unsettled.", nullable=True),
+        text("note", "What the settling rule did out of the ordinary.", nullable=True),
         boolean("inflated", "Load in the adjustment hours was far above the meter's habit."),
         boolean("valid_response", "The verdict on a settled industrial site.", nullable=True),
         TARIFF_GROUP,

@@ -11,6 +11,7 @@ from dr_assets.baselines import estimates, scoreboard
 from dr_assets.baselines.estimates import Span
 from dr_assets.baselines.history import History
 from dr_assets.baselines.learned import LAG_DAYS, LearnedBaseline
+from dr_assets.baselines.rules import RuleBook
 from dr_assets.meters.panel import Panel
 from dr_assets.meters.signals import Signals
 from dr_assets.pipeline.context import Context
@@ -20,7 +21,7 @@ from dr_assets.pipeline.step import step
 from dr_assets.project.sections.baselines import Baselines
 from dr_assets.settlement import meters as per_meter
 from dr_assets.steps import common
-from dr_assets.steps.baselines import comparison
+from dr_assets.steps.baselines import comparison, markets
 from dr_assets.steps.common import SIGNAL_INPUTS
 from dr_assets.store.warehouse import Partition
 from dr_assets.tables.meters import SITE_SECTORS
@@ -51,6 +52,7 @@ class _Job:
     weather: pd.DataFrame
     rules: Baselines
     learned: LearnedBaseline | None
+    book: RuleBook
     control_misses: dict[Span, dict[str, float]] | None = None
 
     def history(self, shard: Shard) -> History:
@@ -59,7 +61,9 @@ class _Job:
     def estimate(
         self, history: History, spans: list[Span], every_rule: bool = True
     ) -> dict[Span, estimates.Estimate]:
-        return estimates.estimate(history, spans, self.rules, self.learned, self.control_misses, every_rule)
+        return estimates.estimate(
+            history, spans, self.rules, self.learned, self.control_misses, every_rule, self.book
+        )
 
 
 @step(
@@ -79,7 +83,7 @@ class _Job:
     settings=("baselines",),
     needs=needs_events,
     covers=has_past_events,
-    version=2,
+    version=3,
 )
 def settle_events(ctx: Context) -> None:
     """Scores every baseline on event-like days, picks one for each event, and settles the called meters."""
@@ -113,17 +117,20 @@ def _chart(events: pd.DataFrame) -> Any:
 def _settle_cohort(
     ctx: Context, sector: str, meters: pd.DataFrame, events: pd.DataFrame, calls: pd.DataFrame
 ) -> pd.DataFrame:
-    rules = ctx.settings.baselines
+    rules, book = ctx.settings.baselines, markets.rule_book(ctx)
     margin = pd.Timedelta(hours=rules.rebound_hours)
     first = common.days_before(
-        ctx, events["start"].min(), rules.lookback_days + max(rules.lookback_days, LAG_DAYS) + 2
+        ctx, events["start"].min(), rules.lookback_days + max(book.days_back, LAG_DAYS + 2)
     )
-    last = common.days_before(ctx, events["end"].max() + max(margin, per_meter.DEAD_AFTER), -1)
+    last = common.days_before(
+        ctx, events["end"].max() + max(margin, per_meter.DEAD_AFTER, pd.Timedelta(hours=book.hours_after)), -1
+    )
     job = _Job(
         common.signals(ctx, ctx.group, first, last),
         common.weather(ctx, first, last),
         rules,
         ctx.champion("learned_baseline") if sector == "residential" else None,
+        book,
     )
     spans = {row.event_id: Span(row.start, row.end) for row in events.itertuples()}
     around = {e: [Span(s.start - margin, s.start), Span(s.end, s.end + margin)] for e, s in spans.items()}
@@ -137,16 +144,18 @@ def _settle_cohort(
         sums = ctx.map(
             _totals,
             common.shards_by_resolution(ctx, control, first, last),
-            job=job,
+            job=replace(job, signals=comparison.as_if_called(job.signals)),
             spans=scored + flanks,
             every_rule=False,
         )
         job = replace(job, control_misses=estimates.control_misses(estimates.add_totals(list(sums))))
+    everyone = common.shards_by_resolution(ctx, meters, first, last)
+    job = replace(job, book=markets.pooled(ctx, book, everyone, scored, job.history))
     shards = common.shards_by_resolution(ctx, common.sample(meters, _SAMPLE), first, last)
     totals = estimates.add_totals(list(ctx.map(_totals, shards, job=job, spans=scored, every_rule=True)))
     records = {event_id: scoreboard.on_spans(totals, found) for event_id, found in trials.items()}
     champions = {
-        event_id: rules.method or scoreboard.champion(records[event_id], _by_method(totals, span)["meters"])
+        event_id: book.method or scoreboard.champion(records[event_id], _by_method(totals, span)["meters"])
         for event_id, span in spans.items()
     }
     # Without a control group, the trees' own recent miss in these hours stands in for its miss.
@@ -157,7 +166,7 @@ def _settle_cohort(
         replies = ctx.read("declarations", where=[("event_id", "in", list(spans))])
     results = ctx.map_write(
         _settle_shard,
-        common.shards_by_resolution(ctx, meters, first, last),
+        everyone,
         job=job,
         spans=spans,
         around=around,
@@ -190,7 +199,8 @@ def _settle_cohort(
 
 
 def _totals(shard: Shard, job: _Job, spans: list[Span], every_rule: bool) -> pd.DataFrame:
-    return estimates.totals(job.estimate(job.history(shard), spans, every_rule))
+    weights = np.asarray(shard.meters.get("weight", 1.0))
+    return estimates.totals(job.estimate(job.history(shard), spans, every_rule), weights)
 
 
 def _settle_shard(
@@ -204,7 +214,9 @@ def _settle_shard(
 ) -> dict[str, Any]:
     history = job.history(shard)
     found = job.estimate(history, [*spans.values(), *(flank for pair in around.values() for flank in pair)])
-    tables = per_meter.settle_meters(history.panel, spans, found, champions, calls, job.rules, declarations)
+    tables = per_meter.settle_meters(
+        job.book.on(history), spans, found, champions, calls, job.rules, declarations
+    )
     settled = tables["settlements"].query("is_champion and reason.isna()")
     beside = {
         flank: found[flank].of(history.panel.meters.get_indexer(meters))
