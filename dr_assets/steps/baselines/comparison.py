@@ -73,7 +73,7 @@ def match_comparison_homes(ctx: Context) -> None:
     last = common.days_before(ctx, events["start"].min(), 0)
     first = common.days_before(ctx, last, matching.MATCH_DAYS + matching.CHECK_DAYS)
     homes = common.homes(ctx, before=last)
-    pool = common.sample(_outside_the_programme(ctx, homes, first, end), _SAMPLE)
+    pool = common.sample(outside_the_programme(ctx, homes, first, end), _SAMPLE)
     if len(pool) < matching.LEAST_HOMES:
         return
     called = common.called_meters(ctx, ctx.group, events["event_id"])
@@ -102,7 +102,7 @@ def match_comparison_homes(ctx: Context) -> None:
     ctx.check("comparison_follows_group", problem if gap > _POOR_MATCH_PCT else None)
 
 
-def _outside_the_programme(
+def outside_the_programme(
     ctx: Context, homes: pd.DataFrame, start: pd.Timestamp, end: pd.Timestamp
 ) -> pd.DataFrame:
     """The homes that, over a span, were in no group with an event or an unusual price."""

@@ -70,9 +70,11 @@ class _Range:
 
 def _record(part: _Range, folder: Path, files: list[Path], now: pd.Timestamp) -> dict[str, object]:
     key = ["meter_id", "event_id"]
+    journal, paid = _read_journal(files, part.ids), part.read("payments", [*key, "start", "amount"])
+    if journal.empty and paid.empty:
+        return {"changed": 0}
     energy = part.read("settlements", [*key, "actual_kwh", "reduction_kwh"], [("is_champion", "==", True)])
-    current = part.read("payments", [*key, "start", "amount"]).merge(energy, on=key)
-    journal = _read_journal(files, part.ids)
+    current = paid.set_index(key).assign(**energy.set_index(key)).reset_index()
     added = revisions.new_versions(journal, current, now)
     if len(added):
         draft = folder / f"{now:%Y%m%dT%H%M%S}-{uuid.uuid4().hex[:8]}.draft"

@@ -39,6 +39,8 @@ def pay_for_events(ctx: Context) -> None:
         declarations=ctx.read("declarations", where=[("event_id", "in", events["event_id"].tolist())]),
         rules=rules,
     )
+    if not (results := [result for result in results if result]):
+        return
     summed = intervals.on_common_grid(pd.concat(result["intervals"] for result in results), ctx.calendar)
     sums = pd.concat(result["sums"] for result in results).groupby("event_id").sum()
     ctx.write("event_intervals", summed)
@@ -52,6 +54,8 @@ def _pay_shard(
     settled = shard.read(
         "settlements", ["event_id", "meter_id", "reason"], [*own, ("is_champion", "==", True)]
     )
+    if settled.empty:
+        return {}
     parts = shard.read("settlement_intervals", where=own)
     paid = payments.customer_payments(settled, parts, events, declarations, rules)
     return {
