@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 from pandas.api.types import union_categoricals
 
@@ -26,7 +27,8 @@ def read_readings(
     """Batches of the file's readings, uncleaned. What was assumed or passed over is appended to `notes`.
 
     Columns: `meter_id`, `channel`, `export`, `ts` (the interval's start, or when a register was read),
-    `minutes` (0 for a register), `kwh`, `estimated` and `cumulative`. `timezone` is the project's.
+    `minutes` (0 for a register), `kwh`, `estimated` and `cumulative`. NEM12 adds `revised`: of two versions
+    of a reading, the one with the higher number counts. `timezone` is the project's.
     """
     return _evened(batches(path, Attempt(str(path), source, timezone, notes)))
 
@@ -77,7 +79,8 @@ def _joined(frames: list[pd.DataFrame]) -> pd.DataFrame:
         for name in ("meter_id", "channel")
     }
     rest = pd.concat([frame.drop(columns=list(labels)) for frame in frames], ignore_index=True)
-    return rest.assign(**labels)[list(frames[0])]
+    rest = rest.fillna({"revised": 0}).astype({"revised": np.int64}) if "revised" in rest else rest
+    return rest.assign(**labels)[[*labels, *rest]]
 
 
 def _frames(document: Document) -> Iterator[pd.DataFrame]:

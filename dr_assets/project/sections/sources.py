@@ -84,7 +84,8 @@ class ReadingsSource(Source):
     cumulative: bool | None = None
     """The values are a register's running total."""
     meter_id: str | None = None
-    """The meter of a file that names none; by default the file's name."""
+    """The meter of a file that names none; by default the file's name. For Green Button,
+    `{customer}-{point}` keeps apart the usage points of customers who number them alike."""
     channels: dict[str, Literal["import", "export", "ignore"]] = {}  # noqa: RUF012
     """What each value column or channel label holds, as in `{ "Solar out" = "export" }`."""
 

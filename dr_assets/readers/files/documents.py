@@ -11,7 +11,7 @@ from dr_assets.readers.files.containers import Member, members
 from dr_assets.readers.files.decoding import Text
 from dr_assets.readers.files.delimited import delimited_grid, first_lines
 from dr_assets.readers.files.typed import parquet_grids, workbook_grids
-from dr_assets.readers.formats.weather_services import json_grid, noaa_grid
+from dr_assets.readers.files.weather_services import json_grid, noaa_grid
 from dr_assets.readers.grid import Grid
 
 _NEM = re.compile(

@@ -24,7 +24,16 @@ from dr_assets.readers.vocabulary import UNITS
 _WATT_HOURS, _WATTS = "72", "38"
 _FORWARD, _NET, _REVERSE = "1", "4", "19"
 _RUNNING_TOTALS = ("1", "3", "9")
-_ESTIMATES = ("7", "8", "9", "12")
+# Valid, raw, validated, verified and of revenue quality. The rest are edited, estimated or failed a check.
+_MEASURED = {"", "0", "14", "17", "18", "19"}
+_MEAN = "2"
+# Minima and maxima of several kinds.
+_EXTREMES = ("4", "5", "7", "8", "9", "16", "17", "23", "24", "25")
+_OWNER = r"\b(?:RetailCustomer|Subscription|User)/([^/]+)/"
+# A shorter number may just count one customer's usage points.
+_UNIQUE_FROM_CHARACTERS = 6
+_OWNED = re.compile(r"Usage point ('.*') is that of customer ('.*')\.")
+WITH_CUSTOMER = "{customer}-{point}"
 
 
 @dataclass
@@ -61,6 +70,7 @@ def read_green_button(text: Text) -> Iterator[pd.DataFrame]:
     points, meter_readings, types = (
         _Index(entries, kind) for kind in ("UsagePoint", "MeterReading", "ReadingType")
     )
+    meters = _meter_ids(points.entries, text)
     streams: dict[tuple[str, str], tuple[dict[str, str], list[_Entry]]] = {}
     for block in (entry for entry in entries if entry.readings):
         meter_reading = meter_readings.parent_of(block)
@@ -70,26 +80,84 @@ def read_green_button(text: Text) -> Iterator[pd.DataFrame]:
         if point and point.fields.get("kind", "0") != "0":
             attempt.note("Readings of gas, water or other services are not read.")
             continue
-        meter = point.address.rpartition("/")[2] if point else ""
-        if attempt.source.meter_id and len(points.entries) <= 1:
-            meter = attempt.source.meter_id
-        key = (clean(meter or text.member.stem), meter_reading.address if meter_reading else "")
+        meter = meters[point.address] if point else attempt.source.meter_id or text.member.stem
+        key = (clean(meter), meter_reading.address if meter_reading else "")
         streams.setdefault(key, (stated.fields if stated else {}, []))[1].append(block)
     if not any(entry.readings for entry in entries):
         raise attempt.no_table("it is XML or HTML without Green Button readings. Export it as CSV.")
-    kinds = {(meter, *_kind(reading_type)) for (meter, _), (reading_type, _) in streams.items()}
+    frames: dict[str, list[tuple[tuple[str, str], pd.DataFrame]]] = {}
+    reason = "it holds no readings of electricity"
     for (meter, _), (reading_type, blocks) in streams.items():
-        unit, flow = _kind(reading_type)
-        repeats = (unit == _WATTS and (meter, _WATT_HOURS, flow) in kinds) or (
-            flow == _NET and (meter, unit, _FORWARD) in kinds
-        )
-        if repeats or unit not in (_WATT_HOURS, _WATTS, "") or flow not in (_FORWARD, _NET, _REVERSE):
-            attempt.note(f"Readings with unit code {unit} and flow direction {flow} are not read.")
-            continue
         readings = np.concatenate([np.frombuffer(block.readings) for block in blocks]).reshape(-1, 4)
         readings = readings[~np.isnan(readings[:, 2])]
-        if len(readings):
-            yield _batch(attempt, meter, reading_type, readings[np.argsort(readings[:, 0], kind="stable")])
+        if unread := _not_energy(reading_type, readings):
+            attempt.note(f"Not read: {unread}.")
+            reason = f"it holds only {unread}"
+        elif len(readings):
+            frame = _batch(attempt, meter, reading_type, readings[np.argsort(readings[:, 0], kind="stable")])
+            frames.setdefault(meter, []).append((_kind(reading_type), frame))
+    if not frames:
+        raise attempt.no_table(f"{reason}. Download the energy used in each interval.")
+    for kinds in frames.values():
+        yield from _counted_once(kinds, attempt)
+
+
+def shared_usage_point(notes: dict[str, list[str]]) -> str | None:
+    """From each file's notes: a sentence if files give one meter id to different customers."""
+    seen: dict[str, tuple[str, str]] = {}
+    for file, sentences in notes.items():
+        for point, customer in (found.groups() for found in map(_OWNED.search, sentences) if found):
+            if (first := seen.setdefault(point, (customer, file)))[0] != customer:
+                return f"{first[1]} and {file} give the number {point} to different customers."
+    return None
+
+
+def _meter_ids(points: list[_Entry], text: Text) -> dict[str, str]:
+    """The meter of each usage point's address: its number, and its customer's where that is needed."""
+    attempt, told = text.attempt, text.attempt.source.meter_id or ""
+    parts = {
+        point.address: (owner[1] if owner else "", point.address.rpartition("/")[2] or text.member.stem)
+        for point in points
+        for owner in [re.search(_OWNER, point.address)]
+    }
+    if told and "{point}" not in told and len(parts) == 1:
+        return dict.fromkeys(parts, told)
+    is_shared = len({number for _, number in parts.values()}) < len(set(parts.values()))
+    form = told if "{point}" in told else WITH_CUSTOMER if is_shared else "{point}"
+    for customer, number in parts.values():
+        if customer and form == "{point}" and len(number) < _UNIQUE_FROM_CHARACTERS:
+            attempt.note(f"Usage point {quoted(number)} is that of customer {quoted(customer)}.")
+    return {
+        address: form.replace("{customer}", customer or text.member.stem).replace("{point}", number)
+        for address, (customer, number) in parts.items()
+    }
+
+
+def _not_energy(reading_type: dict[str, str], readings: np.ndarray) -> str | None:
+    (unit, flow), qualifier = _kind(reading_type), reading_type.get("dataQualifier")
+    if unit not in (_WATT_HOURS, _WATTS, "") or flow not in (_FORWARD, _NET, _REVERSE):
+        return f"readings with unit code {unit} and flow direction {flow}"
+    is_daily_power = unit == _WATTS and qualifier != _MEAN and (readings[:, 1] > DAY / 2).any()
+    return "peaks or lows, which give no energy" if qualifier in _EXTREMES or is_daily_power else None
+
+
+def _counted_once(
+    kinds: list[tuple[tuple[str, str], pd.DataFrame]], attempt: Attempt[Any]
+) -> Iterator[pd.DataFrame]:
+    """One meter's streams, less the times at which a better stream gives the same energy."""
+    flows = {flow for (_, flow), _ in kinds}
+    has_negatives = any(flow == _NET and (frame["kwh"] < 0).any() for (_, flow), frame in kinds)
+    gross_wins = _FORWARD in flows and (_REVERSE in flows or not has_negatives)
+    for (unit, flow), frame in kinds:
+        for (other_unit, other_flow), other in kinds:
+            if flow == other_flow:
+                gives_way = unit == _WATTS and other_unit != _WATTS
+            else:
+                gives_way = (flow, other_flow) == (_NET, _FORWARD) if gross_wins else other_flow == _NET
+            if gives_way and (again := frame["ts"].between(other["ts"].min(), other["ts"].max())).any():
+                attempt.note(f"Not read: readings of flow direction {flow}, where others give their energy.")
+                frame = frame[~again]
+        yield frame
 
 
 def _kind(reading_type: dict[str, str]) -> tuple[str, str]:
@@ -102,26 +170,30 @@ class _Index:
 
     def __init__(self, entries: list[_Entry], kind: str) -> None:
         self.entries = [entry for entry in entries if entry.kind == kind]
-        self._by_address = {_tail(entry.address): entry for entry in self.entries if entry.address}
-        self._by_related = {_tail(link): e for e in self.entries for link in e.links.get("related", [])}
+        self._by_address = {key: e for e in self.entries if e.address for key in _keys(e.address)}
+        self._by_related = {
+            key: e for e in self.entries for link in e.links.get("related", []) for key in _keys(link)
+        }
 
     def parent_of(self, child: _Entry) -> _Entry | None:
-        parts = _tail(child.address).split("/")
-        found = [self._by_address.get("/".join(parts[:end])) for end in range(len(parts) - 1, 0, -1)]
-        found += [self._by_related.get(_tail(link)) for link in (*child.links.get("up", []), child.address)]
-        return self._first(found)
+        found: list[_Entry | None] = []
+        for parts in (key.split("/") for key in _keys(child.address)):
+            found += [self._by_address.get("/".join(parts[:end])) for end in range(len(parts) - 1, 0, -1)]
+        links = (*child.links.get("up", []), child.address)
+        return self._first(found + [self._by_related.get(key) for link in links for key in _keys(link)])
 
     def related_to(self, entry: _Entry) -> _Entry | None:
-        return self._first([self._by_address.get(_tail(link)) for link in entry.links.get("related", [])])
+        links = entry.links.get("related", [])
+        return self._first([self._by_address.get(key) for link in links for key in _keys(link)])
 
     def _first(self, found: list[_Entry | None]) -> _Entry | None:
         return next(filter(None, found), self.entries[0] if len(self.entries) == 1 else None)
 
 
-def _tail(link: str) -> str:
-    """A link from its first resource on."""
-    resource = re.search(r"\b(UsagePoint|MeterReading|ReadingType|IntervalBlock)\b.*", link)
-    return resource[0] if resource else link
+def _keys(link: str) -> list[str]:
+    """A link from its customer on, if it names one, and from its first resource on."""
+    starts = (_OWNER, r"\b(UsagePoint|MeterReading|ReadingType|IntervalBlock)\b")
+    return [link[found.start() :] for start in starts if (found := re.search(start, link))] or [link]
 
 
 def _entries(text: Text) -> Iterator[_Entry]:
@@ -165,16 +237,20 @@ def _fields(element: Element) -> dict[str, str]:
 
 
 def _reading(element: Element, attempt: Attempt[Any]) -> tuple[float, ...]:
+    """Its start, seconds and value, and 1 if it is an estimate: NaN where it states no quality."""
     fields = _fields(element)
     try:
         start, value = float(fields["start"]), float(fields.get("value") or "nan")
         seconds = float(fields.get("duration") or 0)
-        if not (0 <= start < 4.1e9 and 0 <= seconds < 1e9) or abs(value) > 1e18:
+        if not (0 <= start < 4.1e9 and 0 <= seconds < 1e9) or abs(value) > 1e15:
             raise ValueError
     except (KeyError, ValueError):
         shown = {name: fields.get(name, "") for name in ("start", "duration", "value")}
         raise attempt.error(f"an IntervalReading lacks sound numbers: {shown}. Download it again.") from None
-    return start, seconds, value, float(fields.get("quality") in _ESTIMATES)
+    if "quality" not in fields:
+        return start, seconds, value, np.nan
+    codes = {(child.text or "").strip() for child in element.iter() if child.tag.endswith("quality")}
+    return start, seconds, value, float(not codes <= _MEASURED)
 
 
 def _batch(
@@ -185,13 +261,16 @@ def _batch(
         raise attempt.undecided("no ReadingType gives the unit of the values.", "unit", "Wh", "kWh")
     unit = UNITS[{_WATT_HOURS: "wh", _WATTS: "w"}.get(code) or attempt.source.unit.lower()]
     try:
-        scale = 10.0 ** int(reading_type.get("powerOfTenMultiplier") or 0)
+        scale = 10.0 ** (power := int(reading_type.get("powerOfTenMultiplier") or 0))
         usual_seconds = int(reading_type.get("intervalLength") or 0)
+        if abs(power) > 12 or not 0 <= usual_seconds < 1e9:
+            raise ValueError
     except (ValueError, OverflowError):
         raise attempt.error(
-            "a ReadingType's multiplier or interval is not a whole number. Download it again."
+            "a ReadingType's multiplier or interval is not a sound number. Download it again."
         ) from None
     start, seconds, values, estimated = readings.T
+    estimated = np.nan_to_num(estimated, nan=reading_type.get("defaultQuality", "") not in _MEASURED)
     ts, values = start.astype(np.int64), unit.in_kilo(values * scale)
     seconds = np.where(seconds > 0, seconds, usual_seconds).astype(np.int64)
     known, series = [(meter, Channel(export=flow == _REVERSE))], np.zeros(len(ts), np.int32)

@@ -26,6 +26,8 @@ from dr_assets.readers.vocabulary import UNITS, Unit, words
 
 MARKET_TIME = "+10:00"
 _EXPORT_SUFFIXES, _IMPORT_SUFFIXES = "ABC", "DEFN"
+# Added to the revision of E and B channels, so that they outrank any revision of a net channel.
+_GROSS = 2**33
 _QUALITIES = ("A", "E", "F", "N", "S", "V")
 
 
@@ -34,6 +36,7 @@ class _Stream:
     series: Series
     minutes: int
     unit: Unit | None
+    is_net: bool
 
 
 @dataclass
@@ -42,6 +45,7 @@ class _Day:
     midnight: int
     values: np.ndarray
     quality: np.ndarray
+    revised: int
 
 
 def read_nem12(document: Nem12) -> Iterator[pd.DataFrame]:
@@ -53,7 +57,7 @@ def read_nem12(document: Nem12) -> Iterator[pd.DataFrame]:
         attempt.note("NEM12 stamps are read as market time, UTC+10 all year.")
     stream: _Stream | None = None
     days: list[_Day] = []
-    held, closed = 0, False
+    held, closed, written = 0, False, 1
     for first_line, piece in document.text.pieces():
         for line, cells in rows_of(piece.decode(), first_line, document.separator, attempt):
             cells = [cell.strip() for cell in cells]
@@ -62,7 +66,9 @@ def read_nem12(document: Nem12) -> Iterator[pd.DataFrame]:
             try:
                 if kind == "100" and cells[1].upper() != "NEM12":
                     raise attempt.no_table("it is NEM13, which has no intervals. Ask for the NEM12 file.")
-                if kind == "200":
+                if kind == "100":
+                    written = _seconds(cells[2:3]) or written
+                elif kind == "200":
                     stream = _stream(
                         nem_reader.parse_200_row([*cells[:8], cells[8].partition(".")[0]]), attempt
                     )
@@ -70,12 +76,12 @@ def read_nem12(document: Nem12) -> Iterator[pd.DataFrame]:
                     if held >= limits.BATCH_READINGS:
                         yield _batch(days, zone)
                         days, held = [], 0
-                    days.append(_day(cells, stream))
+                    days.append(_day(cells, stream, written))
                     held += len(days[-1].values)
                 elif kind == "400":
                     event: Any = nem_reader.parse_400_row([*cells, "", ""], days[-1].stream.minutes)
                     days[-1].quality[event.start_interval - 1 : event.end_interval] = event.quality_method[:1]
-                elif kind not in ("100", "500", "900") and any(cells):
+                elif kind not in ("500", "900") and any(cells):
                     if len(cells) > 24 and sum(map(bool, cells)) > 24 and not closed:
                         raise ValueError("a record starts with 100, 200, 300, 400, 500 or 900")
                     attempt.note("Passed over lines that are not NEM12 records.")
@@ -107,17 +113,24 @@ def _stream(details: Any, attempt: Attempt[Any]) -> _Stream:
     if unit is None and role in ("import", "export") and "va" not in details.uom.lower():
         raise ValueError(f"{quoted(details.uom)} is not a unit of energy")
     # A and D are averages of a meter and its check meter, C and F the check meter: the same energy again.
-    if (
-        role in (None, "ignore")
-        or unit is None
-        or (suffix[0] in "ACDF" and not channels.told(suffix, attempt))
-    ):
+    # So is B beside a net channel that no E channel replaces.
+    present = details.nmi_configuration.upper()
+    in_net = suffix[:1] == "B" and f"N{suffix[1:]}" in present and f"E{suffix[1:]}" not in present
+    repeats = (suffix[:1] in "ACDF" or in_net) and not channels.told(suffix, attempt)
+    if role in (None, "ignore") or unit is None or repeats:
         attempt.note(f"Channel {quoted(suffix)} in {quoted(details.uom)} is not read (see `channels`).")
         unit = None
-    return _Stream((meter, Channel(role == "export", suffix[1:])), details.interval_length, unit)
+    channel = Channel(role == "export", suffix[1:])
+    return _Stream((meter, channel), details.interval_length, unit, is_net=suffix[:1] == "N")
 
 
-def _day(cells: list[str], stream: _Stream | None) -> _Day:
+def _seconds(cells: list[str]) -> int:
+    moment = parse_date(cells[0]) if cells else None
+    return moment.seconds if moment else 0
+
+
+def _day(cells: list[str], stream: _Stream | None, written: int) -> _Day:
+    """A day without its own UpdateDateTime is as old as its file, which was `written` then."""
     if stream is None:
         raise ValueError("no 200 record comes before it")
     count = 1440 // stream.minutes
@@ -136,10 +149,17 @@ def _day(cells: list[str], stream: _Stream | None) -> _Day:
         values = np.array(numbers, float)
     if np.isinf(values).any():
         raise ValueError("a value is infinite")
-    return _Day(stream, date.seconds, values, np.full(count, cells[count + 2][0].upper()))
+    revised = (_seconds(cells[count + 5 : count + 6]) or written) + _GROSS * (not stream.is_net)
+    return _Day(stream, date.seconds, values, np.full(count, cells[count + 2][0].upper()), revised)
 
 
 def _batch(days: list[_Day], zone: str) -> pd.DataFrame:
+    """The newest version of each day. `revised` lets a later file replace it in turn."""
+    newest: dict[tuple[Series, int], int] = {}
+    for day in sorted(days, key=lambda day: day.revised):
+        if day.stream.unit and (day.quality != "N").any():
+            newest[day.stream.series, day.midnight] = day.revised
+    days = [day for day in days if day.revised >= newest.get((day.stream.series, day.midnight), 0)]
     known = list(dict.fromkeys(day.stream.series for day in days))
     codes = {series: code for code, series in enumerate(known)}
     counts = [len(day.values) for day in days]
@@ -156,7 +176,7 @@ def _batch(days: list[_Day], zone: str) -> pd.DataFrame:
         np.repeat([day.stream.minutes for day in days], counts)[keep],
         values[keep],
         np.isin(quality[keep], ("E", "F", "S")),
-    )
+    ).assign(revised=np.repeat([day.revised for day in days], counts)[keep])
 
 
 def _kwh(day: _Day) -> np.ndarray:

@@ -130,3 +130,81 @@ def test_green_button_follows_its_links(tmp_path, encoding):
 def test_bad_green_button_is_refused(tmp_path, text, problem):
     with pytest.raises(UserError, match=problem):
         read(write(tmp_path, text))
+
+
+def nem12(*streams, channels="E1"):
+    """Each stream is a suffix, the value of every half hour, its quality and the day of its revision."""
+    lines = ["100,NEM12,202401160100,FROM,TO"]
+    for suffix, value, quality, day in streams:
+        lines += [f"200,NMI0000001,{channels},1,{suffix},N1,S1,kWh,30,"]
+        lines += [nem_day(value, quality).replace("20240116010000", f"202401{day}010000")]
+    return "\n".join([*lines, "900"])
+
+
+@pytest.mark.parametrize(
+    ("channels", "streams", "expected"),
+    [
+        ("E1", [("E1", 1, "F14", 20), ("E1", 9, "A", 16)], {"import": 48}),
+        (
+            "E1B1N1",
+            [("N1", 0.75, "A", 20), ("E1", 1, "A", 16), ("B1", 0.25, "A", 16)],
+            {"import": 48, "export": 12},
+        ),
+        ("E1B1N1", [("N1", 0.75, "A", 16)], {"import": 36}),
+        ("B1N1", [("N1", -0.25, "A", 16), ("B1", 0.25, "A", 16)], {"import": -12}),
+    ],
+    ids=["newest wins", "net gives way", "net alone", "export within net"],
+)
+def test_nem12_counts_each_days_energy_once(tmp_path, channels, streams, expected):
+    frame = read(write(tmp_path, nem12(*streams, channels=channels)))
+    assert frame.groupby("channel")["kwh"].sum().to_dict() == expected
+
+
+def feed(*streams, customer=5):
+    """Each stream is the fields of a ReadingType, a value, and its seconds and quality codes."""
+    point, entries = f"https://example.org/RetailCustomer/{customer}/UsagePoint/1", []
+    for number, (fields, value, seconds, *codes) in enumerate(streams):
+        kind = "".join(f"<{name}>{code}</{name}>" for name, code in ({"uom": 72} | fields).items())
+        reading = "".join(f"<ReadingQuality><quality>{code}</quality></ReadingQuality>" for code in codes)
+        reading += f"<timePeriod><duration>{seconds}</duration><start>1705276800</start></timePeriod>"
+        block = f"<IntervalReading>{reading}<value>{value}</value></IntervalReading>"
+        entries += [
+            entry("<MeterReading/>", self=f"{point}/MeterReading/{number}", related=f"ReadingType/{number}"),
+            entry(f"<ReadingType>{kind}</ReadingType>", self=f"ReadingType/{number}"),
+            entry(
+                f"<IntervalBlock>{block}</IntervalBlock>",
+                self=f"{point}/MeterReading/{number}/IntervalBlock/1",
+            ),
+        ]
+    return f"<feed>{entry('<UsagePoint/>', self=point)}{''.join(entries)}</feed>"
+
+
+@pytest.mark.parametrize(
+    "flows", [{4: -400, 19: 700}, {1: 300, 4: -400}, {1: 300, 4: -400, 19: 700}, {1: 300, 19: 700}], ids=str
+)
+def test_green_button_gives_the_net_energy_once(tmp_path, flows):
+    frame = read(write(tmp_path, feed(*(({"flowDirection": flow}, wh, 3600) for flow, wh in flows.items()))))
+    assert frame["kwh"].where(~frame["export"], -frame["kwh"]).sum() == pytest.approx(-0.4)
+
+
+def test_a_green_button_peak_is_not_energy(tmp_path):
+    peak = ({"uom": 38, "dataQualifier": 8}, 5000, 86400)
+    assert list(read(write(tmp_path, feed(peak, ({}, 250, 3600))))["kwh"]) == [0.25]
+    with pytest.raises(UserError, match="only peaks"):
+        read(write(tmp_path, feed(peak)))
+
+
+@pytest.mark.parametrize(
+    ("default", "codes", "estimated"),
+    [(8, (), True), (8, (17,), False), (17, (10,), True), (17, (9, 19), True), (17, (), False)],
+)
+def test_every_green_button_quality_counts(tmp_path, default, codes, estimated):
+    frame = read(write(tmp_path, feed(({"defaultQuality": default}, 250, 3600, *codes))))
+    assert list(frame["estimated"]) == [estimated]
+
+
+def test_customers_in_one_feed_stay_apart(tmp_path):
+    one, other = feed(({}, 250, 3600)), feed(({}, 500, 3600), customer=6)
+    assert rows(read(write(tmp_path, one)), "meter_id", "kwh") == [("1", 0.25)]
+    both = one.removesuffix("</feed>") + other.removeprefix("<feed>")
+    assert rows(read(write(tmp_path, both)), "meter_id", "kwh") == [("5-1", 0.25), ("6-1", 0.5)]
