@@ -144,7 +144,7 @@ class RuleEngine:
         return self._references[key]
 
     def _called(self, columns: np.ndarray) -> np.ndarray:
-        return self._timeline.in_event[:, self._timeline.cell_of[columns]].any(axis=1)
+        return np.asarray(self._timeline.in_event[:, self._timeline.cell_of[columns]].any(axis=1))
 
     def _sums(self, rule: Rule, columns: np.ndarray) -> np.ndarray:
         """Rows for the called meters and for all; in each, their number, their load and their habit."""

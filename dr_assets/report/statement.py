@@ -77,18 +77,19 @@ def render(meter: str, records: Records, settings: Settings, period: str) -> str
     events = _with_energy(own.payments, own.settlements).sort_values("start")
     shown = [_event(row, own, settings) for row in events.to_dict("records")]
     largest = np.nanmax([0, *events["baseline_kwh"].abs(), *events["actual_kwh"].abs()])
-    places = 4 if largest < 100 else 3 if largest < 10_000 else 2
+    places = 4 if largest < 100 else 3 if largest < 1000 else 2
     changes = own.settlement_history.sort_values("revised_at")
     return _template().render(
         meter=meter,
         period=period,
         zone=zone,
         currency=settings.payments.currency,
+        capacity_per_kw=settings.payments.capacity_per_kw,
         simulated=settings.simulated,
         events=shown,
         totals=events[["delivered_kwh", "credited_kwh", "amount"]].sum().to_dict(),
         unsettled=int(events["reason"].notna().sum()),
-        rules=list(dict.fromkeys(event["rule"] for event in shown)),
+        rules=list(dict.fromkeys(event["rule"] for event in shown if event["intervals"])),
         terms=words.terms_in_words(settings.payments, bool(events["committed_kw"].notna().any())),
         changes=changes.assign(cause=changes["cause"].map(words.CAUSES)).to_dict("records"),
         kwh=lambda value: _figure(value, places),

@@ -11,7 +11,7 @@ SKIPPED = {
     "clock_change": "The clock changed",
     "event_day": "You were called to an event",
     "unusual_price": "The price was unusual",
-    "missing_readings": "Readings are missing",
+    "missing_readings": "A reading is missing, estimated or implausible",
     "no_weather": "The temperature is not known",
     "low_use": "Your use was unusually low",
     "among_highest": "Dropped as highest",
@@ -82,7 +82,7 @@ def terms_in_words(rules: Payments, committed: bool) -> list[str]:
         if rules.capacity_per_kw:
             sentences.append(
                 f"Each committed kW also earns {rules.capacity_per_kw:g} an event, or a like share of that "
-                f"when less than {low} is credited."
+                f"when less than {low} is credited{', averaged over the intervals' * (part == 'interval')}."
             )
     if rules.customer_share != 1:
         sentences.append(f"Your share of the result is {100 * rules.customer_share:g}%.")

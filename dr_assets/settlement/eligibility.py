@@ -70,7 +70,7 @@ def try_rules(engine: RuleEngine, methods: list[str], windows: list[When]) -> di
     for number, (start, end) in enumerate(windows):
         if start == end:  # the clock skipped the test's only hour
             continue
-        called = history.event_day[:, history.window(start, end).day, None]
+        called = np.asarray(history.event_day)[:, history.window(start, end).day, None]
         curves = [np.where(called, np.nan, history.panel.between(start, end).kw)]
         curves += [engine.baseline(method, start, end).kw for method in methods]
         hours = (end - start) // pd.Timedelta(hours=1)

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from dr_assets.baselines.markets.days import ChosenDays, Verdict
-from dr_assets.meters.calendar import Calendar
 from dr_assets.meters.panel import Panel
 from dr_assets.tables.settlement import VERDICTS
 
@@ -77,9 +76,11 @@ def interval_sums(intervals: pd.DataFrame, sectors: pd.Series) -> pd.DataFrame:
     return settled.groupby(["event_id", "sector", "ts", "minutes"], as_index=False)[_ENERGY].sum()
 
 
-def on_common_grid(sums: pd.DataFrame, calendar: Calendar) -> pd.DataFrame:
-    """Rows of `event_intervals` from the `interval_sums` of all shards."""
-    minutes = sums.groupby("event_id")["minutes"].transform("max")
-    late = pd.to_timedelta(calendar.clock_minutes(sums["ts"]) % minutes, "min")
-    gridded = sums.assign(ts=sums["ts"] - late, minutes=minutes)
-    return gridded.groupby(["event_id", "sector", "ts", "minutes"], as_index=False)[_ENERGY].sum()
+def on_common_grid(sums: pd.DataFrame) -> pd.DataFrame:
+    """Rows of `event_intervals` from the `interval_sums` of all shards. Coarser meters are spread evenly."""
+    sums = sums.reset_index(drop=True)
+    finest = sums.groupby("event_id")["minutes"].transform("min")
+    count = sums["minutes"] // finest
+    split = sums.assign(minutes=finest, **sums[_ENERGY].div(count, axis=0)).loc[sums.index.repeat(count)]
+    split["ts"] += pd.to_timedelta(split.groupby(level=0).cumcount() * split["minutes"], "min")
+    return split.groupby(["event_id", "sector", "ts", "minutes"], as_index=False)[_ENERGY].sum()

@@ -99,7 +99,7 @@ COMPARISON_QUALITY = Table(
 )
 EVENT_INTERVALS = Table(
     "event_intervals",
-    "`settlement_intervals` summed over each group's settled meters, on its coarsest meter's intervals.",
+    "`settlement_intervals` summed over each group's settled meters. Coarser meters are spread evenly.",
     ("event_id", "tariff_group", "sector", "ts"),
     (
         EVENT_ID,

@@ -65,7 +65,7 @@ def _adjustment_columns(
     if not met.all():
         yield ~met if met.any() else slice(None), np.r_[start + before, end + after]
     alike: dict[bytes, list[int]] = {}
-    for meter in np.flatnonzero(met):
+    for meter in np.flatnonzero(met).tolist():
         alike.setdefault(timeline.in_event[meter].tobytes(), []).append(meter)
     for meters in alike.values():
         called = timeline.in_event[meters[0], timeline.cell_of]

@@ -47,7 +47,8 @@ class Timeline:
         if key not in self._latest:
             kw, in_event = take(self.history.kw, days, slots), take(self.in_event, days, slots) > 0
             priced = (take(self.disturbed, days, slots) > 0) & ~in_event
-            self._latest = {key: SameHours(kw, kw.mean(axis=2), in_event.any(axis=2), priced.any(axis=2))}
+            met = (np.asarray(flags.any(axis=2)) for flags in (in_event, priced))
+            self._latest = {key: SameHours(kw, kw.mean(axis=2), *met)}
         return self._latest[key]
 
     def columns_in(self, hours: float) -> int:

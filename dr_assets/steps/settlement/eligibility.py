@@ -3,6 +3,7 @@
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from dr_assets.baselines.rules import RuleBook, When
@@ -60,7 +61,9 @@ def _judge_group(
         job = {"history_of": history_of, "book": own, "methods": methods, "windows": windows, "test": test}
         results = ctx.map_write(_judge_shard, shards, **job)
         for method in methods if sector == "residential" else ():
-            whole = Trial.of_sum(sum(result["sums"][method] for result in results), results[0]["day"])
+            whole = Trial.of_sum(
+                np.sum([result["sums"][method] for result in results], axis=0), results[0]["day"]
+            )
             about = {"tariff_group": group, "meter_id": None, "sector": sector, "method": method}
             ctx.write("eligibility", eligibility.verdicts(whole, test).assign(**about))
 

@@ -41,7 +41,7 @@ def pay_for_events(ctx: Context) -> None:
     )
     if not (results := [result for result in results if result]):
         return
-    summed = intervals.on_common_grid(pd.concat(result["intervals"] for result in results), ctx.calendar)
+    summed = intervals.on_common_grid(pd.concat(result["intervals"] for result in results))
     sums = pd.concat(result["sums"] for result in results).groupby("event_id").sum()
     ctx.write("event_intervals", summed)
     ctx.write("event_payments", payments.event_payments(sums, summed, events, rules))
