@@ -3,12 +3,18 @@
 import numpy as np
 import pandas as pd
 
-from dr_assets.industrial.features import event_features
+from dr_assets.industrial.features import window_features
 from dr_assets.industrial.habits import History
 from dr_assets.industrial.willingness import site_events
 from dr_assets.meters.calendar import Calendar
 from dr_assets.meters.panel import Panel
+from dr_assets.meters.signals import Signals
+from dr_assets.pipeline.context import Context
+from dr_assets.pipeline.receipts import Ledger
+from dr_assets.pipeline.step import Step
 from dr_assets.project.sections.industrial import Industrial
+from dr_assets.steps.industrial.outlook import INPUTS, SiteForecaster
+from dr_assets.steps.registry import STEPS
 
 UTC = Calendar("UTC")
 MONDAY = np.datetime64("2024-01-01")
@@ -27,7 +33,7 @@ def history(kw, events=NO_EVENTS, **settings):
     """From loads by site, day and slot, beginning on `MONDAY`."""
     meters = pd.Index([f"site-{index}" for index in range(len(kw))])
     panel = Panel(meters, UTC.instant(MONDAY), 1440 // kw.shape[2], kw.reshape(len(kw), -1))
-    return History(panel, UTC, events, Industrial(**settings))
+    return History(panel, Signals(events, NO_EVENTS, UTC), Industrial(**settings))
 
 
 def cases_of(factories, calendar, **settings):
@@ -35,15 +41,22 @@ def cases_of(factories, calendar, **settings):
     meters, events = pd.Index(factories.customers["meter_id"]), factories.events
     kw = factories.readings["kw"].to_numpy().reshape(len(meters), -1)
     panel = Panel(meters, factories.readings["time"].iloc[0], 15, kw)
-    past, frames = History(panel, calendar, events, Industrial(**settings)), []
-    for index, event in events.iterrows():
-        [rows] = event_features(past.habits(calendar.date(event.start), True), calendar, events.loc[[index]])
+    past, frames = History(panel, Signals(events, NO_EVENTS, calendar), Industrial(**settings)), []
+    for event in events.itertuples():
+        habits = past.habits(calendar.date(event.start), True)
+        rows = window_features(habits, calendar, event.start, event.end).assign(event_id=event.event_id)
         actual = pd.DataFrame(panel.between(event.start, event.end).kw).mean(axis=1)
         frames.append(rows.assign(reduction_kwh=rows["baseline_kw"] - actual, hours=1.0))
     rows = pd.concat(frames, ignore_index=True)
     settlements = rows.assign(valid_response=rows["reduction_kwh"] > 0.2 * rows["baseline_kw"])
     features = rows.drop(columns=["reduction_kwh", "hours"])
     return site_events(features, factories.customers, events, factories.declarations, settlements, calendar)
+
+
+def forecaster(run):
+    """The sites' side of the bid, on a project that has run."""
+    reader = Step(lambda ctx: None, "bids", reads=INPUTS)
+    return SiteForecaster(Context(Ledger(run.project, STEPS), reader, None, run.project.folder.root))
 
 
 def write_project(folder, factories, calendar, extra=""):

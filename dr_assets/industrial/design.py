@@ -63,4 +63,5 @@ class Scaler:
         return cls(inputs.mean(), spread.where(spread > 1e-9))
 
     def apply(self, inputs: pd.DataFrame) -> np.ndarray:
-        return ((inputs - self.centre) / self.scale).fillna(0).clip(-4, 4).to_numpy(float)
+        values = inputs[self.centre.index].to_numpy(float)
+        return np.nan_to_num((values - self.centre.to_numpy()) / self.scale.to_numpy()).clip(-4, 4)

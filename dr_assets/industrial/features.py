@@ -7,19 +7,17 @@ from dr_assets.industrial.habits import SLOT_MINUTES, Habits
 from dr_assets.meters.calendar import Calendar
 
 INTERRUPTIBLE = tuple(f"interruptible_{place}_kw" for place in range(1, 5))
-
-
-def event_features(habits: Habits, calendar: Calendar, events: pd.DataFrame) -> list[pd.DataFrame]:
-    return [
-        window_features(habits, calendar, event.start, event.end).assign(event_id=event.event_id)
-        for event in events.itertuples()
-    ]
+# A site is taken to be able to run this far above its typical peak, or up to its capacity if that is more.
+_UNSEEN_ROOM = 0.5
 
 
 def window_features(
     habits: Habits, calendar: Calendar, start: pd.Timestamp, end: pd.Timestamp
 ) -> pd.DataFrame:
-    """One row a site; the loads are NaN for a site with too few days."""
+    """One row a site; the loads are NaN for a site with too few days.
+
+    `baseline_kw` and `max_kw` are the recent days' means here; `with_baseline` replaces them by a forecast.
+    """
     grid = f"{SLOT_MINUTES}min"
     times = pd.date_range(
         start.tz_convert("UTC").floor(grid), end.tz_convert("UTC"), freq=grid, inclusive="left"
@@ -50,6 +48,33 @@ def window_features(
     )
 
 
+def with_baseline(features: pd.DataFrame, net_kw: np.ndarray, gross_kw: np.ndarray) -> pd.DataFrame:
+    """Window features moved to each site's forecast load: net, and before its own generation.
+
+    A site for which there is no forecast counts as having no days.
+    """
+    lowest = features["baseline_kw"] - features["headroom_kw"]
+    known = (features["days"] > 0) & np.isfinite(net_kw)
+    moved = {
+        "baseline_kw": net_kw,
+        "headroom_kw": np.maximum(net_kw - lowest, 0),
+        "max_kw": np.maximum(np.maximum(gross_kw, net_kw), 0),
+    }
+    loads = {name: np.where(known, values, np.nan) for name, values in moved.items()}
+    return features.assign(days=features["days"].where(known, 0), **loads)
+
+
+def facing_up(cases: pd.DataFrame) -> pd.DataFrame:
+    """For the cases of turn-up events, the room above the load takes the place of the room below it."""
+    rising = cases["direction"] == "increase"
+    if not rising.any():
+        return cases
+    room = (cases["peak_kw"] - cases["baseline_kw"]).clip(lower=0)
+    limit = np.fmax(cases["capacity_kw"] - cases["baseline_kw"], room + _UNSEEN_ROOM * cases["peak_kw"].abs())
+    turned = {"max_kw": limit, "headroom_kw": room, **dict.fromkeys(INTERRUPTIBLE, room)}
+    return cases.assign(**{name: kw.where(rising, cases[name]) for name, kw in turned.items()})
+
+
 def interruptible(load_kw: float, step_kw: np.ndarray) -> np.ndarray:
     """The drops from a load to each lower step, smallest first, without the leading 0.
 
@@ -65,18 +90,24 @@ def interruptible(load_kw: float, step_kw: np.ndarray) -> np.ndarray:
 
 
 def size_kw(cases: pd.DataFrame) -> pd.Series:
-    """What a site's reduction is measured against: its load in the window, kept away from zero."""
-    candidates = [cases["baseline_kw"].abs(), 0.02 * cases["peak_kw"].abs(), cases["spread_kw"]]
-    return pd.concat(candidates, axis=1).max(axis=1).clip(lower=1e-3)
+    """What a site's response is measured against: the load at stake in the window, kept away from zero."""
+    candidates = np.abs(cases[["baseline_kw", "max_kw", "peak_kw", "spread_kw"]].to_numpy()) * [1, 1, 0.02, 1]
+    return pd.Series(np.fmax.reduce(candidates, axis=1, initial=1e-3), cases.index)
 
 
-def is_idle(cases: pd.DataFrame) -> pd.Series:
-    """In the window the site sits on its lowest step day after day, far below its working load."""
-    working = np.fmax(cases["peak_kw"], 0.3 * cases["capacity_kw"])
-    resting = (cases["headroom_kw"] <= 0.05 * working.abs()) & (cases["spread_kw"] <= 0.1 * working.abs())
-    return resting & (cases["baseline_kw"] <= 0.5 * working)
+def is_idle(cases: pd.DataFrame) -> np.ndarray:
+    """Asked to shed, the site sits on its lowest step day after day, far below its working load."""
+    peak, capacity, headroom, spread, most = (
+        cases[f"{name}_kw"].to_numpy(float) for name in ("peak", "capacity", "headroom", "spread", "max")
+    )
+    working = np.fmax(peak, 0.3 * capacity)
+    resting = (headroom <= 0.05 * np.abs(working)) & (spread <= 0.1 * np.abs(working))
+    return np.asarray(resting & (most <= 0.5 * working) & (cases["direction"].array == "decrease"))
 
 
 def reach_kw(cases: pd.DataFrame) -> pd.Series:
     """The most that a site can be expected to shed: an idle one has only its base load left."""
-    return cases["max_kw"].mask(is_idle(cases), np.minimum(cases["headroom_kw"], cases["max_kw"]))
+    most = cases["max_kw"].to_numpy()
+    return pd.Series(
+        np.where(is_idle(cases), np.minimum(cases["headroom_kw"].to_numpy(), most), most), cases.index
+    )

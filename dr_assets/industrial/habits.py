@@ -9,8 +9,8 @@ import pandas as pd
 
 from dr_assets.industrial.plateaus import find_steps
 from dr_assets.industrial.stl import decompose
-from dr_assets.meters.calendar import Calendar
 from dr_assets.meters.panel import Panel
+from dr_assets.meters.signals import Signals
 from dr_assets.project.sections.industrial import Industrial
 
 SLOTS, SLOT_MINUTES = 96, 15
@@ -18,6 +18,8 @@ CURVES = ("typical_kw", "smooth_kw", "step_kw", "recent_kw", "spread_kw")
 _LEAST_DAYS = 3
 _LEAST_KNOWN_SHARE = 0.9
 _RECENT_DAYS = 10
+# A site that has read nothing, or only zeros, for this many days may have closed.
+_SILENT_DAYS = 7
 
 Decompose = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 
@@ -73,16 +75,20 @@ def lookback_days(settings: Industrial) -> int:
 
 
 class History:
-    """Sites' loads by day, from which the days before any date can be picked."""
+    """Sites' loads by day, from which the days before any date can be picked.
 
-    def __init__(self, panel: Panel, calendar: Calendar, events: pd.DataFrame, settings: Industrial) -> None:
-        self.meters, self._settings = panel.meters, settings
+    A day on which a site was not called is an ordinary day for it.
+    """
+
+    def __init__(self, panel: Panel, signals: Signals, settings: Industrial) -> None:
+        self.meters, self._settings, calendar = panel.meters, settings, signals.calendar
         self._dates, self._kw = panel.by_day(calendar)
         self._business = calendar.is_business(self._dates)
-        firsts = calendar.dates(events["start"])
-        lasts = calendar.dates(events["end"] - pd.Timedelta(1, "us"))
-        called = ((self._dates[:, None] >= firsts) & (self._dates[:, None] <= lasts)).any(axis=1)
+        called = signals.called(
+            panel.meters, calendar.instants(self._dates), calendar.instants(self._dates + 1)
+        )
         self._usable = (np.isfinite(self._kw).mean(axis=2) >= _LEAST_KNOWN_SHARE) & ~called
+        self._alive = (np.abs(self._kw) > 0).any(axis=2)
 
     def habits(self, before: np.datetime64, business: bool, method: Decompose = decompose) -> Habits:
         habits = Habits.unknown(self.meters)
@@ -123,6 +129,7 @@ class History:
         """Sites that have equally many days, their dates, and their loads with the gaps bridged."""
         near = (self._dates < before) & (self._dates >= before - lookback_days(self._settings))
         chosen = self._usable & near & (self._business == business)
+        chosen &= self._alive[:, near & (self._dates >= before - _SILENT_DAYS)].any(axis=1)[:, None]
         chosen &= chosen[:, ::-1].cumsum(axis=1)[:, ::-1] <= self._settings.days
         counts = chosen.sum(axis=1)
         for count in np.unique(counts[counts >= _LEAST_DAYS]):

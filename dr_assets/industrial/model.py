@@ -1,5 +1,6 @@
 """The served model: Gaussian processes fitted at several dates, each used only after its labels."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Self
 
@@ -7,14 +8,19 @@ import numpy as np
 import pandas as pd
 
 from dr_assets.evaluation.evidence import conformal_quantile
-from dr_assets.industrial import estimates
-from dr_assets.industrial.design import GP, GP_UNDECLARED, Scaler, design
-from dr_assets.industrial.estimates import LEVEL, STEPS, Similarity, bounded
+from dr_assets.industrial import before_replies, estimates
+from dr_assets.industrial.before_replies import BEFORE_REPLIES
+from dr_assets.industrial.design import GP, GP_NO_WILLINGNESS, GP_UNDECLARED, Scaler, design
+from dr_assets.industrial.estimates import LEVEL, SIMILARITY, STEPS, Similarity, bounded
 from dr_assets.industrial.features import reach_kw, size_kw
 from dr_assets.industrial.gp import Posterior
+from dr_assets.industrial.willingness import KEY
 
 NO_ESTIMATE = "none"
 DISTRIBUTION = ["mean_kw", "sd_kw", "low_kw", "high_kw"]
+_WITHOUT_REPLIES = (BEFORE_REPLIES, GP_UNDECLARED)
+_PREFERRED = (GP, *_WITHOUT_REPLIES, STEPS)
+_SHOWN = [*KEY, "tariff_group", "baseline_kw", "max_kw", "declared_kw", "measured_kw", "direction", "refused"]
 # Below this many errors the tails have not been seen, and the interval is no narrower than Student's.
 _ENOUGH_ERRORS, _CAUTIOUS_REACH = 100, 2.2
 
@@ -39,7 +45,7 @@ class Calibration:
 
 @dataclass(frozen=True)
 class Regression:
-    """One Gaussian process. Without a posterior it is noise around 0, for sites that declined."""
+    """One Gaussian process. Without a posterior it is noise around 0, for sites that stayed silent."""
 
     method: str
     scaler: Scaler | None = None
@@ -80,49 +86,82 @@ class Vintage:
     labels: int
     regressions: dict[Part, Regression]
     similarity: Similarity
+    direction: str = "decrease"
 
-    def forecasts(self, cases: pd.DataFrame) -> list[pd.DataFrame]:
-        frames = [self.similarity.predict(cases).to_frame("mean_kw").assign(method=estimates.SIMILARITY)]
-        for part, regression in self.regressions.items():
-            frames.append(regression.predict(served_by(cases, part)).assign(method=regression.method))
+    def forecasts(self, cases: pd.DataFrame, methods: Collection[str]) -> list[pd.DataFrame]:
+        frames = [
+            regression.predict(own).assign(method=regression.method)
+            for part, regression in self.regressions.items()
+            if regression.method in methods and len(own := served_by(cases, part))
+        ]
+        if SIMILARITY in methods:
+            frames.append(self.similarity.predict(cases).to_frame("mean_kw").assign(method=SIMILARITY))
         return frames
 
 
 @dataclass(frozen=True)
 class PotentialModel:
-    """Takes the rows of `willingness.site_events`. With no vintage it serves the step-based estimate."""
+    """Forecasts what each site delivers in an event. Takes the rows of `willingness.site_events`."""
 
     vintages: tuple[Vintage, ...] = ()
 
-    def predict(self, cases: pd.DataFrame) -> pd.DataFrame:
-        """The served distribution of each case."""
-        rows = self.forecasts(cases)
-        return rows[rows["is_champion"]].reindex(cases.index)
+    def predict(self, cases: pd.DataFrame, record: pd.DataFrame | None = None) -> pd.DataFrame:
+        """The served distribution of each case.
 
-    def forecasts(self, cases: pd.DataFrame) -> pd.DataFrame:
+        `record` holds the site-events from which the forecast before replies learns, as far as they were
+        known at each case's deadline.
+        """
+        cases = _completed(cases)
+        frames, left = [], cases[cases["days"] > 0]
+        for method in _PREFERRED:
+            # A reply says more than any forecast that is made without it.
+            suited = left[left["reply"] == "unknown"] if method in _WITHOUT_REPLIES else left
+            for frame in self._by([method], suited, record):
+                frames.append(frame)
+                left = left.drop(frame.index)
+        frames.append(
+            pd.DataFrame(0.0, cases.index[~(cases["days"] > 0)], DISTRIBUTION).assign(method=NO_ESTIMATE)
+        )
+        rows = pd.concat(frames).reindex(cases.index).assign(is_champion=True)
+        rows.loc[cases["refused"], DISTRIBUTION] = 0.0
+        return rows.join(cases[_SHOWN]).assign(flag=estimates.flags(cases, rows["high_kw"]))
+
+    def forecasts(self, cases: pd.DataFrame, record: pd.DataFrame | None = None) -> pd.DataFrame:
         """Every method's row for each case, under the case's index."""
-        known = cases[cases["days"] > 0]
-        frames = [
-            pd.DataFrame(0.0, cases.index.difference(known.index), DISTRIBUTION).assign(method=NO_ESTIMATE),
-            estimates.step_estimate(known).assign(method=STEPS),
-            estimates.load_rate(known).to_frame("mean_kw").assign(method=estimates.LOAD_RATE),
-            estimates.declaration(known).dropna().to_frame("mean_kw").assign(method=estimates.DECLARATION),
-        ]
-        age = sum((known["known_at"] >= each.since for each in self.vintages), pd.Series(0, known.index))
-        for place, vintage in enumerate(self.vintages, 1):
-            if (age == place).any():
-                frames += vintage.forecasts(known[age == place])
-        rows = pd.concat(frames)
-        rank = rows["method"].map({GP: 0, GP_UNDECLARED: 1, STEPS: 2, NO_ESTIMATE: 3}).astype(float)
-        rows["is_champion"] = rank == rank.groupby(level=0).transform("min")
-        flag = estimates.flags(cases, rows.loc[rows["is_champion"], "high_kw"].reindex(cases.index))
-        shown = [
-            "event_id",
-            "meter_id",
-            "tariff_group",
-            "baseline_kw",
-            "max_kw",
-            "declared_kw",
-            "measured_kw",
-        ]
-        return rows.join(cases[shown].assign(flag=flag))
+        cases = _completed(cases)
+        served, known = self.predict(cases, record), cases[cases["days"] > 0]
+        rivals = pd.concat(
+            [
+                estimates.load_rate(known).to_frame("mean_kw").assign(method=estimates.LOAD_RATE),
+                estimates.declaration(known)
+                .dropna()
+                .to_frame("mean_kw")
+                .assign(method=estimates.DECLARATION),
+                *self._by([STEPS, GP_UNDECLARED, GP_NO_WILLINGNESS, SIMILARITY], known, record),
+                *self._by([BEFORE_REPLIES], known[known["reply"] != "unknown"], record),
+            ]
+        ).join(served[[*_SHOWN, "flag"]])
+        rivals = rivals[rivals["method"].array != served["method"].reindex(rivals.index).array]
+        rivals.loc[(rivals["refused"] & (rivals["method"] == STEPS)).to_numpy(), DISTRIBUTION] = 0.0
+        return pd.concat([served, rivals.assign(is_champion=False)])
+
+    def _by(
+        self, methods: Collection[str], cases: pd.DataFrame, record: pd.DataFrame | None
+    ) -> list[pd.DataFrame]:
+        """These methods' rows for the cases that each can forecast."""
+        if cases.empty:
+            return []
+        frames = [estimates.step_estimate(cases).assign(method=STEPS)] if STEPS in methods else []
+        if BEFORE_REPLIES in methods and record is not None:
+            frames += before_replies.forecasts(cases, record)
+        newest, deadline = np.full(len(cases), -1), cases["known_at"].array
+        for place, vintage in enumerate(self.vintages):
+            newest[(deadline >= vintage.since) & (cases["direction"].array == vintage.direction)] = place
+        for place in np.unique(newest[newest >= 0]):
+            frames += self.vintages[place].forecasts(cases[newest == place], methods)
+        return frames
+
+
+def _completed(cases: pd.DataFrame) -> pd.DataFrame:
+    """Rows prepared for the first release name no direction and no refusals."""
+    return cases.assign(direction=cases.get("direction", "decrease"), refused=cases.get("refused", False))

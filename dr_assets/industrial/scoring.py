@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from dr_assets.evaluation import metrics
+from dr_assets.industrial.before_replies import BEFORE_REPLIES
 from dr_assets.industrial.design import GP, GP_UNDECLARED
 from dr_assets.industrial.model import NO_ESTIMATE
 from dr_assets.industrial.training import ACCEPTED, fit_model, fit_regression, labelled
@@ -15,9 +16,9 @@ _MOST_EXACT_CASES = 3000
 
 
 def scores(forecasts: pd.DataFrame) -> dict[str, dict[str, float]]:
-    """Each method's scores on the settled site-events that the best-informed method forecast."""
+    """Each method's scores on the site-events that the best-informed method forecast; a refusal is 0."""
     rows = forecasts[forecasts["measured_kw"].notna() & (forecasts["method"] != NO_ESTIMATE)]
-    for method in (GP, GP_UNDECLARED):
+    for method in (GP, GP_UNDECLARED, BEFORE_REPLIES):
         if len(cases := rows.loc[rows["method"] == method, KEY]):
             rows = rows.merge(cases, on=KEY)
             break
@@ -36,6 +37,8 @@ def _method_scores(rows: pd.DataFrame) -> dict[str, float]:
         "bias_pct": metrics.bias_pct(measured, mean),
     }
     if rows["low_kw"].notna().any():
+        # A known refusal is forecast exactly, which would flatter the intervals.
+        rows = rows[rows["high_kw"] > rows["low_kw"]]
         values["width_kw"] = metrics.mean_width(rows["low_kw"], rows["high_kw"])
         parts = {"": rows} | {f"_{name}": rows[rows["third"] == place] for place, name in enumerate(THIRDS)}
         for suffix, part in parts.items():
@@ -46,7 +49,10 @@ def _method_scores(rows: pd.DataFrame) -> dict[str, float]:
 
 def held_out_forecasts(cases: pd.DataFrame, settings: Industrial, seed: int) -> pd.DataFrame:
     """Each half of the sites in the later half of the events, forecast by the other half's earlier events."""
-    frames = [fit_model(train, settings, seed).forecasts(test) for train, test in _folds(cases, seed)]
+    frames = [
+        fit_model(train, settings, seed, to_the_end=True).forecasts(test)
+        for train, test in _folds(cases, seed)
+    ]
     return pd.concat(frames)
 
 

@@ -8,13 +8,12 @@ import pandas as pd
 from dr_assets.industrial.design import GP, GP_NO_WILLINGNESS, GP_UNDECLARED, Scaler, design, shares
 from dr_assets.industrial.estimates import Similarity
 from dr_assets.industrial.model import Calibration, Part, PotentialModel, Regression, Vintage, served_by
+from dr_assets.industrial.willingness import LEAST_EVENTS
 from dr_assets.project.sections.industrial import Industrial
 
 ACCEPTED: Part = (GP, "accepted")
 DECLINED: Part = (GP, "declined")
 _PARTS = (ACCEPTED, DECLINED, (GP_UNDECLARED, None), (GP_NO_WILLINGNESS, None))
-# One event cannot show how events differ, however many sites took part.
-_LEAST_EVENTS = 3
 _GROWTH = 2
 _LEAST_FORECAST_ERRORS = 100
 
@@ -24,21 +23,44 @@ def labelled(cases: pd.DataFrame) -> pd.DataFrame:
 
 
 def refit_times(cases: pd.DataFrame, settings: Industrial) -> list[pd.Timestamp]:
-    """The end of the event that brings enough labels, of each that doubles them, and of the last."""
-    totals = labelled(cases).groupby("end").size().cumsum().iloc[_LEAST_EVENTS - 1 :]
+    """The end of the event that brings enough settled cases of one direction, and of each that doubles them.
+
+    No later event changes these times, so a past deadline meets the fit that was served then.
+    """
+    totals = labelled(cases[~cases["refused"]]).groupby("end").size().cumsum().iloc[LEAST_EVENTS - 1 :]
     times, needed = [], settings.min_labels
-    for end, total in totals[totals >= settings.min_labels].items():
-        if total >= needed or end == totals.index[-1]:
+    for end, total in totals.items():
+        if total >= needed:
             times.append(end)
             needed = _GROWTH * total
     return times
 
 
-def fit_model(cases: pd.DataFrame, settings: Industrial, seed: int) -> PotentialModel:
-    """Each vintage's intervals are calibrated on the errors that the earlier ones made on later events."""
-    cases, vintages = labelled(cases), list[Vintage]()
+def refits(cases: pd.DataFrame, settings: Industrial) -> pd.DataFrame:
+    """Rows of `industrial_refits`."""
+    due = [(name, since) for name, own in cases.groupby("direction") for since in refit_times(own, settings)]
+    return pd.DataFrame(due, columns=["direction", "since"])
+
+
+def fit_model(
+    cases: pd.DataFrame, settings: Industrial, seed: int, to_the_end: bool = False
+) -> PotentialModel:
+    """Reductions and turn-ups are fitted apart. `to_the_end` fits once more, on all the labels."""
+    vintages = []
+    for _, own in labelled(cases).groupby("direction"):
+        times = refit_times(own, settings)
+        times += [own["end"].max()] if to_the_end and times and times[-1] < own["end"].max() else []
+        vintages += _vintages(own, times, settings, seed)
+    return PotentialModel(tuple(vintages))
+
+
+def _vintages(
+    cases: pd.DataFrame, times: list[pd.Timestamp], settings: Industrial, seed: int
+) -> list[Vintage]:
+    """Each one's intervals are calibrated on the errors that the earlier ones made on later events."""
+    vintages = list[Vintage]()
     record = {part: np.empty(0) for part in _PARTS}
-    for since in refit_times(cases, settings):
+    for since in times:
         known = cases[cases["end"] <= since]
         if vintages:
             unseen = known[known["end"] > vintages[-1].since]
@@ -49,15 +71,16 @@ def fit_model(cases: pd.DataFrame, settings: Industrial, seed: int) -> Potential
         for part in _PARTS:
             own = served_by(known, part)
             if part == DECLINED:
-                regression = Regression(GP)
+                regression, own = Regression(GP), own[~own["refused"]]
                 regressions[part] = replace(regression, calibration=Calibration.fit(regression.errors(own)))
             elif len(own) >= settings.min_labels // 2:
                 regression, errors = fit_regression(own, part[0], len(own) > settings.exact_limit, seed)
                 if len(record[part]) >= _LEAST_FORECAST_ERRORS:
                     errors = record[part]
                 regressions[part] = replace(regression, calibration=Calibration.fit(errors))
-        vintages.append(Vintage(since, len(known), regressions, Similarity.fit(known)))
-    return PotentialModel(tuple(vintages))
+        direction = known["direction"].iloc[0]
+        vintages.append(Vintage(since, len(known), regressions, Similarity.fit(known), direction))
+    return vintages
 
 
 def fit_regression(

@@ -3,10 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from dr_assets.industrial.features import reach_kw, size_kw
+from dr_assets.industrial.features import facing_up, reach_kw, size_kw
 from dr_assets.meters.calendar import Calendar
 
 KEY = ["event_id", "meter_id"]
+LEAST_EVENTS = 3
+"""Nothing is fitted on fewer: one event cannot show how events differ, however many sites took part."""
+_DECLARED = ["declared_kw", "declared_price"]
 # Each rate's value before any site has a record, and the number of a site's own events that its
 # industry's rate counts as. Failures are rare and look alike; how much a site overstates is its own trait.
 _PRIORS = {
@@ -28,39 +31,68 @@ def site_events(
     declarations: pd.DataFrame,
     settlements: pd.DataFrame,
     calendar: Calendar,
+    lead_days: int = 1,
 ) -> pd.DataFrame:
-    """Join load features to everything else that the models use, in time order.
+    """One row for each row of `features`, in time order, with everything else that the models use.
 
-    `settlements` holds the champion's rows. Once any site has replied to an event, a silent one counts as
-    having declined; before that, every reply is `unknown`.
+    `settlements` holds the champion's rows. `measured_kw` is the settled change in the direction asked for.
+    A site that refused is not settled, but is known to have delivered 0.
     """
+    cases = describe(features, sites, events, declarations)
     outcomes = settlements[[*KEY, "valid_response"]].assign(
-        measured_kw=settlements["reduction_kwh"] / settlements["hours"].where(settlements["hours"] > 0)
+        measured_kw=settlements["reduction_kwh"] / settlements["hours"].where(settlements["hours"] > 0),
+        unsettled=settlements["reduction_kwh"].isna().astype(float),
     )
-    terms = events[["event_id", "tariff_group", "reward_per_kwh", "price_cap"]]
+    cases = cases.merge(outcomes, "left", KEY).sort_values(["start", *KEY], ignore_index=True)
+    # Refusals alone would make an event that still awaits its readings look like a failure.
+    event = cases["event_id"]
+    closed = event.isin(settlements["event_id"]) | cases["refused"].groupby(event).transform("all")
+    measured = cases["measured_kw"] * np.where(cases["direction"] == "increase", -1, 1)
+    cases["measured_kw"] = measured.mask(cases["refused"] & closed, 0.0)
+    cases["known_at"] = calendar.instants(calendar.dates(cases["start"]) - (lead_days - 1))
+    return cases.assign(**earlier_rates(cases))
+
+
+def describe(
+    features: pd.DataFrame, sites: pd.DataFrame, events: pd.DataFrame, declarations: pd.DataFrame
+) -> pd.DataFrame:
+    """Join load features to the sites, the events' terms and the replies.
+
+    `features` may give the `tariff_group` that a site was in at the event; otherwise that of `sites` holds.
+    """
+    about = [name for name in ("tariff_group", "sector", "industry", "capacity_kw") if name not in features]
+    terms = events.reindex(columns=["event_id", "tariff_group", "reward_per_kwh", "price_cap", "direction"])
     cases = (
-        features.drop(columns="tariff_group", errors="ignore")
-        .merge(sites[["meter_id", "tariff_group", "industry", "capacity_kw"]], on="meter_id")
+        features.merge(sites.reindex(columns=["meter_id", *about]), on="meter_id")
         .merge(terms, "left", ["event_id", "tariff_group"])
-        .merge(declarations[[*KEY, "participates", "declared_kw", "declared_price"]], "left", KEY)
-        .merge(outcomes, "left", KEY)
-        .sort_values(["start", *KEY], ignore_index=True)
+        .merge(declarations[[*KEY, "participates", *_DECLARED]], "left", KEY)
     )
-    call = ["event_id", "tariff_group"]
-    answered = declarations[KEY].merge(sites[["meter_id", "tariff_group"]])[call]
-    asked = pd.MultiIndex.from_frame(cases[call]).isin(pd.MultiIndex.from_frame(answered))
-    accepted = cases.pop("participates").astype("boolean").fillna(False).astype(bool)
-    cases["reply"] = np.select([accepted, asked], ["accepted", "declined"], "unknown")
-    cases[["declared_kw", "declared_price"]] = cases[["declared_kw", "declared_price"]].where(
-        accepted, axis=0
-    )
-    cases["known_at"] = calendar.instants(calendar.dates(cases["start"]))
+    cases["direction"] = np.where(cases["direction"] == "increase", "increase", "decrease")
+    answer = cases.pop("participates").astype(float)
+    accepted, cases["refused"] = answer == 1, answer == 0
+    # Where plants are accepting, one that stays silent is not expected. Shops and offices are often called
+    # without being asked, so their silence says nothing.
+    asked = accepted.groupby([cases["event_id"], cases["tariff_group"]]).transform("any")
+    declined = cases["refused"] | (asked & (cases["sector"] != "commercial"))
+    cases["reply"] = np.select([accepted, declined], ["accepted", "declined"], "unknown")
+    cases[_DECLARED] = cases[_DECLARED].where(accepted, axis=0)
     capacity = cases["capacity_kw"].where(
         cases["capacity_kw"] > 0, cases["peak_kw"].where(cases["peak_kw"] > 0)
     )
     cases["declared_share"] = cases["declared_kw"] / capacity
     cases["price_share"] = cases["declared_price"] / cases["price_cap"].where(cases["price_cap"] > 0)
-    return cases.assign(**earlier_rates(cases))
+    return facing_up(cases)
+
+
+def without_replies(cases: pd.DataFrame) -> pd.DataFrame:
+    """The cases as they stood before anyone had replied."""
+    unknown = dict.fromkeys((*_DECLARED, "declared_share", "price_share"), np.nan)
+    return cases.assign(reply="unknown", refused=False, **unknown)
+
+
+def known_by(cases: pd.DataFrame, deadline: pd.Timestamp, direction: str) -> pd.DataFrame:
+    """The cases of one direction that had ended by a deadline."""
+    return cases[(cases["end"] <= deadline) & (cases["direction"] == direction)]
 
 
 def supported_kw(cases: pd.DataFrame) -> pd.Series:
@@ -73,8 +105,9 @@ def promised_kw(cases: pd.DataFrame) -> pd.Series:
     return (cases["delivery_rate"] * supported_kw(cases)).clip(upper=reach_kw(cases))
 
 
-def earlier_rates(cases: pd.DataFrame) -> dict[str, np.ndarray]:
-    """Each rate over the events that had ended when the event's day began, drawn toward the industry's."""
+def earlier_rates(cases: pd.DataFrame, first: int = 0) -> dict[str, np.ndarray]:
+    """For the rows from `first` on: each rate over the events of the same direction that had ended by the
+    row's deadline, drawn toward the industry's."""
     supported, measured = supported_kw(cases), cases["measured_kw"]
     working = reach_kw(cases) > 0.5 * size_kw(cases)
     delivered = measured / supported.where(working & (supported > 0))
@@ -88,6 +121,9 @@ def earlier_rates(cases: pd.DataFrame) -> dict[str, np.ndarray]:
             "shed_share": shed.clip(-1, 1),
         }
     )[RATES].to_numpy(float)
+    # A site without readings might not have been known at all then.
+    seen = np.where((cases["days"] > 0).to_numpy()[:, None], seen, np.nan)
+    rising = (cases["direction"] == "increase").to_numpy()
     rates, site_weights = np.array(list(_PRIORS.values())).T
     levels = (
         (np.zeros(len(cases), int), _INDUSTRY_PRIOR_EVENTS),
@@ -95,9 +131,9 @@ def earlier_rates(cases: pd.DataFrame) -> dict[str, np.ndarray]:
         (pd.factorize(cases["meter_id"])[0], site_weights),
     )
     for owner, weight in levels:
-        totals, counts = _earlier_sums(cases, owner, seen)
+        totals, counts = _earlier_sums(cases, 2 * owner + rising, seen)
         rates = (totals + weight * rates) / (counts + weight)
-    return dict(zip(RATES, rates.T, strict=True))
+    return dict(zip(RATES, rates[first:].T, strict=True))
 
 
 def _earlier_sums(cases: pd.DataFrame, owner: np.ndarray, values: np.ndarray) -> list[np.ndarray]:

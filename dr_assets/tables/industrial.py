@@ -1,5 +1,7 @@
 """Tables of the industrial group."""
 
+from dataclasses import replace
+
 from dr_assets.tables.declare import (
     EVENT_ID,
     IS_CHAMPION,
@@ -21,8 +23,14 @@ _BUSINESS = boolean("business_day", "The kind of day described.")
 _MINUTE = integer("minute", "Minutes after local midnight.")
 _DAYS = integer("days", "Event-free days decomposed; 0 when there were fewer than three.")
 _SCALE = number("scale_factor", "The newest days' mean trend over all the days' mean trend.", nullable=True)
-_BASELINE = number("baseline_kw", "Mean load in the window over the last ten of those days.", nullable=True)
-_MAX = number("max_kw", "The most it can shed: that load, plus any usual export.", nullable=True)
+_BASELINE = number(
+    "baseline_kw", "Its net load in the window were no event called, as forecast.", nullable=True
+)
+_MAX = number(
+    "max_kw",
+    "The most it can give: its load before solar, or for a turn-up the room above it.",
+    nullable=True,
+)
 _DECLARED = number("declared_kw", "What the site offered to shed.", nullable=True)
 
 INDUSTRIAL_DECOMPOSITION = Table(
@@ -74,7 +82,7 @@ INDUSTRIAL_STEPS = Table(
 )
 INDUSTRIAL_FEATURES = Table(
     "industrial_features",
-    "What each site's load before an event's day says about the event's window.",
+    "What each site's load up to an event's deadline says about the event's window.",
     ("event_id", "meter_id"),
     (
         EVENT_ID,
@@ -107,7 +115,7 @@ INDUSTRIAL_WILLINGNESS = Table(
         METER_ID,
         text(
             "reply",
-            "`unknown` until some site has replied; after that silence is `declined`.",
+            "Once some site has accepted, an industrial site's silence is `declined`.",
             values=("accepted", "declined", "unknown"),
         ),
         number("participation_rate", "The share of invitations accepted."),
@@ -122,9 +130,18 @@ INDUSTRIAL_WILLINGNESS = Table(
         TARIFF_GROUP,
     ),
 )
+INDUSTRIAL_REFITS = Table(
+    "industrial_refits",
+    "When the sites' Gaussian processes are refitted: each time the settled site-events double.",
+    ("direction", "since"),
+    (
+        text("direction", "Reductions and turn-ups are fitted apart."),
+        instant("since", "The end of the last event that the fit learns from."),
+    ),
+)
 INDUSTRIAL_POTENTIAL = Table(
     "industrial_potential",
-    "Each invited site's mean reduction in each past and planned event, forecast a day ahead. "
+    "What each invited site delivers in each past and planned event, as forecast at the bid's deadline. "
     "Where the champion is `steps`, there were too few labels to fit and the estimate is only a wide guess.",
     ("event_id", "meter_id", "method"),
     (
@@ -132,13 +149,18 @@ INDUSTRIAL_POTENTIAL = Table(
         METER_ID,
         METHOD,
         IS_CHAMPION,
-        number("mean_kw", "The expected reduction."),
+        replace(
+            text("direction", "What was asked. The kW are positive in this direction."), earlier="decrease"
+        ),
+        number("mean_kw", "The expected mean response."),
         number("sd_kw", "Its standard deviation, noise included; null for a point method.", nullable=True),
         number(
             "low_kw", "Low end of the 95% interval; negative if load may exceed the baseline.", nullable=True
         ),
         number("high_kw", "High end of that interval, at most `max_kw`.", nullable=True),
-        number("measured_kw", "The settled reduction; null when planned or unsettled.", nullable=True),
+        number(
+            "measured_kw", "The settled response; null when planned, declined or unsettled.", nullable=True
+        ),
         _BASELINE,
         _MAX,
         _DECLARED,

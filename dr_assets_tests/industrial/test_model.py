@@ -101,9 +101,11 @@ def test_changing_the_future_leaves_forecasts_unchanged(early, model):
     assert after["mean_kw"].sum() < before["mean_kw"].sum()
 
 
-def test_refits_come_at_each_doubling_and_at_the_end(cases):
+def test_refits_come_at_each_doubling_whatever_follows(cases):
+    willing = cases.assign(refused=False)
     ends = list(cases["end"].unique())
-    assert [ends.index(end) + 1 for end in refit_times(cases, SETTINGS)] == [3, 6, 12, len(ends) - 1]
+    assert [ends.index(end) + 1 for end in refit_times(willing, SETTINGS)] == [3, 6, 12]
+    assert [ends.index(end) + 1 for end in refit_times(willing.head(9 * 48), SETTINGS)] == [3, 6]
     assert refit_times(cases.head(2 * 48), SETTINGS) == []
 
 

@@ -24,7 +24,7 @@ def cases(rows):
     rows["start"] = UTC.instants(MONDAY + rows["day"].to_numpy(), rows["hour"].to_numpy() * 60)
     rows["end"] = rows["start"] + pd.Timedelta(hours=1)
     features = rows[["event_id", "meter_id", "start", "end"]].assign(
-        baseline_kw=1000.0, peak_kw=1000.0, max_kw=1000.0, headroom_kw=800.0, spread_kw=10.0
+        baseline_kw=1000.0, peak_kw=1000.0, max_kw=1000.0, headroom_kw=800.0, spread_kw=10.0, days=15
     )
     events = rows[["event_id"]].drop_duplicates().assign(tariff_group="G", reward_per_kwh=0.5, price_cap=0.8)
     declarations = rows.dropna(subset="participates").assign(declared_price=0.2)

@@ -10,6 +10,7 @@ from dr_assets.report.charts.style import COLOURS, INK, new_figure
 
 METHOD_NAMES = {
     "gp": "Gaussian process",
+    "before_replies": "Before replies",
     "gp_undeclared": "Without the declaration",
     "gp_no_willingness": "Without willingness",
     "steps": "Steps and record, no fit",

@@ -11,7 +11,7 @@ from dr_assets.industrial.estimates import LEVEL, SIMILARITY
 from dr_assets.industrial.estimates import STEPS as STEP_ESTIMATE
 from dr_assets.industrial.model import NO_ESTIMATE, PotentialModel, Regression
 from dr_assets.industrial.scoring import exact_against_sparse, held_out_forecasts, scores
-from dr_assets.industrial.training import fit_model, labelled
+from dr_assets.industrial.training import fit_model, labelled, refits
 from dr_assets.pipeline.context import Context
 from dr_assets.pipeline.step import step
 from dr_assets.steps.industrial.cases import CASE_TABLES, MODEL, needs_sites, read_cases
@@ -23,9 +23,32 @@ if TYPE_CHECKING:
 _DRIFT_EVENTS = 3
 
 
-@step("industrial", models=(MODEL,), learns_from=CASE_TABLES, settings=("industrial",), needs=needs_sites)
+@step(
+    "industrial",
+    writes=("industrial_refits",),
+    reads=CASE_TABLES,
+    settings=("industrial", "bids"),
+    needs=needs_sites,
+)
+def industrial_refit_times(ctx: Context) -> None:
+    """Lists the events after which the Gaussian processes are refitted."""
+    ctx.write("industrial_refits", refits(read_cases(ctx), ctx.settings.industrial))
+
+
+@step(
+    "industrial",
+    models=(MODEL,),
+    reads=("industrial_refits",),
+    learns_from=CASE_TABLES,
+    settings=("industrial", "bids"),
+    needs=needs_sites,
+    version=2,
+)
 def industrial_fit(ctx: Context) -> None:
-    """Fits the Gaussian processes on the settled events, and again at each earlier doubling of the labels."""
+    """Fits the Gaussian processes once there are enough settled events, and again at each doubling."""
+    # A fit that is due does not wait for the retraining policy, or a bid would differ from its backtest.
+    if ctx.read("industrial_refits").empty:
+        return
     cases = read_cases(ctx)
     model = fit_model(cases, ctx.settings.industrial, ctx.settings.seed)
     if not model.vintages:
@@ -39,14 +62,15 @@ def industrial_fit(ctx: Context) -> None:
         ctx.log(
             Fit(
                 method,
-                model if method == served else regression,
+                model if method == served else None,
                 shared | _hyperparameters(regression, cases),
                 scored.get(method, {}),
                 {"loss": posterior.losses if posterior else ()},
                 register=MODEL if method == served else None,
+                example=labelled(cases).tail(3) if method == served else None,
             )
         )
-    ctx.log(Fit(SIMILARITY, newest.similarity, shared, scored.get(SIMILARITY, {})))
+    ctx.log(Fit(SIMILARITY, None, shared, scored.get(SIMILARITY, {})))
 
 
 def _hyperparameters(regression: Regression, cases: pd.DataFrame) -> dict[str, object]:
@@ -65,16 +89,22 @@ def _hyperparameters(regression: Regression, cases: pd.DataFrame) -> dict[str, o
     "industrial",
     writes=("industrial_potential", "industrial_willingness", "metrics"),
     reads=(*CASE_TABLES, MODEL),
+    settings=("bids",),
     needs=needs_sites,
-    checks=("no_drift", "declarations_supported"),
+    checks={
+        "no_drift": "The sites' recent errors and coverage are as the model expects.",
+        "declarations_supported": "The sites' loads can support what they declared for coming events.",
+    },
+    version=2,
 )
 def industrial_forecasts(ctx: Context) -> None:
-    """Forecasts what each invited site sheds in each event, from what was known the day before."""
+    """Forecasts what each invited site delivers in each event, from what was known at the deadline."""
     cases = read_cases(ctx)
-    rows = (ctx.champion(MODEL) or PotentialModel()).forecasts(cases)
+    rows = (ctx.champion(MODEL) or PotentialModel()).forecasts(cases, record=cases)
+    scored = scores(rows)
+    rows["measured_kw"] = rows["measured_kw"].mask(rows["refused"])
     ctx.write("industrial_willingness", cases)
     ctx.write("industrial_potential", rows)
-    scored = scores(rows)
     for method, values in scored.items():
         ctx.score("events", method, values)
 
@@ -88,7 +118,7 @@ def industrial_forecasts(ctx: Context) -> None:
         ctx.note(
             f"industrial: the latest estimates are wide guesses from the load steps. A fit needs "
             f"{ctx.settings.industrial.min_labels} settled site-events in three earlier events; "
-            f"there are {len(labelled(cases))}."
+            f"the record has {served['measured_kw'].count():,}."
         )
     ctx.chart("industrial_potential", lambda: _draw("potential", served))
     ctx.chart("industrial_willingness", lambda: _draw("features", cases))
@@ -130,8 +160,9 @@ def _draw(chart: str, rows: pd.DataFrame) -> "Figure":
     study=True,
     writes=("metrics",),
     reads=CASE_TABLES,
-    settings=("industrial",),
+    settings=("industrial", "bids"),
     needs=needs_sites,
+    version=2,
 )
 def industrial_study(ctx: Context) -> None:
     """Compares the methods, and the exact process with the sparse one, on unseen sites and later events."""

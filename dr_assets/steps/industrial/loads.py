@@ -5,15 +5,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from dr_assets.industrial.features import event_features
 from dr_assets.industrial.habits import History, lookback_days
-from dr_assets.meters.calendar import Calendar
+from dr_assets.meters.signals import Signals
 from dr_assets.pipeline.context import Context
-from dr_assets.pipeline.project import interval_meters
 from dr_assets.pipeline.shard import Shard
 from dr_assets.pipeline.step import step
 from dr_assets.project.sections.industrial import Industrial
+from dr_assets.steps import common
 from dr_assets.steps.industrial.cases import needs_sites, read_sites
+from dr_assets.steps.industrial.windows import INPUTS, Windows, first_unread_day, invitations
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -25,96 +25,79 @@ _DECOMPOSED_SITES = 20
     "industrial",
     partitioned=True,
     writes=("industrial_features",),
-    reads=("meters", "events", "coverage", "loads"),
-    settings=("industrial",),
+    reads=INPUTS,
+    settings=("industrial", "bids"),
     needs=needs_sites,
     covers=lambda facts, partition: len(facts.interval_meters("industrial", partition.group)) > 0,
+    version=2,
 )
 def industrial_event_features(ctx: Context) -> None:
-    """Finds each site's load steps in the event-free days before each of the season's events."""
-    calendar, settings = ctx.calendar, ctx.settings.industrial
-    start, end = calendar.season_bounds(ctx.season)
-    first = calendar.instant(calendar.date(start) - lookback_days(settings))
-    # These reads are narrow so that a finished season stays fresh when readings or events are added.
-    events = ctx.read("events", [ctx.group], where=[("end", ">", first), ("start", "<", end)])
-    unfinished = ctx.read("coverage", [ctx.group], columns=["end"], where=[("end", "<", end)])
-    event_days = calendar.instants(calendar.dates(events["start"]))
-    wanted = events[(event_days >= start) & (event_days < min(unfinished["end"], default=end))]
-    if len(wanted):
-        sites = interval_meters(read_sites(ctx, [ctx.group]), "industrial")
-        shards = ctx.shards(sites, first, calendar.instant(calendar.date(wanted["start"].max())))
-        ctx.map_write(
-            _past_features, shards, wanted=wanted, events=events, calendar=calendar, settings=settings
-        )
+    """Finds each site's load steps and baseline as they were known at each of the season's deadlines."""
+    calendar, sites = ctx.calendar, read_sites(ctx, [ctx.group])
+    wanted = invitations(ctx, sites, *calendar.season_bounds(ctx.season))
+    days = calendar.dates(wanted["start"])
+    # Asking only whether the readings have reached a day keeps the season fresh until they reach the next.
+    for day in np.unique(days)[::-1]:
+        where = [("end", ">", calendar.instant(day))]
+        if len(ctx.read("coverage", [ctx.group], columns=["tariff_group"], where=where)):
+            windows, shards = Windows.read(ctx, sites, wanted[days <= day])
+            ctx.map_write(_past_features, shards, windows=windows)
+            return
 
 
-def _past_features(
-    shard: Shard, wanted: pd.DataFrame, events: pd.DataFrame, calendar: Calendar, settings: Industrial
-) -> dict[str, pd.DataFrame]:
-    history, frames = History(shard.panel(), calendar, events, settings), []
-    for day, same_day in wanted.groupby(calendar.dates(wanted["start"])):
-        date = np.datetime64(day, "D")
-        habits = history.habits(date, bool(calendar.is_business(date)))
-        frames += event_features(habits, calendar, same_day)
-    features = pd.concat(frames)
-    joined = features["meter_id"].map(shard.meters.set_index("meter_id")["start"])
-    return {"industrial_features": features[joined < features["end"]]}
+def _past_features(shard: Shard, windows: Windows) -> dict[str, pd.DataFrame]:
+    features = windows.features(shard)
+    return {"industrial_features": features} if len(features) else {}
 
 
 @step(
     "industrial",
     writes=("industrial_steps", "industrial_days", "industrial_decomposition", "industrial_features"),
-    reads=("meters", "events", "coverage", "loads"),
-    settings=("industrial",),
+    reads=INPUTS,
+    settings=("industrial", "bids"),
     needs=needs_sites,
+    version=2,
 )
 def industrial_habits(ctx: Context) -> None:
     """Decomposes each site's latest days, finds its load steps, and derives the planned events' features."""
     calendar, settings = ctx.calendar, ctx.settings.industrial
-    ends = ctx.read("coverage").set_index("tariff_group")["end"]
-    for group, sites in interval_meters(read_sites(ctx), "industrial").groupby("tariff_group"):
-        events = ctx.read("events", [group])
-        planned = events[calendar.instants(calendar.dates(events["start"])) >= ends[group]]
-        before = calendar.date(ends[group] - pd.Timedelta(1, "us")) + 1
-        span = calendar.instant(before - lookback_days(settings)), calendar.instant(before)
-        shared: dict[str, Any] = {"events": events, "calendar": calendar, "settings": settings}
-        shards = ctx.shards(sites, *span)
-        peaks = pd.concat(
-            e["peaks"] for e in ctx.map_write(_latest_habits, shards, planned=planned, **shared)
+    for group, sites in read_sites(ctx).groupby("tariff_group"):
+        last_day = calendar.date(ctx.read("coverage", [group])["end"].max() - pd.Timedelta(1, "us"))
+        unread, planned = (
+            first_unread_day(ctx, group),
+            invitations(ctx, sites, calendar.instant(last_day + 1), None),
         )
+        windows, shards = Windows.read(ctx, sites, planned, unread)
+        peaks = pd.concat(each["peaks"] for each in ctx.map_write(_latest_habits, shards, windows=windows))
         largest = sites[sites["meter_id"].isin(peaks.nlargest(_DECOMPOSED_SITES).index)]
-        for frames in ctx.map(
-            _decomposition, ctx.shards(largest, *span), minutes=shards[0].minutes, **shared
-        ):
+        span = calendar.instant(unread - lookback_days(settings)), calendar.instant(unread)
+        shards = common.shards_by_resolution(ctx, largest, *span)
+        for frames in ctx.map(_decomposition, shards, signals=windows.signals, settings=settings):
             for frame in frames:
                 ctx.write("industrial_decomposition", frame.assign(tariff_group=group))
     ctx.chart("industrial_steps", lambda: _draw(ctx, "steps", "industrial_days"))
     ctx.chart("industrial_decomposition", lambda: _draw(ctx, "decomposition", "industrial_decomposition"))
 
 
-def _latest_habits(
-    shard: Shard, planned: pd.DataFrame, events: pd.DataFrame, calendar: Calendar, settings: Industrial
-) -> dict[str, Any]:
-    history, days, steps, features = History(shard.panel(), calendar, events, settings), [], [], []
-    on_business_day = calendar.is_business(calendar.dates(planned["start"]))
-    for business in (False, True):
-        habits = history.habits(calendar.date(shard.end), business)
-        days.append(habits.rows().assign(business_day=business))
-        steps.append(habits.steps().assign(business_day=business))
-        features += event_features(habits, calendar, planned[on_business_day == business])
-    tables = {"industrial_days": days, "industrial_steps": steps, "industrial_features": features}
-    group = shard.meters["tariff_group"].iloc[0]
-    written = {
-        name: pd.concat(frames).assign(tariff_group=group) for name, frames in tables.items() if frames
+def _latest_habits(shard: Shard, windows: Windows) -> dict[str, Any]:
+    history = History(shard.panel(), windows.signals, windows.settings)
+    before = windows.signals.calendar.date(shard.end)
+    habits = {(before, business): history.habits(before, business) for business in (False, True)}
+    tables = {
+        "industrial_days": pd.concat(each.rows().assign(business_day=key[1]) for key, each in habits.items()),
+        "industrial_steps": pd.concat(
+            each.steps().assign(business_day=key[1]) for key, each in habits.items()
+        ),
+        "industrial_features": windows.features(shard, habits),
     }
-    return {**written, "peaks": days[-1].groupby("meter_id")["smooth_kw"].max()}
+    group = shard.meters["tariff_group"].iloc[0]
+    written = {name: rows.assign(tariff_group=group) for name, rows in tables.items() if len(rows)}
+    return {**written, "peaks": habits[before, True].rows().groupby("meter_id")["smooth_kw"].max()}
 
 
-def _decomposition(
-    shard: Shard, minutes: int, events: pd.DataFrame, calendar: Calendar, settings: Industrial
-) -> list[pd.DataFrame]:
-    history = History(shard.panel(minutes=minutes), calendar, events, settings)
-    return list(history.decomposition(calendar.date(shard.end), business=True))
+def _decomposition(shard: Shard, signals: Signals, settings: Industrial) -> list[pd.DataFrame]:
+    history = History(shard.panel(), signals, settings)
+    return list(history.decomposition(signals.calendar.date(shard.end), business=True))
 
 
 def _draw(ctx: Context, chart: str, table: str) -> "Figure":

@@ -5,15 +5,11 @@ import pandas as pd
 import pytest
 
 from dr_assets.demo.factories import simulate_factories
-from dr_assets.pipeline.context import Context
-from dr_assets.pipeline.receipts import Ledger
-from dr_assets.pipeline.step import Step
+from dr_assets.industrial.outlook import SiteRequest
 from dr_assets.report.blocks import Chart, Source, Text
 from dr_assets.report.sections.industrial import sections
-from dr_assets.steps.industrial.outlook import COLUMNS, INPUTS, site_outlook
-from dr_assets.steps.registry import STEPS
 from dr_assets_tests.support import copy_real_project
-from harness.factories import MONDAY, UTC, write_project
+from harness.factories import MONDAY, UTC, forecaster, write_project
 from harness.runs import Run
 
 LAST = MONDAY + 100
@@ -30,10 +26,9 @@ def run(factories, tmp_path_factory):
     return Run(write_project(tmp_path_factory.mktemp("plants"), factories, UTC, FEW_LABELS), "industrial")
 
 
-def outlook(run, start, hours=3):
-    reader = Step(lambda ctx: None, "bids", reads=INPUTS)
-    ctx = Context(Ledger(run.project, STEPS), reader, None, run.project.folder.root)
-    return site_outlook(ctx, run.table("meters"), start, start + pd.Timedelta(hours=hours))
+def outlook(run, start, hours=3, event_id=None):
+    request = SiteRequest(start, start + pd.Timedelta(hours=hours), start.floor("D"), event_id=event_id)
+    return forecaster(run).outlook(run.table("meters"), request)
 
 
 def served(run):
@@ -62,23 +57,22 @@ def test_every_site_has_a_forecast_for_every_event_and_the_settled_label(run, fa
 
 def test_the_outlook_for_the_planned_event_is_its_stored_forecast(run, factories):
     event = factories.events.iloc[-1]
-    found = outlook(run, event["start"])
-    stored = served(run).query("event_id == @event.event_id").sort_values("meter_id", ignore_index=True)
-    assert list(found) == COLUMNS
-    shared = [name for name in COLUMNS if name != "declared_price"]
-    pd.testing.assert_frame_equal(found[shared], stored[shared], check_dtype=False)
-    assert found["declared_price"].notna().equals(found["declared_kw"].notna())
+    found = outlook(run, event["start"], event_id=event["event_id"])
+    accepted = factories.declarations.query("event_id == @event.event_id and participates")
+    assert set(found.members["meter_id"]) == set(accepted["meter_id"]) and found.replied
+    stored = served(run).query("event_id == @event.event_id").merge(found.members["meter_id"], "right")
+    shared = ["meter_id", "baseline_kw", "max_kw", "declared_kw", "method", "flag"]
+    pd.testing.assert_frame_equal(found.members[shared], stored[shared], check_dtype=False)
+    np.testing.assert_allclose(found.members["mean_kw"], stored["mean_kw"], rtol=0.1)
+    assert found.members["cost_per_kwh"].notna().equals(found.members["declared_kw"].notna())
 
 
 def test_the_outlook_for_other_windows_uses_no_declarations(run):
-    weekday, sunday = (
-        outlook(run, UTC.instant(LAST + 5, 17 * 60)),
-        outlook(run, UTC.instant(LAST + 4, 17 * 60)),
-    )
-    assert set(weekday["method"]) == {"gp_undeclared"} and weekday["declared_kw"].isna().all()
+    weekday, sunday = (outlook(run, UTC.instant(LAST + days, 17 * 60)).members for days in (5, 4))
+    assert set(weekday["method"]) == {"before_replies"} and weekday["declared_kw"].isna().all()
     assert weekday["flag"].isna().all()
     assert (sunday["baseline_kw"] / weekday["baseline_kw"]).min() < 0.4
-    assert set(outlook(run, UTC.instant(LAST + 40, 23 * 60))["flag"]) == {"old_readings"}
+    assert set(outlook(run, UTC.instant(LAST + 40, 23 * 60)).members["flag"]) == {"old_readings"}
 
 
 def test_the_report_shows_the_event_the_record_and_the_steps(run):
@@ -96,7 +90,7 @@ def test_a_new_day_neither_refits_nor_redoes_finished_seasons_and_shards_do_not_
     again = Run(write_project(tmp_path, factories, UTC, settings), "industrial")
     ran = [(name, partition and partition.season) for name, partition in again.ran if "industrial" in name]
     assert ("industrial_habits", None) in ran and ("industrial_fit", None) not in ran
-    assert ("industrial_event_features", "2023-12-winter") not in ran
+    assert "industrial_event_features" not in dict(ran)
     for table in ("industrial_features", "industrial_days", "industrial_potential"):
         first, second = (
             each.table(table).pipe(lambda t: t.sort_values(list(t)[:3], ignore_index=True))
@@ -126,10 +120,10 @@ def test_a_short_record_of_odd_sites_runs(tmp_path, days, with_events):
         declarations=plants.declarations.head(0),
     )
     run = Run(write_project(tmp_path, odd, UTC, "[cleaning]\nmin_days = 1"), "industrial", study=True)
-    found = outlook(run, UTC.instant(MONDAY + 22, 17 * 60)).set_index("meter_id")
-    assert found.at["site-001", "method"] == ("steps" if days == 20 else "none")
-    assert np.isfinite(found[["baseline_kw", "mean_kw", "sd_kw", "max_kw"]].to_numpy(float)).all()
-    assert found.at["site-002", "mean_kw"] == 0
+    found = outlook(run, UTC.instant(MONDAY + 22, 17 * 60))
+    assert found.members["meter_id"].tolist() == (["site-001", "site-003"] if days == 20 else [])
+    assert found.method == ("steps" if days == 20 else "none") and "sites_without_readings" in found.warnings
+    assert np.isfinite([found.centre_kw, found.scale_kw, found.ceiling_kw]).all()
     assert served(run)["event_id"].nunique() == 3 * with_events
     assert len(report(run)) == (days == 20)
 
