@@ -11,7 +11,7 @@ from dr_assets.industrial.features import window_features
 from dr_assets.industrial.model import Calibration, PotentialModel
 from dr_assets.industrial.scoring import held_out_forecasts, scores
 from dr_assets.industrial.training import fit_model, refit_times
-from dr_assets.industrial.willingness import RATES, earlier_rates
+from dr_assets.industrial.willingness import RATES, earlier_rates, without_replies
 from dr_assets.project.sections.industrial import Industrial
 from harness.factories import MONDAY, UTC, cases_of, history, staircase
 
@@ -85,7 +85,7 @@ def test_each_case_has_one_champion_within_what_the_site_can_shed(cases, model):
 
 def test_without_replies_the_spread_is_wider(cases, model):
     later = cases.tail(5 * 48)
-    silent = model.predict(later.assign(reply="unknown", declared_kw=np.nan))
+    silent = model.predict(without_replies(later))
     assert set(silent["method"]) == {"gp_undeclared"}
     assert (silent["sd_kw"] / model.predict(later)["sd_kw"]).median() > 1.2
 
