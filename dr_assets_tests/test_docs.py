@@ -11,6 +11,7 @@ import pytest
 
 from dr_assets import query
 from dr_assets.cli.main import build_parser, main
+from dr_assets.demo.utility import LEAD_DAYS
 from dr_assets.project.settings import Settings
 from dr_assets_tests.conftest import SMALL_DEMO
 from dr_assets_tests.support import dr, write_small_project
@@ -22,7 +23,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 def blocks(language, pages=PAGES):
     text = "\n".join(page.read_text("utf-8") for page in pages)
     # The tests' simulated utility ends sooner than the demo's.
-    text = text.replace("2024-11-29", str(SMALL_DEMO["last_day"] + 1))
+    text = text.replace("2024-11-29", str(SMALL_DEMO["last_day"] + LEAD_DAYS))
     return re.findall(rf"^```{language}\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
 
 

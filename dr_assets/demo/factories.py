@@ -29,14 +29,20 @@ class Factories:
 
 
 def simulate_factories(
-    calendar: Calendar, first_day: np.datetime64, last_day: np.datetime64, seed: int, sites: int = 40
+    calendar: Calendar,
+    first_day: np.datetime64,
+    last_day: np.datetime64,
+    seed: int,
+    sites: int = 40,
+    sizes_kw: tuple[float, float] = _SIZES_KW,
+    lead_days: int = 1,
 ) -> Factories:
-    """Plants of five trades, read every 15 minutes. The last event is on the day after `last_day`."""
+    """Plants of five trades, read every 15 minutes. The last event is `lead_days` after `last_day`."""
 
     def build(index: int, clock: Clock, size_kw: float, rng: np.random.Generator) -> Plant:
         return staged_plant(clock, list(TRADES)[index % len(TRADES)], size_kw, rng)
 
-    return _simulate(calendar, first_day, last_day, seed, sites, build)
+    return _simulate(calendar, first_day, last_day, seed, sites, build, sizes_kw, lead_days)
 
 
 def lay_events_over(
@@ -67,15 +73,17 @@ def _simulate(
     seed: int,
     sites: int,
     build: Callable[[int, Clock, float, np.random.Generator], Plant],
+    sizes_kw: tuple[float, float] = _SIZES_KW,
+    lead_days: int = 1,
 ) -> Factories:
-    # One more day is simulated than is read, so that the plants can reply to the planned event.
-    span = calendar.instant(first_day), calendar.instant(last_day + 2)
+    # More is simulated than is read, so that the plants can reply to the planned event.
+    span = calendar.instant(first_day), calendar.instant(last_day + lead_days + 1)
     times = pd.date_range(*span, freq="15min", inclusive="left", unit="us")
     read = times < calendar.instant(last_day + 1)
     clock = Clock.of(times, calendar)
     shared, *streams = np.random.default_rng([seed, 4]).spawn(sites + 1)
-    events = _events(calendar, first_day, last_day, shared)
-    sizes = shared.permutation(np.geomspace(*_SIZES_KW, sites))
+    events = _events(calendar, first_day, last_day, lead_days, shared)
+    sizes = shared.permutation(np.geomspace(*sizes_kw, sites))
     ids = [f"site-{index + 1:0{max(3, len(str(sites)))}d}" for index in range(sites)]
     loads, customers, replies = [], [], []
     for index, rng in enumerate(streams):
@@ -102,13 +110,17 @@ def _simulate(
 
 
 def _events(
-    calendar: Calendar, first_day: np.datetime64, last_day: np.datetime64, rng: np.random.Generator
+    calendar: Calendar,
+    first_day: np.datetime64,
+    last_day: np.datetime64,
+    lead_days: int,
+    rng: np.random.Generator,
 ) -> pd.DataFrame:
     days = np.arange(first_day + _QUIET_DAYS, last_day)
     days = days[calendar.is_business(days)]
     stretches = np.arange(len(days) // _BUSINESS_DAYS_PER_EVENT) * _BUSINESS_DAYS_PER_EVENT
     dates = np.append(
-        days[stretches + rng.integers(1, _BUSINESS_DAYS_PER_EVENT, len(stretches))], last_day + 1
+        days[stretches + rng.integers(1, _BUSINESS_DAYS_PER_EVENT, len(stretches))], last_day + lead_days
     )
     hours = np.array([*rng.choice(_WINDOWS, len(stretches)), (17, 20)])
     return pd.DataFrame(

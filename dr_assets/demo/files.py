@@ -2,6 +2,7 @@
 
 import gzip
 import re
+import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from dr_assets.demo import utility as model
+from dr_assets.demo.factories import GROUP as SITES
 from dr_assets.demo.factories import simulate_factories
 from dr_assets.demo.households import MINUTES
 from dr_assets.errors import UserError
@@ -17,7 +19,9 @@ from dr_assets.errors import UserError
 MARK = "# A simulated utility, written by `dr demo`. No figure from it describes real customers."
 INPUTS = Path("data", "demo")
 HOMES_PER_GROUP = 120
-_SIDE_FILES = ("customers", "weather", "prices", "events", "declarations")
+_SIDE_FILES = ("customers", "weather", "prices", "events", "calls", "declarations")
+_SITE_SIZES_KW = (15, 400)
+_LARGEST_SHOP_KW = 40
 
 
 def write_demo(
@@ -25,7 +29,7 @@ def write_demo(
     seed: int = 0,
     homes_per_group: int = HOMES_PER_GROUP,
     last_day: np.datetime64 = model.LAST_DAY,
-    **factory_options: int,
+    sites: int = 24,
 ) -> model.Utility:
     settings = folder / "dr.toml"
     if settings.exists() and not settings.read_bytes().startswith(MARK.encode()):
@@ -33,24 +37,33 @@ def write_demo(
     inputs = folder / INPUTS
     inputs.mkdir(parents=True, exist_ok=True)
     utility = model.simulate_utility(seed, homes_per_group, last_day)
-    factories = simulate_factories(model.CALENDAR, model.FIRST_DAY, last_day, seed, **factory_options)
-    random, customers = np.random.default_rng([seed, 1]), [factories.customers]
-    for number, (group, homes) in enumerate(utility.homes.items(), 1):
-        ids = [f"H{number}{home:04d}" for home in range(homes_per_group)]
-        customers.append(pd.DataFrame({"meter_id": ids, "tariff_group": group, "sector": "residential"}))
+    factories = simulate_factories(
+        model.CALENDAR, model.FIRST_DAY, last_day, seed, sites, _SITE_SIZES_KW, model.LEAD_DAYS
+    )
+    plants, random = factories.customers, np.random.default_rng([seed, 1])
+    plants = plants.assign(
+        sector=plants["sector"].mask(plants["capacity_kw"] <= _LARGEST_SHOP_KW, "commercial")
+    )
+    for group, homes in utility.homes.items():
+        ids = utility.customers.loc[utility.customers["tariff_group"] == group, "meter_id"].tolist()
         days = _day_rows(ids, utility.times, _with_faults(homes.actual * MINUTES / 60, random))
         days = pd.concat([days, days.sample(20, random_state=seed)])
         _write(days, inputs / f"homes-{re.sub(r'[^a-z]+', '-', group.lower())}.csv.gz")
     _write(factories.readings.round({"kw": 1}), inputs / "factories.csv.gz")
     side = {
-        "customers": pd.concat(customers),
+        "customers": pd.concat([plants, utility.customers]),
         "weather": utility.weather,
-        "prices": utility.events[["tariff_group", "start", "end"]].assign(price_per_kwh=model.EVENT_PRICE),
+        "prices": utility.events.loc[
+            utility.events["status"] != "cancelled", ["tariff_group", "start", "end"]
+        ].assign(price_per_kwh=model.EVENT_PRICE),
         "events": pd.concat([utility.events, factories.events]),
+        "calls": utility.calls,
         "declarations": factories.declarations,
     }
     for name in _SIDE_FILES:
         side[name].to_csv(inputs / f"{name}.csv", index=False)
+    if settings.exists() and "calls" not in tomllib.loads(settings.read_text("utf-8")):
+        settings.replace(folder / "dr.earlier.toml")  # an older release's demo, whose files were others
     if not settings.exists():
         settings.write_text(_settings(), "utf-8")
     return utility
@@ -124,4 +137,10 @@ def _settings() -> str:
             ]
             lines += [*flat, f"since = {model.SWITCH_DAY}", "periods = [", *periods, "]", ""]
     lines += ["[block_tariff]", "limits_kwh = [300, 600]", "prices_per_kwh = [0.27, 0.32, 0.45]", ""]
-    return "\n".join([*lines, "[bids]", "reward_per_kwh = 1.2", ""])
+    lines += [
+        "# Sites are settled by the market's rule, and homes by the best baseline.",
+        "[[baselines.groups]]",
+    ]
+    lines += [f'tariff_group = "{SITES}"', 'method = "gb_bl01"', ""]
+    lines += ["[payments]", 'currency = "GBP"', "customer_share = 0.8", ""]
+    return "\n".join([*lines, "[bids]", "reward_per_kwh = 0.5", f"lead_days = {model.LEAD_DAYS}", ""])

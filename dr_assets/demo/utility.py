@@ -8,30 +8,38 @@ import pandas as pd
 from dr_assets.demo.households import MINUTES, Homes, simulate_homes, simulate_weather
 from dr_assets.meters.calendar import Calendar
 
-CALENDAR = Calendar("Europe/Berlin", "DE")
-FIRST_DAY, SWITCH_DAY, LAST_DAY = (np.datetime64(day) for day in ("2024-03-01", "2024-04-15", "2024-11-28"))
+CALENDAR = Calendar("Europe/London", "GB-ENG")
+FIRST_DAY, SWITCH_DAY, LAST_DAY = (np.datetime64(day) for day in ("2024-03-01", "2024-04-15", "2024-11-27"))
+JOINING_DAY, LEAVING_DAY = np.datetime64("2024-07-01"), np.datetime64("2024-08-01")
+LEAD_DAYS = 2
 CONTROL_GROUP = "Flat"
 FLAT_PRICE, EVENT_PRICE = 0.30, 1.50
 PEAK_HOURS, NIGHT_HOURS = (17, 21), (23, 7)
 TARIFFS = {"ToU mild": (0.42, 0.24), "ToU medium": (0.54, 0.20), "ToU steep": (0.70, 0.15)}
 """Peak and night prices."""
-_EVENT_HOURS = ((17, 20), (17, 20), (18, 21), (16, 20), (12, 15))
+_EVENT_HOURS = ((17, 20), (17, 20), (17, 20), (18, 21), (16, 19))
 
 
 @dataclass(frozen=True)
 class Utility:
+    """The frames are input files, and `homes` and `prices` the truth behind the readings."""
+
     times: pd.DatetimeIndex
     weather: pd.DataFrame
+    customers: pd.DataFrame
     events: pd.DataFrame
+    calls: pd.DataFrame
     homes: dict[str, Homes]
     prices: dict[str, np.ndarray]
-    """By tariff group and interval, events included."""
+    """What was paid, by tariff group, then by home and interval, events included."""
 
     def planted_effect_pct(self, group: str, band: str) -> float:
-        """The true change in load at prices above or below the flat rate."""
+        """The true change in imported energy at prices above or below the flat rate."""
         inside = self.prices[group] > FLAT_PRICE if band == "high" else self.prices[group] < FLAT_PRICE
-        homes = self.homes[group]
-        return float(100 * (homes.actual[:, inside].sum() / homes.flat_rate[:, inside].sum() - 1))
+        actual, flat = (
+            np.maximum(kw[inside], 0).sum() for kw in (self.homes[group].actual, self.homes[group].flat_rate)
+        )
+        return float(100 * (actual / flat - 1))
 
 
 def simulate_utility(seed: int, homes_per_group: int, last_day: np.datetime64 = LAST_DAY) -> Utility:
@@ -39,35 +47,69 @@ def simulate_utility(seed: int, homes_per_group: int, last_day: np.datetime64 = 
     start, end = CALENDAR.instant(FIRST_DAY), CALENDAR.instant(last_day + 1)
     # The weather runs three days ahead, as a forecast.
     longer = pd.date_range(start, end + pd.Timedelta(days=3), freq=f"{MINUTES}min", unit="us")
-    temperature, times = simulate_weather(longer, random), longer[longer < end]
-    weather = pd.DataFrame({"time": longer, "temperature_c": temperature.round(1)}).iloc[:: 60 // MINUTES]
-    events = _events(last_day, random)
-    urgency = np.zeros(len(times))
-    for number, event in enumerate(events.itertuples()):
-        # Enthusiasm fades, and all homes share each day's ups and downs.
-        urgency[(times >= event.start) & (times < event.end)] = 0.988**number * random.lognormal(0, 0.12)
-    hour, on_tariff = CALENDAR.clock_minutes(times) // 60, CALENDAR.dates(times) >= SWITCH_DAY
+    weather, times = simulate_weather(longer, random), longer[longer < end]
+    events, dates = _events(weather, last_day, random), CALENDAR.dates(times)
+    hour, on_tariff = CALENDAR.clock_minutes(times) // 60, dates >= SWITCH_DAY
     peak = on_tariff & (hour >= PEAK_HOURS[0]) & (hour < PEAK_HOURS[1])
     night = on_tariff & ((hour >= NIGHT_HOURS[0]) | (hour < NIGHT_HOURS[1]))
-    homes, prices = {}, {}
-    for group, levels in {**TARIFFS, CONTROL_GROUP: (FLAT_PRICE, FLAT_PRICE)}.items():
-        tariff, called = (
-            np.select([peak, night], list(levels), FLAT_PRICE),
-            urgency * (group != CONTROL_GROUP),
+    # Enthusiasm fades, and all homes share each day's ups and downs.
+    zeal = 0.994 ** np.arange(len(events)) * random.lognormal(0, 0.1, len(events))
+    homes, prices, customers, calls = {}, {}, [], []
+    for number, (group, levels) in enumerate({**TARIFFS, CONTROL_GROUP: (FLAT_PRICE, FLAT_PRICE)}.items(), 1):
+        customers.append(members := _members(number, group, homes_per_group))
+        joined, left = (
+            members[name].to_numpy("datetime64[D]")[:, None] for name in ("enrolled_on", "left_on")
         )
-        prices[group] = np.where(called > 0, EVENT_PRICE, tariff)
+        enrolled = ~(dates < joined) & ~(dates >= left)
+        urgency = np.zeros(enrolled.shape)
+        for event in events[events["status"] != "cancelled"].itertuples() if group in TARIFFS else ():
+            inside = (times >= event.start) & (times < event.end)
+            called = enrolled[:, inside.argmax()]
+            if event.Index % 5 == 3:
+                called = called & (random.random(len(called)) < 0.5)
+                calls.append(members.loc[called, ["meter_id"]].assign(event_id=event.event_id))
+            urgency[np.ix_(called, inside)] = zeal[event.Index]
+        tariff = np.where(enrolled, np.select([peak, night], list(levels), FLAT_PRICE), FLAT_PRICE)
+        prices[group] = np.where(urgency > 0, EVENT_PRICE, tariff)
         homes[group] = simulate_homes(
-            homes_per_group, times, CALENDAR, temperature[: len(times)], tariff / FLAT_PRICE, called, random
+            homes_per_group, weather.loc[times], CALENDAR, tariff / FLAT_PRICE, urgency, random
         )
     return Utility(
-        times, weather, events.merge(pd.Series(list(TARIFFS), name="tariff_group"), "cross"), homes, prices
+        times,
+        weather.round(1).iloc[:: 60 // MINUTES].rename_axis("time").reset_index(),
+        pd.concat(customers),
+        events.merge(pd.Series(list(TARIFFS), name="tariff_group"), "cross"),
+        pd.concat([pd.DataFrame(columns=["event_id", "meter_id"]), *calls]),
+        homes,
+        prices,
     )
 
 
-def _events(last_day: np.datetime64, random: np.random.Generator) -> pd.DataFrame:
+def _members(number: int, group: str, count: int) -> pd.DataFrame:
+    """A tariff's last eighth joins late, and the fortieth before those leaves."""
+    rank, never = np.arange(count)[::-1] / count, np.datetime64("NaT", "D")
+    joins, leaves = (
+        (rank >= low) & (rank < high) & (group in TARIFFS) for low, high in ((0, 0.125), (0.125, 0.15))
+    )
+    return pd.DataFrame(
+        {
+            "meter_id": [f"H{number}{home:04d}" for home in range(count)],
+            "tariff_group": group,
+            "sector": "residential",
+            "enrolled_on": np.where(joins, JOINING_DAY, never),
+            "left_on": np.where(leaves, LEAVING_DAY, never),
+        }
+    )
+
+
+def _events(weather: pd.DataFrame, last_day: np.datetime64, random: np.random.Generator) -> pd.DataFrame:
+    """One on the hardest of every five business days, hot or cold. The sixth event is cancelled."""
     days = np.arange(SWITCH_DAY + 14, last_day)
     days = days[CALENDAR.is_business(days)]
-    days = np.array([random.choice(week) for week in np.array_split(days, len(days) // 5)])
+    hardness = (weather["temperature_c"].loc[CALENDAR.instants(days, 18 * 60)] - 17).abs().to_numpy()
+    weeks = np.array_split(np.arange(len(days)), len(days) // 5)
+    days = days[[week[hardness[week].argmax()] for week in weeks]]
     hours = np.array([_EVENT_HOURS[n] for n in random.integers(len(_EVENT_HOURS), size=len(days))])
     spans = {name: CALENDAR.instants(days, hours[:, side] * 60) for side, name in enumerate(("start", "end"))}
-    return pd.DataFrame({"event_id": [f"peak-{day}" for day in days], **spans})
+    status = np.where(np.arange(len(days)) == 5, "cancelled", "completed")
+    return pd.DataFrame({"event_id": [f"peak-{day}" for day in days], **spans, "status": status})

@@ -9,9 +9,10 @@ from dr_assets.profiles.features import FEATURES
 
 # Without a limit, one or two extreme homes take a whole cluster for themselves.
 _Z_LIMIT = 4.0
+# Traits compare a profile with the other homes: one with a smaller evening share may still peak then.
 _TRAITS = {
     "load_factor": ("peaky", "steady"),
-    "evening_share": ("off-evening", "evening"),
+    "evening_share": ("smaller evening share", "evening-heavy"),
     "weekend_ratio": ("weekday", "weekend"),
 }
 

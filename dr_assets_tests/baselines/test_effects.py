@@ -4,11 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from dr_assets.baselines.effects import band_sums, design, price_effects
+from dr_assets.baselines.effects import band_sums, design, facing_prices, price_effects
 from dr_assets.demo.files import HOMES_PER_GROUP
-from dr_assets.demo.utility import CALENDAR, CONTROL_GROUP, TARIFFS, simulate_utility
+from dr_assets.demo.utility import CALENDAR, CONTROL_GROUP, EVENT_PRICE, TARIFFS, simulate_utility
 from dr_assets.meters.panel import Panel
 from dr_assets.meters.signals import Signals
+from dr_assets.programme.enrolment import spells
 from dr_assets_tests.support import history_of
 
 
@@ -19,14 +20,26 @@ def utility():
 
 def measured(utility, group, treated_kw):
     times, control = utility.times, utility.homes[CONTROL_GROUP]
-    prices = pd.DataFrame(
-        {"start": times, "end": times + pd.Timedelta("30min"), "price_per_kwh": utility.prices[group]}
+    paid = utility.prices[group]
+    tariff = np.maximum(paid[0], paid.max(axis=0) * (paid.max(axis=0) == EVENT_PRICE))
+    prices = pd.DataFrame({"start": times, "end": times + pd.Timedelta("30min"), "price_per_kwh": tariff})
+    ids = [
+        pd.Index(utility.customers.groupby("tariff_group").get_group(name)["meter_id"])
+        for name in (group, CONTROL_GROUP)
+    ]
+    events = utility.events.query("tariff_group == @group and status != 'cancelled'")
+    listed = utility.calls[["event_id"]].drop_duplicates().merge(ids[0].to_series(), "cross")
+    told = Signals(
+        events,
+        prices,
+        CALENDAR,
+        listed.merge(utility.calls, "left_anti"),
+        spells=spells(utility.customers, CALENDAR),
     )
-    plan = design(times, 30, Signals(utility.events.query("tariff_group == @group"), prices, CALENDAR), True)
-    ids = [pd.Index([f"{side}{n}" for n in range(HOMES_PER_GROUP)]) for side in "tc"]
+    plan = design(times, 30, told, True)
     sums = [
-        band_sums(Panel(names, times[0], 30, kw), plan)
-        for names, kw in zip(ids, (treated_kw, control.actual), strict=True)
+        band_sums(facing_prices(Panel(ids[0], times[0], 30, treated_kw), told, plan), plan),
+        band_sums(Panel(ids[1], times[0], 30, control.actual), plan),
     ]
     kinds = pd.Series(np.r_[utility.homes[group].kinds, control.kinds], ids[0].append(ids[1]))
     profiles = kinds.map({"small flat": 1, "at home": 2, "commuters": 3, "heat pump": 4})

@@ -22,7 +22,7 @@ from dr_assets.store.staging import fetch
     partitioned=True,
     overlaps=True,
     writes=("loads", "daily_loads", "cleaning_counts"),
-    reads=("partitions",),
+    reads=("partitions", "customers", "source_files"),
     settings=("cleaning",),
 )
 def cleaned_loads(ctx: Context) -> None:

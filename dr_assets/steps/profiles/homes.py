@@ -86,6 +86,7 @@ def _describe(shard: Shard, signals: Signals, evening_hours: tuple[int, int]) ->
     learns_from=("meters", "load_features"),
     settings=("profiles",),
     needs=common.needs_homes,
+    version=2,
 )
 def fit_profile_model(ctx: Context) -> None:
     """Clusters the control group's homes by K-means++, and tests how stable the clusters are."""
