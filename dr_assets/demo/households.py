@@ -105,7 +105,7 @@ def simulate_homes(
     panels_kw = (
         _SOLAR_KW * random.lognormal(0, 0.2, (count, 1)) * (np.arange(count)[:, None] % _HOMES_PER_SOLAR == 0)
     )
-    solar = panels_kw * weather["irradiance_w_m2"].to_numpy() / 1000
+    solar = (kinds != "small flat")[:, None] * panels_kw * weather["irradiance_w_m2"].to_numpy() / 1000
     climate = trait("heating_kw_per_c") * np.maximum(14 - felt, 0)
     climate = (climate + trait("cooling_kw_per_c") * np.maximum(felt - 20, 0)) * random.gamma(
         16, 1 / 16, shape

@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 
 from dr_assets.baselines.effects import band_sums, design, facing_prices, price_effects
-from dr_assets.demo.files import HOMES_PER_GROUP
 from dr_assets.demo.utility import CALENDAR, CONTROL_GROUP, EVENT_PRICE, TARIFFS, simulate_utility
 from dr_assets.meters.panel import Panel
 from dr_assets.meters.signals import Signals
@@ -15,7 +14,7 @@ from dr_assets_tests.support import history_of
 
 @pytest.fixture(scope="module")
 def utility():
-    return simulate_utility(0, HOMES_PER_GROUP)
+    return simulate_utility(0, 480, np.datetime64("2024-07-10"))
 
 
 def measured(utility, group, treated_kw):
