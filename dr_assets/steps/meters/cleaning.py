@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from dr_assets.meters import plausibility
 from dr_assets.meters.calendar import Calendar
 from dr_assets.meters.cleaning import clean
 from dr_assets.meters.daily import daily_totals
@@ -74,7 +75,7 @@ def _clean_shard(
     writes=("meter_quality", "meters", "coverage"),
     reads=("customers", "enrolments", "cleaning_counts"),
     settings=("cleaning",),
-    checks={"no_conflicts": "No interval was given two different values."},
+    checks={"no_conflicts": "No interval was given two different values.", **plausibility.CHECKS},
 )
 def meter_quality(ctx: Context) -> None:
     """Decides which meters the models may use."""
@@ -91,6 +92,8 @@ def meter_quality(ctx: Context) -> None:
         f"{conflicts:,} intervals have conflicting values, settled by the rule `{rule}`; see `loads.flag`."
     )
     ctx.check("no_conflicts", problem if conflicts else None)
+    for name, doubt in plausibility.implausible(assessed).items():
+        ctx.check(name, doubt)
     left_out = assessed.loc[assessed["listed"], "reason"].value_counts()
     if len(left_out):
         ctx.note(

@@ -36,6 +36,7 @@ def inputs(ctx: Context) -> None:
     keys = sources.stage_files(ctx.project)
     staged = sources.staged_files(ctx.project, keys)
     sources.check_kinds(ctx.project, staged)
+    sources.check_usage_points(staged)
     side = side_inputs.as_tables(ctx, side, _spans(staged))
     customers = side["customers"]
     listed = customers[customers["listed"] & customers["first_reading"].notna()]

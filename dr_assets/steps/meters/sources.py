@@ -149,6 +149,15 @@ def check_kinds(project: Project, staged: dict[str, Staged]) -> None:
                 )
 
 
+def check_usage_points(staged: dict[str, Staged]) -> None:
+    """Green Button files of different customers may number their meters alike."""
+    if any("Usage point" in note for file in staged.values() for note in file.notes):
+        from dr_assets.readers.formats.green_button import WITH_CUSTOMER, shared_usage_point
+
+        if clash := shared_usage_point({name: file.notes for name, file in staged.items()}):
+            raise UserError(f'{clash} Set `meter_id = "{WITH_CUSTOMER}"` beside their `path` in dr.toml.')
+
+
 def _hash(path: Path) -> str:
     try:
         with path.open("rb") as file:
