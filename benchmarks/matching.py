@@ -23,12 +23,11 @@ from harness.runs import Run
 THEIRS = """
 import sys, warnings
 import pandas as pd
-from opendsm.comparison_groups import IMM, Data, IMM_Settings
+from opendsm.comparison_groups import IMM, CG_Clustering, Data, IMM_Settings
 warnings.simplefilter("ignore")
 shapes, rows = pd.read_parquet(f"{sys.argv[1]}/shapes.parquet"), []
 ways = {
-    "OpenDSM, default": {},
-    "OpenDSM, nearest 1": {"n_matches_per_treatment": 1},
+    "OpenDSM, nearest meters": {},
     "OpenDSM, nearest 4 with repeats": {"allow_duplicate_matches": True},
 }
 for season, own in shapes.groupby("season"):
@@ -38,6 +37,11 @@ for season, own in shapes.groupby("season"):
             Data(loadshape_df=group), Data(loadshape_df=pool)
         )
         rows.append(found.groupby(level=0)[["weight"]].sum().assign(season=season, way=name))
+    found, shares = CG_Clustering().get_comparison_group(Data(loadshape_df=group), Data(loadshape_df=pool))
+    cluster = found["cluster"]
+    share = cluster.map(lambda number: shares.mean().get(f"pct_cluster_{number}", 0))
+    weight = (share / cluster.map(cluster.value_counts())).to_frame("weight")
+    rows.append(weight.assign(season=season, way="OpenDSM, clustering"))
 pd.concat(rows).rename_axis("meter_id").reset_index().to_parquet(f"{sys.argv[1]}/out.parquet")
 """
 
