@@ -14,7 +14,7 @@ DAYS, REPEATS, REFERENCE_DAYS = 1500, 60, 500
 def main():
     random, each = np.random.default_rng(0), np.ones(DAYS)
     baseline, ratio = random.gamma(2, 0.25, (DAYS, 48)), price_curves(DAYS, 48, random)
-    days = Days(baseline, ratio, 0 * ratio, each, 0.08 * each, 4 * each)
+    days = Days(baseline, ratio, 0 * ratio, each, 0.08 * each, 4 * each, 0 * ratio)
     draws = random.uniform(0, [[0.15], [0.15], [1]], (3, DAYS))
     problems = Problems.of(days, *draws)
     solve_with_highs(problems, 0)

@@ -1,20 +1,16 @@
 """The cheapest set of customers whose reduction meets a target with a given confidence.
 
-A set qualifies when its mean, less `margin` times its spread, reaches the target. The spread is a square
-root, so HiGHS solves a sequence of mixed-integer programmes that bound it from below, each made exact at
-the set that the last one chose. The first set that truly qualifies is therefore the cheapest.
+A set qualifies when its mean, less `margin` times its spread, reaches the target. Among up to 20 customers
+every set is tried. Among more, a list ranked by value for money is improved by trying every set of a few
+customers at a time.
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-CORE = 60
-"""In a larger portfolio, customers far from the margin are decided by their value for money."""
 _EXACT = 20
-"""Up to this many customers the search runs to the proven optimum; beyond, it stops after a few rounds."""
-_TOLERANCE = 1e-7
+_AT_A_TIME, _ROUNDS, _NEAR_THE_MARGIN = 12, 40, 60
 
 
 @dataclass(frozen=True)
@@ -70,81 +66,41 @@ def cheapest(customers: Customers, target: float) -> np.ndarray | None:
         around = _leading(order, enough[0] + 1)
         found.append(around)
     start = min(found, key=lambda chosen: customers.cost @ chosen, default=best)
-    first = int(np.clip(start.sum() - CORE // 2, 0, max(len(order) - CORE, 0)))
-    if (exact := _solve(customers, target, start, order[first : first + CORE])) is not None:
-        found.append(exact)
-    return min(found, key=lambda chosen: customers.cost @ chosen, default=None)
+    if len(order) <= _EXACT:
+        return _best_among(customers, target, start, order)
+    first = int(np.clip(start.sum() - _NEAR_THE_MARGIN // 2, 0, max(len(order) - _NEAR_THE_MARGIN, 0)))
+    near, random = order[first : first + _NEAR_THE_MARGIN], np.random.default_rng(0)
+    chosen = start if found else None
+    for _ in range(_ROUNDS):
+        few = random.choice(near, _AT_A_TIME, replace=False)
+        if (better := _best_among(customers, target, start, few)) is not None:
+            chosen = start = better
+    return chosen
 
 
 def _leading(order: np.ndarray, count: int) -> np.ndarray:
     return np.isin(np.arange(len(order)), order[:count])
 
 
-def _solve(customers: Customers, target: float, start: np.ndarray, core: np.ndarray) -> np.ndarray | None:
-    """Choose anew among the core; the others stay as in `start`."""
-    from pyomo.contrib.appsi.solvers import Highs
+def _best_among(
+    customers: Customers, target: float, start: np.ndarray, free: np.ndarray
+) -> np.ndarray | None:
+    """Choose anew among the `free` customers, trying every set; the others stay as in `start`."""
+    chosen = start.copy()
+    chosen[free] = False
 
-    fixed = start & ~np.isin(np.arange(len(start)), core)
-    widest = customers.own_variance.sum() + (np.abs(customers.loadings).sum(axis=0) ** 2).sum()
-    tried, exact = [start], len(core) <= _EXACT
-    for _ in range(100 if exact else 4):
-        knots = sorted({0.0, widest + 1e-9, *(customers.variance(chosen) for chosen in tried)})
-        model = _relaxation(customers, target, fixed, core, np.array(knots), tried)
-        solver = Highs()
-        solver.config.load_solution = False
-        # A limit on nodes, unlike one on time, gives the same answer on every machine.
-        solver.highs_options = {"mip_rel_gap": 0} if exact else {"mip_rel_gap": 1e-3, "mip_max_nodes": 500}
-        result = solver.solve(model)
-        if result.best_feasible_objective is None:
-            return None
-        result.solution_loader.load_vars()
-        chosen = fixed.copy()
-        chosen[core] = [(model.call[i].value or 0) > 0.5 for i in range(len(core))]
-        if customers.firm(chosen) >= target - _TOLERANCE * target:
-            return chosen
-        if any((chosen == earlier).all() for earlier in tried[1:]):
-            return None
-        tried.append(chosen)
-    return None
+    def of_every_set(values: np.ndarray) -> np.ndarray:
+        sums = np.array([values @ chosen])
+        for value in values[free]:
+            sums = np.concatenate([sums, sums + value])
+        return sums
 
-
-def _relaxation(
-    customers: Customers,
-    target: float,
-    fixed: np.ndarray,
-    core: np.ndarray,
-    knots: np.ndarray,
-    tried: list[np.ndarray],
-) -> Any:
-    """In units of the target. Chords lie below the square root, and tangents below the factors' squares."""
-    import pyomo.environ as pyo
-
-    model = pyo.ConcreteModel()
-    model.call = pyo.Var(range(len(core)), domain=pyo.Binary)
-
-    def total(values: np.ndarray) -> Any:
-        return float(values @ fixed) + sum(float(values[c]) * model.call[i] for i, c in enumerate(core))
-
-    loadings, pieces = customers.loadings / target, range(len(knots) - 1)
-    knots = knots / target**2
-    model.rules = pyo.ConstraintList()
-    model.square = pyo.Var(range(loadings.shape[1]), domain=pyo.NonNegativeReals)
-    for factor, column in enumerate(loadings.T):
-        for at in (float(column @ chosen) for chosen in tried):
-            model.rules.add(model.square[factor] >= 2 * at * total(column) - at**2)
-    model.piece = pyo.Var(pieces, domain=pyo.Binary)
-    model.along = pyo.Var(pieces, bounds=(0, 1))
-    model.rules.add(sum(model.piece.values()) == 1)
-    for k in pieces:
-        model.rules.add(model.along[k] <= model.piece[k])
-
-    def chord(heights: np.ndarray) -> Any:
-        return sum(
-            float(heights[k]) * model.piece[k] + float(heights[k + 1] - heights[k]) * model.along[k]
-            for k in pieces
-        )
-
-    model.rules.add(chord(knots) >= total(customers.own_variance / target**2) + sum(model.square.values()))
-    model.rules.add(total(customers.mean / target) - customers.margin * chord(np.sqrt(knots)) >= 1)
-    model.cost = pyo.Objective(expr=total(customers.cost / (customers.cost.mean() + 1e-18)))
-    return model
+    variance = of_every_set(customers.own_variance)
+    for factor in customers.loadings.T:
+        variance += of_every_set(factor) ** 2
+    enough = of_every_set(customers.mean) - customers.margin * np.sqrt(variance) >= target
+    if not enough.any():
+        return None
+    best = int(np.where(enough, of_every_set(customers.cost), np.inf).argmin())
+    chosen[free] = (best >> np.arange(len(free))) & 1
+    return chosen

@@ -1,74 +1,127 @@
-"""Where a request lies outside the evidence, in plain sentences."""
+"""Where a request lies outside the evidence. Each doubt has a stable name and a plain sentence."""
+
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from dr_assets.capacity.record import Event
 from dr_assets.meters.calendar import Calendar
-from dr_assets.meters.weather import temperature_at
 
-_STALE_DAYS = 3
+_STALE_DAYS = 2
 _PRICE_MARGIN = 1.25
-_UNUSUAL_C = 5.0
+_UNUSUAL_C = 3.0
+
+
+class Doubt(NamedTuple):
+    name: str
+    text: str
+    group: str | None = None
+
+
+def merged(doubts: list[Doubt]) -> list[Doubt]:
+    """With the tariff groups put before the text. What several groups share is said once."""
+    groups: dict[tuple[str, str], dict[str, None]] = {}
+    for name, text, group in doubts:
+        groups.setdefault((name, text), {}).update({group: None} if group else {})
+    return [
+        Doubt(name, f"{', '.join(named)}: {text[0].lower()}{text[1:]}" if named else text)
+        for (name, text), named in groups.items()
+    ]
 
 
 def about_events(
-    group: str, past: pd.DataFrame, start: pd.Timestamp, end: pd.Timestamp, calendar: Calendar
-) -> list[str]:
+    past: pd.DataFrame, start: pd.Timestamp, end: pd.Timestamp, calendar: Calendar
+) -> list[Doubt]:
     """`past` holds the `start` and `end` of the events that the group's forecast rests on."""
 
-    def hours(first: pd.Timestamp, last: pd.Timestamp) -> set[int]:
-        return set(calendar.clock_minutes(pd.date_range(first, last, freq="15min", inclusive="left")) // 60)
+    def hours(firsts: pd.Series, lasts: pd.Series) -> set[int]:
+        opens, minutes = calendar.clock_minutes(firsts), (lasts - firsts) // pd.Timedelta(minutes=1)
+        return {
+            hour % 24
+            for at, n in zip(opens, minutes, strict=True)
+            for hour in range(at // 60, (at + n - 1) // 60 + 1)
+        }
 
     def season_names(dates: np.ndarray) -> set[str]:
         return {key.rpartition("-")[2] for key in calendar.seasons(dates)}
 
     said, dates = [], calendar.dates(past["start"])
-    if new := hours(start, end).difference(*map(hours, past["start"], past["end"])):
+    if new := hours(pd.Series([start]), pd.Series([end])) - hours(past["start"], past["end"]):
+        listed = ", ".join(f"{hour:02d}:00" for hour in sorted(new))
         said.append(
-            f"{group}: no past event covered the hours from {', '.join(f'{h:02d}:00' for h in sorted(new))}."
+            Doubt("hours_unseen", f"No past event covered the hour{'s' * (len(new) > 1)} from {listed}.")
         )
     if end - start > (longest := (past["end"] - past["start"]).max()):
-        said.append(f"{group}: the longest past event lasted {longest / pd.Timedelta(hours=1):g} h.")
+        said.append(
+            Doubt("length_unseen", f"The longest past event lasted {longest / pd.Timedelta(hours=1):g} h.")
+        )
     if new_season := season_names(calendar.dates([start])) - season_names(dates):
-        said.append(f"{group}: no past event was in {new_season.pop()}.")
+        said.append(Doubt("season_unseen", f"No past event was in {new_season.pop()}."))
     business = calendar.is_business(calendar.date(start))
     if business not in calendar.is_business(dates):
+        kind = "business day" if business else "weekend or holiday"
+        said.append(Doubt("day_type_unseen", f"No past event was on a {kind}."))
+    return said
+
+
+def about_conditions(event: Event, past: pd.DataFrame) -> list[Doubt]:
+    """The homes' price, reward and weather, against those of earlier rows of `event_expectations`."""
+
+    def seen(name: str, form: str, below: float, above: float) -> str | None:
+        low, high = past[name].astype(float).min(), past[name].astype(float).max()
+        ends = dict.fromkeys(f"{end:{form}}" for end in (low, high))
+        return " to ".join(ends) if above < low or below > high else None
+
+    said, ratio, reward, celsius = [], event["price_ratio"], event["reward_per_kwh"], event["temperature_c"]
+    if span := seen("price_ratio", ".1f", ratio / _PRICE_MARGIN, ratio * _PRICE_MARGIN):
         said.append(
-            f"{group}: no past event was on a {'business day' if business else 'weekend or holiday'}."
+            Doubt(
+                "price_unseen",
+                f"The price is {ratio:.1f} times the usual one, but past events had {span} times.",
+            )
+        )
+    if span := seen("reward_per_kwh", "g", reward / _PRICE_MARGIN, reward * _PRICE_MARGIN):
+        said.append(Doubt("reward_unseen", f"The reward is {reward:g} a kWh, but homes have seen {span}."))
+    if span := seen("temperature_c", ".0f", celsius - _UNUSUAL_C, celsius + _UNUSUAL_C):
+        said.append(
+            Doubt(
+                "temperature_unseen",
+                f"The weather forecast is {celsius:.0f} °C, but past events had {span} °C.",
+            )
         )
     return said
 
 
-def about_price(group: str, ratio: float, past_ratios: pd.Series) -> list[str]:
-    low, high = past_ratios.min(), past_ratios.max()
-    if low / _PRICE_MARGIN <= ratio <= high * _PRICE_MARGIN:
+def about_readings(start: pd.Timestamp, deadline: pd.Timestamp, readings_end: pd.Timestamp) -> list[Doubt]:
+    if (deadline - readings_end).days < _STALE_DAYS:
         return []
-    seen = f"{low:.1f}" if f"{low:.1f}" == f"{high:.1f}" else f"{low:.1f} to {high:.1f}"
-    return [f"{group}: the price is {ratio:.1f} times the usual one, but past events had {seen} times."]
+    age = (start - readings_end).days
+    return [Doubt("stale_readings", f"The readings are stale, ending {age} days before the window.")]
 
 
-def about_readings(group: str, start: pd.Timestamp, last_reading: pd.Timestamp) -> list[str]:
-    age = (start - last_reading).days
-    return (
-        [f"{group}: the readings are stale, ending {age} days before the window."]
-        if age >= _STALE_DAYS
-        else []
-    )
+def about_homes_left_out(count: int) -> list[Doubt]:
+    homes, are = ("home has", "is") if count == 1 else ("homes have", "are")
+    said = f"{count:,} {homes} no recent readings, or only zeros, and {are} left out."
+    return [Doubt("homes_without_readings", said)] if count else []
 
 
-def about_weather(
-    weather: pd.DataFrame, start: pd.Timestamp, end: pd.Timestamp, last_reading: pd.Timestamp
-) -> list[str]:
-    """Baselines follow recent days, so they hold only if the weather is like theirs."""
-    middle = start + (end - start) / 2
-    coming = temperature_at(weather, [middle])[0]
-    if np.isnan(coming):
-        return ["There is no weather forecast for the window, so it is taken to be like the recent days."]
-    back = max((middle - last_reading).days, 0) + np.arange(1, 15)
-    recent = pd.Series(temperature_at(weather, middle - pd.to_timedelta(back, "D"))).mean()
-    if abs(coming - recent) > _UNUSUAL_C:
-        return [
-            f"The weather forecast is {coming:.0f} °C, "
-            f"but the baselines come from days around {recent:.0f} °C."
-        ]
-    return []
+def about_settling(past: pd.DataFrame) -> list[Doubt]:
+    """`past` holds each event's `settled_share`."""
+    lost = 1 - past["settled_share"].tail(10).mean()
+    said = f"Lately {lost:.0%} of the homes' response went unsettled; the bid allows for that."
+    return [Doubt("homes_unsettled", said)] if lost > 0.05 else []
+
+
+NO_WEATHER = Doubt(
+    "no_weather_forecast",
+    "There is no weather forecast for the window, so it is taken to be like the recent days.",
+)
+IN_THE_PAST = Doubt(
+    "window_in_past", "The window is in the past; `bid_backtest` is the fair replay of past events."
+)
+PRICE_IGNORED = Doubt(
+    "price_has_no_effect",
+    "--price has no effect: it counts only against the homes' usual price, and none is known. "
+    "Add a prices file or a tariff to dr.toml.",
+)

@@ -1,7 +1,7 @@
 """A portfolio's reduction as one distribution, from its parts' distributions and their correlation."""
 
 from dataclasses import dataclass, field
-from itertools import pairwise
+from functools import cache, cached_property
 
 import numpy as np
 import pandas as pd
@@ -9,12 +9,14 @@ import pandas as pd
 from dr_assets.capacity.delivered_share import Forecast
 
 DRAWS = 2**14
+_EVEN_LEVELS = (np.arange(DRAWS) + 0.5) / DRAWS
+_KNOTS = 0.5 + 0.5 * np.tanh(np.linspace(-5.6, 5.6, 257))
 _LEVELS = {"q05_kw": 0.05, "q50_kw": 0.5, "q95_kw": 0.95}
 
 
 @dataclass(frozen=True)
 class Resource:
-    """One tariff group's customers of one sector, as mean kW over the window."""
+    """One tariff group's customers of one sector, as mean kW over the window in the direction asked for."""
 
     tariff_group: str
     sector: str
@@ -23,45 +25,46 @@ class Resource:
     forecast: Forecast
     ceiling_kw: float
     members: pd.DataFrame
-    """`meter_id`, `profile_name`, `mean_kw`, `cost_per_kwh`, and the two sides of each one's uncertainty:
-    `own_kw`, independent of the others, and `shared_kw`, which moves with theirs. Together they make up
-    the forecast's scale."""
+    """`meter_id`, `profile_name`, `events`, `mean_kw`, `cost_per_kwh`, and the two sides of each one's
+    uncertainty: `own_kw`, independent of the others, and `shared_kw`, which moves with theirs. Together they
+    make up the forecast's scale."""
     shape: pd.Series = field(default_factory=lambda: pd.Series(dtype=float))
     """The reduction by interval start, relative to its mean. Empty if it is flat."""
 
-    def quantile(self, level: np.ndarray) -> np.ndarray:
-        return np.minimum(self.forecast.quantile(level), self.ceiling_kw)
+    def quantiles(self) -> np.ndarray:
+        """`DRAWS` equally likely outcomes in rising order.
 
+        Those above the ceiling are ruled out and not piled on it, so that a bound never makes a bid certain.
+        """
+        from scipy.special import ndtri, stdtr, stdtrit
 
-def split_uncertainty(
-    mean_kw: np.ndarray, own_kw: np.ndarray, scale_kw: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """Members' own and shared parts of a group's scale. What their own noise does not explain is shared."""
-    explained = float((own_kw**2).sum())
-    # The group's level is never known exactly, so some uncertainty is always shared.
-    own = own_kw * np.sqrt(min(1, 0.8 * scale_kw**2 / (explained + 1e-18)))
-    size = np.abs(mean_kw) + 1e-12
-    return own, size / size.sum() * np.sqrt(max(scale_kw**2 - (own**2).sum(), 0))
+        centre, scale, degrees = self.forecast.centre, self.forecast.scale + 1e-12, self.forecast.degrees
+        possible = stdtr(degrees, (max(self.ceiling_kw, centre) - centre) / scale)
+        # Student's quantiles are slow to compute, but nearly straight against the normal's.
+        unit = np.interp(ndtri(_EVEN_LEVELS * possible), ndtri(_KNOTS), stdtrit(degrees, _KNOTS))
+        return np.asarray(centre + scale * unit)
 
 
 class Portfolio:
     def __init__(self, parts: list[Resource], correlation: np.ndarray, seed: int) -> None:
-        from scipy.special import ndtri
-
-        self.parts, self.correlation = parts, correlation
-        random = np.random.default_rng(seed)
-        levels = (np.arange(DRAWS) + 0.5) / DRAWS
-        normal = np.array([random.permutation(ndtri(levels)) for _ in parts])
-        # A Gaussian copula that deals out each part's exact quantiles, so one part alone has no
-        # sampling error.
-        ranks = (square_root(correlation) @ normal).argsort(axis=1).argsort(axis=1)
-        self.draws = np.array([part.quantile(levels)[rank] for part, rank in zip(parts, ranks, strict=True)])
+        self.parts, self.correlation, self._seed = parts, correlation, seed
+        self.draws = np.array([part.quantiles() for part in parts])
+        if len(parts) > 1:
+            # A Gaussian copula that deals out each part's exact quantiles, so that the means have no
+            # sampling error.
+            normal = _even_normals(len(parts), seed)
+            np.put_along_axis(
+                self.draws, (square_root(correlation) @ normal).argsort(axis=1), self.draws.copy(), 1
+            )
         self.total = self.draws.sum(axis=0)
+
+    @cached_property
+    def members(self) -> pd.DataFrame:
         numbered = [
             part.members.assign(part=n, tariff_group=part.tariff_group, sector=part.sector)
-            for n, part in enumerate(parts)
+            for n, part in enumerate(self.parts)
         ]
-        self.members = pd.concat(numbered, ignore_index=True)
+        return pd.concat(numbered, ignore_index=True)
 
     def quantile(self, level: float) -> float:
         return float(np.quantile(self.total, level, method="hazen"))
@@ -103,27 +106,47 @@ class Portfolio:
                 "level": level,
                 "name": name,
                 "meters": meters,
-                **_summary(draws, confidence),
+                **summary(draws, confidence),
                 "method": ", ".join(sorted({part.method for part in parts})),
                 "labels": "simulated" if any(part.labels == "simulated" for part in parts) else "measured",
             }
             for level, name, meters, draws, parts in rows
         )
 
+    def interval_draws(self, edges: pd.DatetimeIndex) -> np.ndarray:
+        """By draw and interval. They average to `total`, but each interval has a scatter of its own."""
+        shapes, count = np.ones((len(self.parts), len(edges) - 1)), len(edges) - 1
+        for shape, part in zip(shapes, self.parts, strict=True):
+            if len(part.shape):
+                shape[:] = part.shape.to_numpy()[
+                    np.maximum(part.shape.index.searchsorted(edges[:-1], "right") - 1, 0)
+                ]
+        shapes /= shapes.mean(axis=1, keepdims=True)
+        # One interval averages out less noise than the window, as a shorter event does.
+        variance = np.array([part.forecast.scale**2 for part in self.parts]) @ shapes * (np.sqrt(count) - 1)
+        half = np.random.default_rng([self._seed, 1]).standard_normal((DRAWS // 2, count)) * np.sqrt(variance)
+        scatter = np.concatenate([half, -half])
+        return np.asarray(self.draws.T @ shapes + scatter - scatter.mean(axis=1, keepdims=True))
+
     def intervals(self, edges: pd.DatetimeIndex, confidence: float) -> pd.DataFrame:
-        """A single interval averages out less noise than the window, as a shorter event does."""
-        rows = []
-        for start, end in pairwise(edges):
-            widening, total = ((edges[-1] - edges[0]) / (end - start)) ** 0.25, np.zeros(DRAWS)
-            for part, draws in zip(self.parts, self.draws, strict=True):
-                shape = float(part.shape.asof(start)) if len(part.shape) else 1.0
-                miss = (draws - part.forecast.centre) * widening * np.sqrt(abs(shape))
-                total += np.minimum(part.forecast.centre * shape + miss, part.ceiling_kw * max(shape, 1))
-            rows.append({"ts": start, **_summary(total, confidence)})
-        return pd.DataFrame(rows)
+        draws = self.interval_draws(edges).T
+        return pd.DataFrame(
+            [{"ts": ts, **summary(own, confidence)} for ts, own in zip(edges[:-1], draws, strict=True)]
+        )
 
 
-def _summary(draws: np.ndarray, confidence: float) -> dict[str, float]:
+@cache
+def _even_normals(count: int, seed: int) -> np.ndarray:
+    """Uncorrelated rows of `DRAWS` normals. Steps of irrational length fill space more evenly than chance."""
+    from scipy.special import ndtri
+
+    squarefree = [n for n in range(2, 2 * count + 4) if all(n % k**2 for k in range(2, int(n**0.5) + 1))]
+    shift = np.random.default_rng(seed).random((count, 1))
+    normal = ndtri((shift + np.outer(np.sqrt(squarefree[:count]), np.arange(DRAWS))) % 1)
+    return np.linalg.solve(np.linalg.cholesky(np.cov(normal)), normal)
+
+
+def summary(draws: np.ndarray, confidence: float) -> dict[str, float]:
     *levels, firm = np.quantile(draws, [*_LEVELS.values(), 1 - confidence], method="hazen")
     return {"mean_kw": draws.mean(), **dict(zip(_LEVELS, levels, strict=True)), "firm_kw": max(firm, 0.0)}
 

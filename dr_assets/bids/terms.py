@@ -1,13 +1,13 @@
-"""What a bid earns, and the bid that earns most."""
+"""What is asked: the window, and the terms on which it is bid."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
 
 import numpy as np
+import pandas as pd
 
-# With no penalty the best bid would be unbounded.
-_HIGHEST_LEVEL = 0.99
+from dr_assets.project.sections.households import Bids
+from dr_assets.project.sections.payments import Payments
+from dr_assets.settlement.terms import PaymentTerms
 
 
 @dataclass(frozen=True)
@@ -15,19 +15,46 @@ class Terms:
     reward_per_kwh: float
     penalty_per_kwh: float
     confidence: float
+    rules: Payments = field(default_factory=Payments)
 
-    def revenue(self, bid_kw: Any, reduction_kw: Any, hours: Any) -> Any:
-        """The reward on energy delivered up to the bid, less the penalty on the shortfall."""
-        short = shortfall_kw(bid_kw, reduction_kw)
-        return hours * (self.reward_per_kwh * (bid_kw - short) - self.penalty_per_kwh * short)
+    @classmethod
+    def of(
+        cls,
+        bids: Bids,
+        rules: Payments,
+        reward: float | None = None,
+        penalty: float | None = None,
+        confidence: float | None = None,
+    ) -> "Terms":
+        """Those of dr.toml, where no others are given."""
+        reward = bids.reward_per_kwh if reward is None else reward
+        penalty = bids.penalty_per_kwh if penalty is None else penalty
+        return cls(reward, 2 * reward if penalty is None else penalty, confidence or bids.confidence, rules)
 
-    def best_bid_kw(self, quantile: Callable[[float], Any]) -> float:
-        """One more kW earns the reward if it is delivered and costs the penalty if not; here the two
-        balance."""
-        level = self.reward_per_kwh / (self.reward_per_kwh + self.penalty_per_kwh)
-        return max(float(quantile(min(level, _HIGHEST_LEVEL))), 0.0)
+    @property
+    def payment(self) -> PaymentTerms:
+        return PaymentTerms(self.reward_per_kwh, self.penalty_per_kwh, self.rules)
 
 
-def shortfall_kw(bid_kw: Any, reduction_kw: Any) -> Any:
-    """A rise in load delivers nothing, so the shortfall is at most the bid."""
-    return np.clip(bid_kw - reduction_kw, 0, bid_kw)
+@dataclass(frozen=True)
+class Request:
+    start: pd.Timestamp
+    end: pd.Timestamp
+    terms: Terms
+    direction: str = "decrease"
+    event_id: str | None = None
+    price_per_kwh: float = np.nan
+    """The homes' tariff in the window. By default the price table's, or else as in recent events."""
+    offer_per_kwh: float = np.nan
+    """The reward offered to customers. By default the event's, or else as in recent events."""
+    groups: tuple[str, ...] = ()
+    target_kw: float | None = None
+
+    @property
+    def hours(self) -> float:
+        return float((self.end - self.start) / pd.Timedelta(hours=1))
+
+    def edges(self, minutes: int) -> pd.DatetimeIndex:
+        """Of the window's intervals; the last may be short."""
+        starts = pd.date_range(self.start, self.end, freq=f"{minutes}min", inclusive="left", unit="us")
+        return starts.append(pd.DatetimeIndex([self.end]))

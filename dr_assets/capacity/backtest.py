@@ -1,84 +1,95 @@
-"""A group's mean reduction in each event, forecast by several methods from the events before it."""
+"""A group's past events, each forecast by every method from what was known at its deadline."""
 
-import numpy as np
+from collections.abc import Iterable, Iterator
+
 import pandas as pd
 
-from dr_assets.capacity.delivered_share import LEAST_EVENTS, Forecast, ShareFilter, noise_size, spread_around
+from dr_assets.capacity.delivered_share import LEAST_EVENTS
+from dr_assets.capacity.expectations import with_quantiles
+from dr_assets.capacity.record import HIERARCHY, METHODS, Event, GroupRecord
+from dr_assets.evaluation import metrics
 from dr_assets.evaluation.evidence import pick_champion
 
-TEXTBOOK_SHARE = 0.2
-# Each tracked method follows the delivered share of one column of `event_expectations`.
-TRACKED = {"tracked_share": "elastic_kw", "qr_lstm": "qr_lstm_kw"}
-METHODS = (*TRACKED, "lstm", "fixed_share", "running_mean", "textbook")
-_PRESUMED_BEST = "tracked_share"
-_PER_GROUP = ["baseline_kw", "elastic_kw", "lstm_kw", "qr_lstm_kw", "measured_kw"]
-
-
-def forecast(method: str, earlier: pd.DataFrame, event: pd.Series, half_life: float) -> Forecast:
-    """The whole group's kW. Both arguments hold rows of `event_expectations`, `earlier` in time order.
-
-    The work is done per home, so that a group may grow or shrink.
-    """
-    past = {name: (earlier[name] / earlier["meters"]).to_numpy() for name in _PER_GROUP}
-    now = {name: event[name] / event["meters"] for name in _PER_GROUP[:-1]}
-    noises, noise = (
-        noise_size(past["baseline_kw"], earlier["hours"].to_numpy()),
-        noise_size(now["baseline_kw"], event["hours"]),
-    )
-    # Fewer homes than the record had average out less of their noise.
-    noise = noise * np.sqrt(max(earlier["meters"].iloc[-LEAST_EVENTS:].mean() / event["meters"], 1))
-    measured = past["measured_kw"]
-    if method in TRACKED:
-        home = ShareFilter.fit(past[TRACKED[method]], measured, noises, half_life).forecast(
-            now[TRACKED[method]], noise
-        )
-    else:
-        share = measured.sum() / (np.abs(past["baseline_kw"]).sum() + 1e-9)
-        fitted, centre = {
-            "lstm": (past["lstm_kw"], now["lstm_kw"]),
-            "fixed_share": (share * past["baseline_kw"], share * now["baseline_kw"]),
-            "running_mean": (measured.mean(), measured.mean()),
-            "textbook": (TEXTBOOK_SHARE * past["baseline_kw"], TEXTBOOK_SHARE * now["baseline_kw"]),
-        }[method]
-        home = spread_around(float(centre), noise, (measured - fitted) / noises, half_life)
-    return Forecast(home.centre * event["meters"], home.scale * event["meters"], home.degrees)
+ORDER_KNOWN = ["end", "start", "event_id"]
+"""The order in which events join a record."""
+_ABOUT = ("event_id", "start", "end", "hours", "direction", "meters", "baseline_kw", "measured_kw")
+_LEAST_TRIALS = 12
 
 
 def champion(backtest: pd.DataFrame) -> str:
-    """The method to serve after these rows of one group's backtest: the last one, unless it is clearly
-    beaten."""
+    """The method to serve after these rows of one group's backtest: the last one, unless clearly beaten."""
     if backtest.empty:
-        return _PRESUMED_BEST
-    incumbent = backtest.loc[backtest["is_champion"], "method"].iloc[-1]
+        return HIERARCHY
+    incumbent = backtest[backtest["is_champion"]].sort_values(ORDER_KNOWN)["method"].iloc[-1]
     error = (backtest["q50_kw"] - backtest["measured_kw"]).abs() / backtest["meters"]
     losses = backtest.assign(loss=error).pivot(index="event_id", columns="method", values="loss")
-    # The test is repeated after every event and against five rivals, so it must be a strict one.
-    return pick_champion(losses, incumbent, least_cases=12, errors=3.0)
+    # The test is repeated after every event and against seven rivals, so it must be a strict one.
+    return pick_champion(losses, incumbent, least_cases=_LEAST_TRIALS, errors=3.0)
 
 
-def run_backtest(record: pd.DataFrame, half_life: float) -> pd.DataFrame:
-    """From one group's `event_expectations`. An event is known once it ended before the day began."""
-    record = record.sort_values(["start", "event_id"])
-    done = pd.DataFrame()
-    for _, event in record[record["out_of_sample"]].iterrows():
-        earlier = record[record["end"] <= event["issued"]]
-        if len(earlier) < LEAST_EVENTS:
-            continue
-        served = champion(done[done["end"] <= event["issued"]] if len(done) else done)
-        rows = []
-        for method in METHODS:
-            found = forecast(method, earlier, event, half_life)
-            low, high = found.quantile([0.05, 0.95])
-            about = event[
-                ["event_id", "start", "end", "hours", "meters", "baseline_kw", "measured_kw", "season"]
-            ]
-            spread = {
-                "q05_kw": low,
-                "q50_kw": found.centre,
-                "q95_kw": high,
-                "scale_kw": found.scale,
-                "degrees": found.degrees,
-            }
-            rows.append({**about, **spread, "method": method, "is_champion": method == served})
-        done = pd.concat([done, pd.DataFrame(rows)], ignore_index=True)
-    return done
+def at_deadlines(
+    record: GroupRecord, events: Iterable[tuple[Event, pd.DataFrame]]
+) -> Iterator[tuple[Event, pd.DataFrame]]:
+    """Each event that can be tested, with its homes, while `record` holds what was known at its deadline.
+
+    `events` are one group's of one direction, in the order of their starts.
+    """
+    waiting: list[tuple[Event, pd.DataFrame]] = []
+    for event, homes in events:
+        waiting.sort(key=lambda pair: [pair[0][name] for name in ORDER_KNOWN])
+        while waiting and waiting[0][0]["end"] <= event["issued"]:
+            record.add(*waiting.pop(0))
+        waiting.append((event, homes))
+        if event["out_of_sample"] and len(record) >= LEAST_EVENTS:
+            yield event, homes
+
+
+def run_backtest(
+    record: GroupRecord, events: Iterable[tuple[Event, pd.DataFrame]]
+) -> Iterator[tuple[list[Event], pd.DataFrame]]:
+    """For each event of `at_deadlines`, its rows of `capacity_backtest` and of `home_backtest`."""
+    done: list[Event] = []
+    for event, homes in at_deadlines(record, events):
+        served = champion(pd.DataFrame([row for row in done if row["end"] <= event["issued"]]))
+        found, rows = record.forecasts(event, homes, METHODS), []
+        for method, each in found.items():
+            low, high = each.forecast.quantile([0.05, 0.95])
+            rows.append(
+                {name: event[name] for name in (*_ABOUT, "season")}
+                | {"method": method, "is_champion": method == served, "ceiling_kw": each.ceiling_kw}
+                | {"q05_kw": low, "q50_kw": each.forecast.centre, "q95_kw": high}
+                | {"scale_kw": each.forecast.scale, "degrees": each.forecast.degrees}
+            )
+        done += rows
+        about = {name: event[name] for name in ("event_id", "direction", "season")}
+        yield (
+            rows,
+            with_quantiles(found[served], homes).assign(measured_kw=homes["measured_kw"].to_numpy(), **about),
+        )
+
+
+def per_home_scores(rows: pd.DataFrame) -> dict[str, float]:
+    """Of one method's rows of `capacity_backtest`."""
+    measured, low, median, high = (
+        1000 * rows[n] / rows["meters"] for n in ("measured_kw", "q05_kw", "q50_kw", "q95_kw")
+    )
+    return {
+        "events": len(rows),
+        "mae_w_per_home": metrics.mae(measured, median),
+        "rmse_w_per_home": metrics.rmse(measured, median),
+        "wape_pct": metrics.wape_pct(rows["measured_kw"], rows["q50_kw"]),
+        "coverage_pct": metrics.coverage_pct(measured, low, high),
+        "width_w_per_home": metrics.mean_width(low, high),
+    }
+
+
+def against_champion(rows: pd.DataFrame) -> dict[str, dict[str, float]]:
+    """By method, how much larger its error is than the served one's, with the paired standard error."""
+    error = 1000 * (rows["q50_kw"] - rows["measured_kw"]).abs() / rows["meters"]
+    extra = error - rows["event_id"].map(
+        error[rows["is_champion"]].set_axis(rows.loc[rows["is_champion"], "event_id"])
+    )
+    return {
+        str(method): {"extra_mae_w_per_home": own.mean(), "extra_mae_se_w_per_home": own.sem()}
+        for method, own in extra.groupby(rows["method"])
+    }

@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 
 MOST_PROFILES = 8
-INPUTS = 8 + MOST_PROFILES
+INPUTS = 8 + MOST_PROFILES + 2
+PROFILE_INPUTS = slice(8, 8 + MOST_PROFILES)
+_MILD_C = 17
 
 
 @dataclass(frozen=True)
@@ -16,6 +18,7 @@ class Days:
     """A row is 24 hours of one home; curves have a column for each step."""
 
     baseline_kw: np.ndarray
+    """Consumption, which solar does not lower."""
     price_ratio: np.ndarray
     """The price over the price that the baseline was formed under."""
     minute: np.ndarray
@@ -25,6 +28,8 @@ class Days:
     base_kw: np.ndarray
     """The load that the home never goes below."""
     max_kw: np.ndarray
+    temperature_c: np.ndarray
+    """A curve; NaN where unknown."""
 
     def __len__(self) -> int:
         return len(self.profile)
@@ -40,8 +45,9 @@ class Days:
     def from_rows(cls, rows: pd.DataFrame) -> "Days":
         """From rows like those of `sample_pool`, in order of sample and `step`."""
         steps = int(rows["step"].max()) + 1
+        rows = rows.assign(temperature_c=rows.get("temperature_c", np.nan)).astype({"temperature_c": float})
         columns = [rows[field.name].to_numpy().reshape(-1, steps) for field in fields(cls)]
-        return cls(*columns[:3], *(column[:, 0] for column in columns[3:]))
+        return cls(*columns[:3], *(column[:, 0] for column in columns[3:6]), columns[6])
 
     def to_rows(self) -> pd.DataFrame:
         steps = self.baseline_kw.shape[1]
@@ -69,6 +75,8 @@ class Days:
             price.max(axis=1, keepdims=True) - price,
             price - price.min(axis=1, keepdims=True),
             *(self.profile[:, None] == number for number in range(1, MOST_PROFILES + 1)),
+            np.fmax(_MILD_C - self.temperature_c, 0) / 30,
+            np.fmax(self.temperature_c - _MILD_C, 0) / 30,
         )
         return np.stack(np.broadcast_arrays(*columns), axis=2, dtype=np.float32)
 

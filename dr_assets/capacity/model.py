@@ -20,6 +20,8 @@ Curves = dict[str, list[float]]
 
 @dataclass(frozen=True)
 class HouseholdModel:
+    """A home's reduction through a day, with quantiles, from its load, profile, prices and weather."""
+
     lstm: Network
     qr_lstm: Network
     profiles: ProfileModel | None
@@ -29,15 +31,23 @@ class HouseholdModel:
     """It has seen nothing from this time on. None if it has seen everything."""
     widening: tuple[float, float] = (0.0, 0.0)
     """Conformal corrections to the low and high quantile, as shares of the baseline."""
+    network_weight: float = 0.0
+    """The LSTM's part in the prior, the rest being a constant elasticity. A few homes teach it nothing."""
 
-    def reduction_kw(self, days: Days) -> np.ndarray:
-        """By day, step and the names in `OUTPUTS`."""
-        reduction, baseline = self.qr_lstm.reduction_kw(days), days.baseline_kw
+    def reduction_kw(self, days: Days, steps: int | None = None) -> np.ndarray:
+        """By day, step and the names in `OUTPUTS`; `steps` stops early."""
+        reduction, baseline = self.qr_lstm.reduction_kw(days, steps), days.baseline_kw[:, :steps]
         reduction[..., 1] = np.minimum(reduction[..., 1] - self.widening[0] * baseline, reduction[..., 2])
         reduction[..., 3] = np.clip(
             reduction[..., 3] + self.widening[1] * baseline, reduction[..., 2], baseline
         )
         return reduction
+
+    def example(self) -> pd.DataFrame:
+        """One flat day at three times the usual price, as `predict` takes it."""
+        minute = np.arange(0, 1440, self.minutes)[None]
+        ones, one = np.ones(minute.shape), np.ones(1)
+        return Days(ones, 3 * ones, minute, np.zeros(1, int), 0.2 * one, 3 * one, 10 * ones).to_rows()
 
     def predict(self, rows: pd.DataFrame) -> pd.DataFrame:
         """The reduction for rows like those of `sample_pool`."""

@@ -6,14 +6,13 @@ import numpy as np
 import pandas as pd
 
 from dr_assets.capacity.days import Days
-from dr_assets.neural import sigmoid
 
 QUANTILES = (0.05, 0.5, 0.95)
 OUTPUTS = ("mean_kw", "q05_kw", "q50_kw", "q95_kw")
 # softplus(UNCHANGED) is 1, so an output of zero leaves the load as it was.
 UNCHANGED = float(np.log(np.e - 1))
 OUTPUT_GAIN = 0.25
-_BATCH = 1024
+_BATCH = 512
 
 
 def _softplus(values: np.ndarray) -> np.ndarray:
@@ -26,12 +25,13 @@ class Network:
 
     weights: dict[str, np.ndarray]
 
-    def reduction_kw(self, days: Days) -> np.ndarray:
-        """By day, step and output. The load stays between zero and the home's observed maximum."""
+    def reduction_kw(self, days: Days, steps: int | None = None) -> np.ndarray:
+        """By day, step and output; `steps` stops early. Load stays between zero and the home's maximum."""
         batches = [
-            self._load_factors(days[at : at + _BATCH].inputs()) for at in range(0, len(days) or 1, _BATCH)
+            self._load_factors(days[at : at + _BATCH].inputs(), steps)
+            for at in range(0, len(days) or 1, _BATCH)
         ]
-        baseline = days.baseline_kw[:, :, None]
+        baseline = days.baseline_kw[:, :steps, None]
         highest = np.maximum(days.max_kw[:, None, None], baseline)
         return baseline - np.minimum(baseline * np.concatenate(batches), highest)
 
@@ -40,26 +40,41 @@ class Network:
         reduction = self.reduction_kw(Days.from_rows(rows))
         return pd.DataFrame(reduction.reshape(len(rows), -1), rows.index, list(OUTPUTS[: reduction.shape[2]]))
 
-    def _load_factors(self, inputs: np.ndarray) -> np.ndarray:
+    def _load_factors(self, inputs: np.ndarray, steps: int | None) -> np.ndarray:
         w = self.weights
         outlook = np.tanh(inputs[:, :, 1] @ w["outlook.weight"].T + w["outlook.bias"])
-        state = np.concatenate([inputs, np.repeat(outlook[:, None], inputs.shape[1], axis=1)], axis=2)
+        # A network stored before the weather was an input takes only the leading ones.
+        inputs = inputs[:, :steps, : w["core.weight_ih_l0"].shape[1] - outlook.shape[1]].transpose(1, 0, 2)
+        state = np.concatenate([inputs, np.broadcast_to(outlook, (len(inputs), *outlook.shape))], axis=2)
         for layer in range(sum(name.startswith("core.weight_hh") for name in w)):
-            driven = (
-                state @ w[f"core.weight_ih_l{layer}"].T
-                + w[f"core.bias_ih_l{layer}"]
-                + w[f"core.bias_hh_l{layer}"]
+            state = _lstm_layer(
+                state,
+                w[f"core.weight_ih_l{layer}"].T,
+                w[f"core.weight_hh_l{layer}"].T,
+                w[f"core.bias_ih_l{layer}"] + w[f"core.bias_hh_l{layer}"],
             )
-            recurrent = w[f"core.weight_hh_l{layer}"].T
-            hidden = cell = np.zeros((len(inputs), len(recurrent)), np.float32)
-            state = np.empty((*inputs.shape[:2], len(recurrent)), np.float32)
-            for step in range(inputs.shape[1]):
-                admit, forget, candidate, emit = np.split(driven[:, step] + hidden @ recurrent, 4, axis=1)
-                cell = sigmoid(forget) * cell + sigmoid(admit) * np.tanh(candidate)
-                hidden = state[:, step] = sigmoid(emit) * np.tanh(cell)
+        state = state.transpose(1, 0, 2)
         raw = OUTPUT_GAIN * (state @ w["mean.weight"].T + w["mean.bias"])
         if "quantiles.weight" in w:
             shift, above, below = np.split(state @ w["quantiles.weight"].T + w["quantiles.bias"], 3, axis=2)
             median = raw + OUTPUT_GAIN * shift
             raw = np.concatenate([raw, median + _softplus(above), median, median - _softplus(below)], axis=2)
         return _softplus(raw + UNCHANGED)
+
+
+def _lstm_layer(
+    inputs: np.ndarray, driven: np.ndarray, recurrent: np.ndarray, bias: np.ndarray
+) -> np.ndarray:
+    """The hidden state by step, day and unit, from inputs in the same order."""
+    units, (steps, days, _) = len(recurrent), inputs.shape
+    # A sigmoid is a scaled tanh, so one call serves all four gates.
+    halves = np.repeat(np.array([0.5, 0.5, 1, 0.5], np.float32), units)[:, None]
+    weights = halves * np.concatenate([driven, recurrent, bias[None]]).T
+    given, cell = np.zeros((weights.shape[1], days), np.float32), np.zeros((units, days), np.float32)
+    given[-1], states = 1, np.empty((steps, units, days), np.float32)
+    for step in range(steps):
+        given[: len(driven)] = inputs[step].T
+        admit, forget, candidate, emit = np.tanh(weights @ given).reshape(4, units, days)
+        cell = 0.5 * ((1 + forget) * cell + (1 + admit) * candidate)
+        given[len(driven) : -1] = states[step] = 0.5 * (1 + emit) * np.tanh(cell)
+    return states.transpose(0, 2, 1)

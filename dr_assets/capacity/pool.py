@@ -72,6 +72,7 @@ def generate(
     """Rows of `sample_pool`. A home's draws depend on its id, and not on which homes it is batched with."""
     base, most = load_limits(history.kw)
     usable = np.isfinite(history.cube.sum(axis=2)) & history.calm_days
+    temperature = np.broadcast_to(history.temperature, history.kw.shape).reshape(history.cube.shape)
     steps, parts, draws, names = history.per_day, [], [], []
     for home in np.flatnonzero(usable.any(axis=1)):
         meter, profile = history.panel.meters[home], int(profiles[home])
@@ -83,7 +84,8 @@ def generate(
         curves = np.maximum(history.cube[home, days], 0), price_curves(days_per_home, steps, random)
         baseline, ratio = (np.take_along_axis(curve, slots, 1) for curve in curves)
         traits = (np.full(days_per_home, value) for value in (profile, base[home], most[home]))
-        parts.append(Days(baseline, ratio, slots * history.minutes, *traits))
+        celsius = np.take_along_axis(temperature[home, days], slots, 1)
+        parts.append(Days(baseline, ratio, slots * history.minutes, *traits, celsius))
         draws.append([elasticities.draw(band, profile, days_per_home, random) for band in ("high", "low")])
         names.append(
             pd.DataFrame({"meter_id": meter, "sample": range(days_per_home), "date": history.dates[days]})

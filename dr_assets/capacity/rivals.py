@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from dr_assets.capacity import training
-from dr_assets.capacity.days import MOST_PROFILES, Days
+from dr_assets.capacity.days import PROFILE_INPUTS, Days
 from dr_assets.capacity.model import Curves, PoolSplit
 from dr_assets.capacity.recipes import Recipe
 
@@ -65,7 +65,7 @@ def _as_seen(method: str, days: Days) -> Days:
 
 def _table(days: Days) -> np.ndarray:
     """A step's inputs, with the day's prices summed up as the networks' outlook would."""
-    inputs = days.inputs()[:, :, :-MOST_PROFILES]
+    inputs = np.delete(days.inputs(), PROFILE_INPUTS, axis=2)
     shape, price = inputs[:, :, 0], inputs[:, :, 1]
     day = [shape * np.maximum(price, 0), shape * (price < 0), price]
     summary = np.stack([np.broadcast_to(v.mean(axis=1, keepdims=True), shape.shape) for v in day], axis=2)

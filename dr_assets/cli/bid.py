@@ -14,8 +14,14 @@ if TYPE_CHECKING:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--start", required=True, metavar="T", help="such as 2025-01-15T17:00; local unless it has an offset")
-    add("--end", required=True, metavar="T")
+    add(
+        "--start",
+        metavar="T",
+        help="local, such as 2025-01-15T17:00 (default: the window of [bids] in dr.toml)",
+    )
+    add("--end", metavar="T", help="at most 24 hours later")
+    add("--event", metavar="ID", help="an event in the events file, or the id for a new one's call list")
+    add("--direction", choices=("decrease", "increase"), help="what load is asked to do (default: decrease)")
     add("--price", type=float, help="the homes' tariff per kWh in the window (default: as in recent events)")
     add("--reward", type=float, help="paid per kWh delivered, up to the bid (default: [bids] in dr.toml)")
     add("--penalty", type=float, help="charged per kWh short (default: [bids], else twice the reward)")
@@ -33,10 +39,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from dr_assets.api import bid
 
-    options = {
-        name: getattr(args, name) for name in ("price", "reward", "penalty", "confidence", "target_kw")
-    }
-    found = bid(args.project, args.start, args.end, groups=args.group, **options)
+    names = ("price", "reward", "penalty", "confidence", "target_kw", "direction", "event")
+    found = bid(
+        args.project, args.start, args.end, groups=args.group, **{name: getattr(args, name) for name in names}
+    )
+    if args.call_list and args.target_kw is None:
+        found.warnings.append("--call-list has no effect without --target-kw.")
+        found.warning_names.append("call_list_has_no_effect")
     target = _save_call_list(found, args)
     if args.format == "json":
         fields = {
@@ -48,7 +57,8 @@ def run(args: argparse.Namespace) -> int:
         for line in [*target, *(f"Warning: {warning}" for warning in found.warnings)]:
             print(printable(line), file=sys.stderr)
     else:
-        print("\n".join(headline(found)), end="\n\n")
+        for line in [*headline(found), *target, *(f"Warning: {warning}" for warning in found.warnings), ""]:
+            print(printable(line))
         _write(found.breakdown.round(1), "table", sys.stdout)
         print()
         _write(
@@ -56,22 +66,21 @@ def run(args: argparse.Namespace) -> int:
             "table",
             sys.stdout,
         )
-        for line in ["", *target, *(f"Warning: {warning}" for warning in found.warnings)]:
-            print(printable(line))
     return 0
 
 
 def headline(bid: Any) -> list[str]:
     """Of a `Bid`, or of a row of `next_bid` on the local clock."""
+    change = "increase " if getattr(bid, "direction", None) == "increase" else "reduction"
     return [
-        f"{bid.start:%A %d %B %Y, %H:%M} to {bid.end:%H:%M %Z} (from {bid.labels} outcomes)",
-        f"  Expected reduction  {bid.expected_kw:,.1f} kW (90% interval "
-        f"{bid.q05_kw:,.1f} to {bid.q95_kw:,.1f})",
+        f"Recommended bid: {bid.bid_kw:,.1f} kW for {bid.start:%A %d %B %Y, %H:%M} to {bid.end:%H:%M %Z} "
+        f"(from {bid.labels} outcomes)",
         f"  Firm capacity       {bid.firm_kw:,.1f} kW at {100 * bid.confidence:g}% confidence",
-        f"  Recommended bid     {bid.bid_kw:,.1f} kW, "
-        f"with a {bid.shortfall_chance:.0%} chance of falling short",
+        f"  Expected {change}  {bid.expected_kw:,.1f} kW "
+        f"(90% interval {bid.q05_kw:,.1f} to {bid.q95_kw:,.1f})",
         f"  Expected revenue    {bid.expected_revenue:,.2f} at a reward of {bid.reward_per_kwh:g} "
         f"and a penalty of {bid.penalty_per_kwh:g} a kWh",
+        f"  Chance of shortfall {bid.shortfall_chance:.0%}",
     ]
 
 
@@ -86,8 +95,15 @@ def _save_call_list(bid: "Bid", args: argparse.Namespace) -> list[str]:
         return []
     usual = Path(args.project, f"call-list-{bid.start:%Y%m%dT%H%M}.csv")
     wanted = f"{bid.target_kw:,g} kW at {100 * bid.confidence:g}% confidence"
+    # The list of an event that has taken place is the record of who was called.
+    on_record = usual.exists() and {"window_in_past", "event_has_call_list"} <= set(bid.warning_names)
+    if on_record and bid.call_list is not None and not args.call_list:
+        raise UserError(
+            f"{usual} may be the list that this past event called. Name another file with --call-list."
+        )
     if bid.call_list is None:
-        usual.unlink(missing_ok=True)  # an earlier list for this window must not pass for the answer
+        if "event_has_call_list" not in bid.warning_names:
+            usual.unlink(missing_ok=True)  # an earlier list for this window must not pass for the answer
         return [f"The portfolio falls short of {wanted} by {bid.target_shortfall_kw:,.1f} kW."]
     path = Path(args.call_list or usual)
     try:
@@ -99,4 +115,5 @@ def _save_call_list(bid: "Bid", args: argparse.Namespace) -> list[str]:
             f"{path} cannot be written ({error.strerror}). Name another file with --call-list."
         ) from None
     cost = bid.call_list["expected_cost"].sum()
-    return [f"For {wanted}, call {len(bid.call_list):,} customers at an expected cost of {cost:,.2f}: {path}"]
+    customers = "1 customer" if len(bid.call_list) == 1 else f"{len(bid.call_list):,} customers"
+    return [f"For {wanted}, call {customers} at an expected cost of {cost:,.2f}: {path}"]

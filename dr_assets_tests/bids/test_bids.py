@@ -1,3 +1,4 @@
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -7,19 +8,18 @@ from scipy import stats
 
 from dr_assets.bids import allocation, correlation, doubts, replay
 from dr_assets.bids.decision import decide
-from dr_assets.bids.portfolio import Portfolio, Resource, split_uncertainty
-from dr_assets.bids.terms import Terms
+from dr_assets.bids.portfolio import Portfolio, Resource
+from dr_assets.bids.terms import Request, Terms
 from dr_assets.capacity.delivered_share import Forecast
 from dr_assets.meters.calendar import Calendar
+from dr_assets.project.sections.payments import Payments
 
 EDGES = pd.date_range("2024-01-10 17:00", periods=5, freq="30min", tz="UTC")
 NORMAL = 1e7
 
 
 def part(mean, deviation, name="g", homes=10):
-    own, shared = split_uncertainty(
-        np.full(homes, mean / homes), np.full(homes, deviation / homes), deviation
-    )
+    own, shared = deviation / homes, deviation / homes * np.sqrt(1 - 1 / homes)
     members = pd.DataFrame(
         {"meter_id": [f"{name}{n}" for n in range(homes)], "own_kw": own, "shared_kw": shared}
     )
@@ -27,10 +27,17 @@ def part(mean, deviation, name="g", homes=10):
     return Resource(name, "residential", "m", "measured", Forecast(mean, deviation, NORMAL), 1e9, members)
 
 
+def answer(parts, terms=None, target_kw=None, rho=0.0):
+    portfolio = Portfolio(parts, rho + (1 - rho) * np.eye(len(parts)), 0)
+    return decide(
+        portfolio, Request(EDGES[0], EDGES[-1], terms or Terms(1, 2, 0.9), target_kw=target_kw), EDGES, []
+    )
+
+
 @pytest.mark.parametrize(("reward", "penalty"), [(1, 2), (3, 1), (1, 9)])
 def test_the_bid_is_the_analytic_quantile_and_no_other_earns_more(reward, penalty):
     terms, portfolio = Terms(reward, penalty, 0.9), Portfolio([part(100, 20)], np.eye(1), 0)
-    bid, z = decide(portfolio, EDGES, terms, []), stats.norm.ppf(reward / (reward + penalty))
+    bid, z = answer(portfolio.parts, terms), stats.norm.ppf(reward / (reward + penalty))
     assert bid.bid_kw == pytest.approx(100 + 20 * z, abs=0.01)
     assert bid.firm_kw == pytest.approx(stats.norm.ppf(0.1, 100, 20), abs=0.01)
     assert bid.shortfall_chance == pytest.approx(reward / (reward + penalty), abs=1e-3)
@@ -38,12 +45,14 @@ def test_the_bid_is_the_analytic_quantile_and_no_other_earns_more(reward, penalt
         2 * (reward * 100 - (reward + penalty) * 20 * stats.norm.pdf(z)), rel=1e-4
     )
     assert (
-        max(terms.revenue(other, portfolio.total, 2).mean() for other in range(200)) <= bid.expected_revenue
+        max(terms.payment.revenue(other, portfolio.total[:, None], 2).mean() for other in range(200))
+        <= bid.expected_revenue
     )
 
 
 def test_nothing_is_bid_when_a_rise_is_likely():
-    bid = decide(Portfolio([part(1, 20)], np.eye(1), 0), EDGES, Terms(1, 2, 0.9), [])
+    bid = answer([part(1, 20)])
+    assert bid.warning_names == ["no_bid_pays"]
     assert (bid.bid_kw, bid.firm_kw, bid.expected_revenue, bid.shortfall_chance) == (0, 0, 0, 0)
 
 
@@ -53,7 +62,7 @@ def test_parts_combine_by_their_correlation(rho):
     deviation = np.sqrt(30**2 + 40**2 + 2 * rho * 30 * 40)
     assert portfolio.quantile(0.1) == pytest.approx(stats.norm.ppf(0.1, 150, deviation), rel=0.01)
     assert portfolio.spread_kw(portfolio.members) == pytest.approx(deviation)
-    bid = decide(portfolio, EDGES, Terms(1, 2, 0.9), [])
+    bid = answer(portfolio.parts, rho=rho)
     groups = bid.breakdown.query("level == 'tariff_group'")
     assert list(groups["mean_kw"]) == pytest.approx([100, 50])
     assert groups["firm_kw"].sum() < bid.firm_kw
@@ -83,73 +92,112 @@ def test_the_call_list_matches_enumeration(seed):
 
 
 def test_a_large_call_list_meets_its_target_with_the_cheap_customers_or_says_how_short_it_falls():
-    portfolio, terms = Portfolio([part(1000, 100, homes=500)], np.eye(1), 0), Terms(1, 2, 0.9)
-    bid = decide(portfolio, EDGES, terms, [], 300)
+    parts = [part(1000, 100, homes=500)]
+    bid = answer(parts, target_kw=300)
     assert 300 <= bid.call_list_firm_kw < 303
     assert set(bid.call_list["meter_id"]) == {f"g{n}" for n in range(len(bid.call_list))}
-    short = decide(portfolio, EDGES, terms, [], 1000)
+    short = answer(parts, target_kw=1000)
     assert short.call_list is None
     assert short.target_shortfall_kw == pytest.approx(1000 - short.firm_kw)
 
 
-def test_a_planted_correlation_between_sites_is_measured_and_none_is_assumed_away():
+def test_a_list_from_many_customers_is_as_cheap_as_the_best_one(monkeypatch):
     random = np.random.default_rng(0)
-    misses = 0.4**0.5 * random.normal(size=(600, 1)) + 0.6**0.5 * random.normal(size=(600, 8))
-    past = pd.DataFrame(
-        {
-            "event_id": np.arange(600).repeat(8),
-            "measured_kw": 5 + 3 * misses.ravel(),
-            "mean_kw": 5.0,
-            "sd_kw": 3.0,
-        }
+    mean = random.lognormal(2, 0.8, 18)
+    customers = allocation.Customers(
+        mean, mean * random.uniform(1, 3, 18), (0.4 * mean) ** 2, 0.1 * mean[:, None], 1.28
     )
-    assert correlation.between_sites(past) == pytest.approx(0.4, abs=0.06)
-    assert correlation.between_parts([pd.Series(column) for column in misses.T[:2]])[0, 1] == pytest.approx(
-        0.4, abs=0.08
+    targets = np.linspace(0.1, 0.7, 6) * mean.sum()
+    exact = [customers.cost @ allocation.cheapest(customers, target) for target in targets]
+    monkeypatch.setattr(allocation, "_EXACT", 0)
+    assert [customers.cost @ allocation.cheapest(customers, t) for t in targets] == pytest.approx(
+        exact, rel=0.01
     )
-    assert correlation.between_parts([pd.Series([1.0], [1]), pd.Series([1.0], [2])])[0, 1] == pytest.approx(
-        0.5
+
+
+def test_a_planted_correlation_between_parts_is_measured_and_none_is_assumed_away():
+    random, parts = np.random.default_rng(0), [part(1, 1, "a"), part(1, 1, "b")]
+    misses = 0.3**0.5 * random.normal(size=(600, 1)) + 0.7**0.5 * random.normal(size=(600, 2))
+    replayed = pd.DataFrame({"tariff_group": ["a", "b"] * 600, "measured_kw": 5 + 3 * misses.ravel()}).assign(
+        start=pd.date_range(EDGES[0], periods=600).repeat(2),
+        sector="residential",
+        q05_kw=0,
+        q50_kw=5,
+        q95_kw=10,
+    )
+    assert correlation.between_parts(parts, replayed, "UTC")[0, 1] == pytest.approx(0.3, abs=0.08)
+    for unpaired in (replayed.iloc[[0, 3]], replayed.iloc[:0]):
+        assert correlation.between_parts(parts, unpaired, "UTC")[0, 1] == pytest.approx(0.5)
+
+
+def test_a_ceiling_rules_out_what_lies_above_it_and_never_makes_a_bid_certain():
+    bid = answer([replace(part(100, 20), ceiling_kw=100)])
+    assert (bid.q05_kw, bid.q95_kw) == pytest.approx(stats.norm.ppf([0.025, 0.475], 100, 20), abs=0.02)
+    assert bid.shortfall_chance == pytest.approx(1 / 3, abs=1e-3)
+
+
+def test_terms_that_judge_each_interval_get_a_lower_bid_and_no_other_earns_more():
+    terms, resource = Terms(1, 2, 0.9, Payments(judged_by="interval")), part(100, 20)
+    bid, draws = answer([resource], terms), Portfolio([resource], np.eye(1), 0).interval_draws(EDGES)
+    assert bid.bid_kw < answer([resource]).bid_kw - 2
+    assert (
+        max(terms.payment.revenue(other, draws, 2).mean() for other in range(60, 120, 3))
+        <= bid.expected_revenue
     )
 
 
 def test_a_replay_worked_on_paper():
-    event = {
-        "event_id": "e",
-        "tariff_group": "g",
-        "sector": "industrial",
-        "start": EDGES[0],
-        "hours": 2,
-        "measured_kw": 80,
-    }
-    event |= {
-        "q50_kw": 100,
-        "scale_kw": 20,
-        "degrees": NORMAL,
-        "fixed_share": 70,
-        "textbook": 200,
-        "declarations": np.nan,
-    }
-    rows = replay.replay(pd.DataFrame([event]), Terms(1, 2, 0.9)).set_index("policy")
-    optimal = 100 - 20 * 0.430727
+    def past(name, delivered, **more):
+        resource = part(100, 20, name)
+        return replay.PastPart("e", resource, pd.Series(delivered / 10, resource.members["meter_id"]), **more)
+
+    rivals = {"fixed_share": Forecast(80, 10, NORMAL), "textbook": Forecast(200, 0, NORMAL)}
+    parts = [past("a", 80, rivals=rivals, before_replies=part(60, 30, "a")), past("b", 130)]
+    done = replay.Replay("UTC", 0, list_kw=25)
+    done.add(Request(EDGES[0], EDGES[-1], Terms(1, 2, 0.9)), EDGES[0].normalize(), EDGES, parts, whole=True)
+    rows, z = pd.DataFrame(done.parts).query("tariff_group == 'a'").set_index("policy"), 0.430727
     expected = {
-        "optimal": 160 - 4 * (optimal - 80),
+        "optimal": 160 - 4 * (20 - 20 * z),
+        "before_replies": 2 * (60 - 30 * z),
         "median": 80,
-        "fixed_share": 140,
+        "fixed_share": 2 * (80 - 10 * z),
         "textbook": -320,
         "perfect_foresight": 160,
     }
-    assert rows["revenue"].to_dict() == pytest.approx(expected, abs=1e-3)
-    assert rows["firm_delivered"].all()
+    assert rows["revenue"].to_dict() == pytest.approx(expected, abs=0.02)
+    assert list(rows.index[~rows["firm_delivered"]]) == ["textbook"]
+    whole, listed = done.portfolios[0], done.call_lists[0]
+    assert (whole["measured_kw"], whole["bid_kw"]) == pytest.approx((210, 200 - z * 20 * 3**0.5), abs=0.5)
+    # The two cheapest of each group: 2 x 8 + 2 x 13.
+    assert (listed["meters"], listed["measured_kw"], listed["target_met"]) == (4, 42, True)
+
+
+def test_a_rise_in_load_does_not_meet_a_firm_capacity_of_zero():
+    done, rise = replay.Replay("UTC", 0), replay.PastPart("e", part(1, 20), pd.Series({"g0": -1.0}))
+    done.add(Request(EDGES[0], EDGES[-1], Terms(1, 2, 0.9)), EDGES[0].normalize(), EDGES, [rise], whole=True)
+    assert (done.parts[0]["firm_kw"], done.parts[0]["firm_delivered"], done.call_lists) == (0, False, [])
+
+
+def test_each_rival_is_compared_on_its_own_events_with_a_standard_error():
+    rows = pd.DataFrame(
+        {"event_id": list("abcbc"), "policy": ["optimal"] * 3 + ["textbook"] * 2, "revenue": [9, 5, 7, 4, 4]}
+    ).assign(start=0, hours=1, shortfall_kwh=0, firm_delivered=True)
+    scores = replay.policy_scores(rows)["textbook"]
+    assert (scores["revenue_behind"], scores["revenue_behind_se"]) == pytest.approx((4, 2))
 
 
 def test_requests_outside_the_evidence_are_named():
+    def names(found):
+        return [doubt.name for doubt in found]
+
     past, calendar = pd.DataFrame({"start": EDGES[:1], "end": EDGES[-1:]}), Calendar("UTC")
-    assert doubts.about_events("g", past, *(EDGES[[0, -1]] + pd.Timedelta(days=1)), calendar) == []
-    said = " ".join(
-        doubts.about_events("g", past, *pd.to_datetime(["2024-07-06 16:00Z", "2024-07-06 19:00Z"]), calendar)
-    )
-    assert all(words in said for words in ("hours from 16:00.", "lasted 2 h", "in summer", "weekend"))
-    assert doubts.about_price("g", 5.5, pd.Series([5.7])) == []
-    assert "2.0 times" in doubts.about_price("g", 2, pd.Series([5.7]))[0]
-    assert "9 days" in doubts.about_readings("g", EDGES[0], EDGES[0] - pd.Timedelta(days=9))[0]
-    assert "no weather forecast" in doubts.about_weather(pd.DataFrame(), EDGES[0], EDGES[-1], EDGES[0])[0]
+    assert doubts.about_events(past, *(EDGES[[0, -1]] + pd.Timedelta(days=1)), calendar) == []
+    said = doubts.about_events(past, *pd.to_datetime(["2024-07-06 16:00Z", "2024-07-06 19:00Z"]), calendar)
+    assert names(said) == ["hours_unseen", "length_unseen", "season_unseen", "day_type_unseen"]
+    shared = doubts.merged([said[0]._replace(group=group) for group in "aba"])
+    assert shared == [doubts.Doubt("hours_unseen", "a, b: no past event covered the hour from 16:00.")]
+    seen = pd.DataFrame({"price_ratio": [5.7], "reward_per_kwh": [np.nan], "temperature_c": [10.0]})
+    assert doubts.about_conditions({"price_ratio": 5.5, "reward_per_kwh": 1, "temperature_c": 8}, seen) == []
+    far = doubts.about_conditions({"price_ratio": 2, "reward_per_kwh": np.nan, "temperature_c": -5}, seen)
+    assert names(far) == ["price_unseen", "temperature_unseen"]
+    assert "9 days" in doubts.about_readings(EDGES[0], EDGES[0], EDGES[0] - pd.Timedelta(days=9))[0].text

@@ -2,76 +2,173 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from dr_assets.capacity import response
 from dr_assets.capacity.backtest import run_backtest
+from dr_assets.capacity.customers import CustomerRecords
 from dr_assets.capacity.delivered_share import ShareFilter
+from dr_assets.capacity.record import SUMMED, GroupRecord
 from dr_assets.evaluation.metrics import coverage_pct, mae
+from dr_assets.meters.calendar import Calendar
+
+HOMES = np.array([f"h{n:03d}" for n in range(100)], object)
+SIZES = np.random.default_rng(0).lognormal(0, 0.3, len(HOMES))
 
 
-def record(share, seed=0, noise=1.0, **columns):
-    random, count = np.random.default_rng(seed), len(share)
-    issued = pd.date_range("2024-01-01", periods=count, freq="3D", tz="UTC")
-    baseline = random.uniform(100, 300, count)
-    rows = {
-        "event_id": [f"e{n:03d}" for n in range(count)],
-        "issued": issued,
-        "start": issued + pd.Timedelta("17h"),
-        "end": issued + pd.Timedelta("20h"),
-        "baseline_kw": baseline,
-        "measured_kw": share * baseline + noise * random.normal(0, 0.25, count) * baseline**0.5,
-        **dict.fromkeys(("elastic_kw", "lstm_kw", "qr_lstm_kw"), 0.08 * baseline),
-    }
-    return pd.DataFrame(rows).assign(
-        hours=3.0, meters=400, season="s", out_of_sample=np.arange(count) >= 10, **columns
+def events(share, seed=0, noise=0.15, hour=17, celsius=10.0, multiple=1.0, called=None, lost=0.0):
+    """Events three days apart, in which homes shed `share` of their load, times their `multiple`."""
+    random, found = np.random.default_rng(seed), []
+    for number, (own, at, degrees) in enumerate(np.broadcast(share, hour, celsius)):
+        issued = pd.Timestamp("2024-01-01", tz="UTC") + pd.Timedelta(days=3 * number)
+        load = SIZES * random.uniform(0.8, 1.2)
+        measured = own * multiple * load + noise * random.normal(size=len(load)) * load**0.75
+        homes = pd.DataFrame(
+            {"meter_id": HOMES, "baseline_kw": load, "consumption_kw": load, "weather_kw": 0.0}
+            | dict.fromkeys(("elastic_kw", "lstm_kw", "qr_lstm_kw", "prior_kw"), 0.05 * load)
+            | dict.fromkeys(("qr_q05_kw", "qr_q50_kw", "qr_q95_kw"), np.nan)
+            | {"measured_kw": np.where(random.random(len(load)) < lost, np.nan, measured)}
+        )
+        homes = homes if called is None else homes[called(number)]
+        settled, start = homes[homes["measured_kw"].notna()], issued + pd.Timedelta(hours=at)
+        event = {
+            "event_id": f"e{number:03d}",
+            "issued": issued,
+            "start": start,
+            "end": start + pd.Timedelta("3h"),
+        }
+        event |= {"hours": 3.0, "direction": "decrease", "season": "s", "out_of_sample": number >= 10}
+        event |= {"temperature_c": degrees, "price_ratio": 3.0, "reward_per_kwh": np.nan, "days_running": 0}
+        found.append((event | {"meters": len(settled), **settled[[*SUMMED, "measured_kw"]].sum()}, homes))
+    return found
+
+
+def backtest(found):
+    return pd.DataFrame(
+        row for rows, _ in run_backtest(GroupRecord(Calendar("UTC"), 20), found) for row in rows
     )
+
+
+def last_forecast(found, **changes):
+    record = GroupRecord(Calendar("UTC"), 20)
+    for event, homes in found[:-1]:
+        record.add(event, homes)
+    return record.forecasts(found[-1][0] | changes, found[-1][1])["hierarchy"]
 
 
 def test_the_champion_follows_a_fading_response_with_an_honest_interval():
-    rows = pd.concat(run_backtest(record(np.linspace(0.12, 0.03, 60), seed), 20) for seed in range(3))
+    rows = pd.concat(backtest(events(np.linspace(0.16, 0.03, 50), seed)) for seed in range(2))
     served, fixed = rows[rows["is_champion"]], rows[rows["method"] == "fixed_share"]
-    assert len(served) == 150
+    assert len(served) == 80
     assert mae(served["measured_kw"], served["q50_kw"]) < 0.7 * mae(fixed["measured_kw"], fixed["q50_kw"])
-    assert coverage_pct(served["measured_kw"], served["q05_kw"], served["q95_kw"]) == pytest.approx(90, abs=6)
+    assert coverage_pct(served["measured_kw"], served["q05_kw"], served["q95_kw"]) == pytest.approx(90, abs=8)
+
+
+def test_planted_effects_of_the_hour_and_the_temperature_are_found():
+    hour, celsius = np.resize([6, 17], 25), np.random.default_rng(1).uniform(-20, 0, 25)
+    celsius[-1] = -17
+    share = np.where(hour == 6, 0.6, 0.25) * (1 - celsius / 40)
+    for count in (24, 25):
+        found = events(share[:count], hour=hour[:count], celsius=celsius[:count])
+        truth = share[count - 1] * found[-1][0]["baseline_kw"]
+        assert last_forecast(found).forecast.centre == pytest.approx(truth, rel=0.1)
+
+
+def test_doubt_grows_away_from_the_hours_and_the_weather_seen():
+    found = events(np.full(20, 0.3), celsius=np.resize([8.0, 10, 12], 20))
+    usual = last_forecast(found).forecast.scale
+    assert last_forecast(found, start=found[-1][0]["start"] - pd.Timedelta("9h")).forecast.scale > 3 * usual
+    assert last_forecast(found, temperature_c=-15.0).forecast.scale > 1.5 * usual
+
+
+def test_a_few_responders_are_found_and_calling_only_them_does_not_inflate_the_rest():
+    responds = np.arange(100) % 5 == 0
+    found = events(np.full(27, 0.4), multiple=responds, called=lambda n: responds | (n < 16) | (n == 26))
+    forecast = last_forecast(found)
+    assert set(forecast.members.nlargest(20, "multiple")["meter_id"]) == set(HOMES[responds])
+    assert forecast.forecast.centre == pytest.approx(0.4 * found[-1][1]["baseline_kw"] @ responds, rel=0.15)
+    assert forecast.members["mean_kw"][responds].sum() > 0.85 * forecast.forecast.centre
+    own, shared = forecast.members["own_kw"], forecast.members["shared_kw"]
+    assert np.sqrt(own @ own + shared.sum() ** 2) == pytest.approx(forecast.forecast.scale)
+
+
+def test_luck_does_not_pass_for_response_among_homes_that_are_all_alike():
+    unshrunk = 0.15 / 0.05 / np.sqrt(11)
+    assert last_forecast(events(np.full(12, 0.05))).members["multiple"].std() < unshrunk / 2
+
+
+def test_a_home_without_a_record_stands_as_the_group_does():
+    records, random = CustomerRecords(40), np.random.default_rng(0)
+    for _ in range(10):
+        records.add(HOMES, SIZES, SIZES, SIZES * (np.arange(100) % 2 + random.normal(0, 0.2, 100)), 3)
+    standing = records.standing(np.array(["new", HOMES[0], HOMES[1]], object))
+    assert standing.multiple == pytest.approx([1, 0, 2], abs=0.25)
+    assert standing.multiple_sd[0] > 3 * standing.multiple_sd[1:].max()
+
+
+def test_homes_that_will_not_settle_are_not_counted():
+    found = events(np.full(25, 0.3), lost=0.2)
+    everyone = 0.3 * found[-1][1]["baseline_kw"].sum()
+    assert last_forecast(found).forecast.centre == pytest.approx(0.8 * everyone, rel=0.06)
 
 
 def test_changing_an_event_changes_no_forecast_or_champion_up_to_and_including_its_own():
-    original = record(np.full(30, 0.08))
-    changed = original.assign(measured_kw=original["measured_kw"].mask(original.index >= 20, 500))
+    shares = np.full(18, 0.08), np.where(np.arange(18) >= 15, 0.9, 0.08)
     before, after = (
-        run_backtest(each, 20).drop(columns="measured_kw").set_index("event_id")
-        for each in (original, changed)
+        backtest(events(share)).drop(columns="measured_kw").set_index("event_id") for share in shares
     )
-    pd.testing.assert_frame_equal(before.loc[:"e020"], after.loc[:"e020"])
-    assert not before.loc["e021"].equals(after.loc["e021"])
+    pd.testing.assert_frame_equal(before.loc[:"e015"], after.loc[:"e015"])
+    assert not before.loc["e016"].equals(after.loc["e016"])
 
 
-def test_an_event_earlier_the_same_day_is_not_known_a_day_ahead():
-    rows = record(np.full(12, 0.08))
-    rows.loc[10, ["issued", "start", "end"]] = [
-        rows.at[11, "issued"] + pd.Timedelta(hours=h) for h in (0, 7, 9)
-    ]
-    before, after = (
-        run_backtest(each, 20)["q50_kw"]
-        for each in (rows, rows.assign(measured_kw=rows["measured_kw"].mask(rows.index == 10, 99)))
-    )
-    pd.testing.assert_series_equal(before, after)
+def test_an_event_after_the_deadline_is_not_known():
+    forecasts = []
+    for share in (0.08, 0.9):
+        found = events(np.where(np.arange(12) == 10, share, 0.08))
+        found[11][0]["issued"] = found[10][0]["end"] - pd.Timedelta("1h")
+        forecasts.append(backtest(found)["q50_kw"])
+    pd.testing.assert_series_equal(*forecasts)
 
 
 def test_a_network_that_knows_better_takes_over_only_once_it_has_shown_it():
-    share = np.where(np.arange(45) % 2, 0.15, 0.03)
-    rows = record(share, noise=0.2)
-    served = run_backtest(rows.assign(qr_lstm_kw=share * rows["baseline_kw"]), 20).query("is_champion")[
-        "method"
-    ]
-    assert list(served) == ["tracked_share"] * 12 + ["qr_lstm"] * 23
+    share = np.random.default_rng(0).choice([0.03, 0.3], 28)
+    found = events(share, noise=0.01)
+    for own, (event, homes) in zip(share, found, strict=True):
+        event["lstm_kw"], homes["lstm_kw"] = own * event["baseline_kw"], own * homes["baseline_kw"]
+    assert list(backtest(found).query("is_champion")["method"]) == ["hierarchy"] * 12 + ["lstm"] * 6
 
 
-def test_the_fixed_share_is_the_ratio_of_the_earlier_sums():
-    rows = record(np.linspace(0.1, 0.05, 11))
-    forecast = run_backtest(rows, 20).set_index("method")["q50_kw"]
-    assert forecast["fixed_share"] == pytest.approx(
-        rows["measured_kw"][:10].sum() / rows["baseline_kw"][:10].sum() * rows["baseline_kw"][10]
+def test_the_rivals_shares_are_ratios_of_earlier_sums():
+    found = events(np.linspace(0.1, 0.05, 15))
+    load, measured = (
+        np.array([event[name] for event, _ in found]) for name in ("baseline_kw", "measured_kw")
     )
-    assert forecast["textbook"] == pytest.approx(0.2 * rows["baseline_kw"][10])
+    forecast, weights = backtest(found).groupby("method")["q50_kw"].last(), 0.5 ** (-np.arange(14) / 20)
+    assert forecast["fixed_share"] == pytest.approx(
+        weights @ measured[:14] / (weights @ load[:14]) * load[14]
+    )
+    assert forecast["recent_share"] == pytest.approx(measured[4:14].sum() / load[4:14].sum() * load[14])
+    assert forecast["textbook"] == pytest.approx(0.2 * load[14])
+
+
+def test_the_variances_are_those_that_a_general_optimiser_finds():
+    from scipy import optimize, stats
+
+    random, line = np.random.default_rng(0), np.linspace(-1, 1, 30)
+    parts, level = np.array([np.outer(line, line), np.eye(30)]), np.ones((30, 30))
+    measured, start, doubt = (
+        1 + 0.7 * line + random.normal(0, 0.2, 30),
+        np.log([0.05, 0.1]),
+        np.array([1.6, 3]),
+    )
+
+    def cost(logs):
+        covariance = level + np.tensordot(np.exp(logs), parts, 1)
+        return (
+            -stats.multivariate_normal(cov=covariance).logpdf(measured)
+            - stats.norm.logpdf(logs, start, doubt).sum()
+        )
+
+    found = response._likeliest(parts, level, measured, start, doubt)
+    assert found == pytest.approx(optimize.minimize(cost, start).x, abs=0.02)
 
 
 def test_each_filter_equals_generalised_least_squares_on_a_random_walk():

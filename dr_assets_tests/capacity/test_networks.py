@@ -14,6 +14,7 @@ from dr_assets.capacity.what_if import tariff_what_if
 from dr_assets.evaluation.metrics import coverage_pct
 from dr_assets_tests.support import history_of
 
+DAY = np.datetime64("2024-01-21")
 LOADS = np.random.default_rng(0).gamma(3, 0.2, (60, 30 * 24))
 
 
@@ -63,8 +64,9 @@ def test_the_what_if_grows_with_the_tariff_and_the_elasticity(split, model):
 def test_fine_tuning_learns_the_measured_share_and_its_interval_covers_new_homes(split, model):
     random, days = np.random.default_rng(1), split.days[np.arange(3000) % len(split.days)]
     window = (days.minute >= 1020) & (days.minute < 1200)
+    days = replace(days, price_ratio=1 + 3.0 * window)
     cases = Cases(
-        np.arange(3000).astype(str), np.zeros(3000, int), replace(days, price_ratio=1 + 3.0 * window), window
+        np.arange(3000).astype(str), np.zeros(3000, int), days, window, days.baseline_kw, 0.0 * window
     )
     baseline = cases.window_mean(days.baseline_kw)
     measured = baseline * (0.05 + random.normal(0, 0.25, 3000))
@@ -105,7 +107,7 @@ def test_a_forecast_reads_nothing_from_its_own_day_or_later(model):
     forecasts = []
     for kw in (LOADS, changed):
         history = history_of(kw, "2024-01-01")
-        frames = [EventDay.of(call("2024-01-21 22:00", "2024-01-22 03:00"), history.signals, 60)]
+        frames = [EventDay.of(call("2024-01-21 22:00", "2024-01-22 03:00"), history.signals, 60, DAY)]
         cases = build_cases(history, frames, None, (17, 22))
         forecasts.append(model.reduction_kw(cases.days))
     np.testing.assert_array_equal(*forecasts)
@@ -116,7 +118,36 @@ def test_the_price_ratio_counts_price_and_reward_against_the_habit():
     signals = history_of(LOADS, "2024-01-01", prices=[("2023-12-01", "2024-01-31", 0.2)]).signals
     window = ("2024-02-01 17:00", "2024-02-01 19:00")
     ratios = [
-        EventDay.of(call(*window, **terms), signals, 60).mean_ratio
+        EventDay.of(call(*window, **terms), signals, 60, DAY).mean_ratio
         for terms in ({"price_per_kwh": 1.0}, {"reward_per_kwh": 0.1}, {})
     ]
     assert ratios == pytest.approx([5, 1.5, NOMINAL_RATIO])
+    turn_up = call(*window, price_per_kwh=0.1, reward_per_kwh=0.2, direction="increase")
+    assert EventDay.of(turn_up, signals, 60, DAY).mean_ratio == pytest.approx(2.5)
+
+
+def test_silent_and_dead_meters_get_no_forecast_and_an_exporting_one_still_consumes():
+    kw = LOADS[:4].copy()
+    kw[0, 12 * 24 :], kw[1, 19 * 24 :] = np.nan, 0
+    kw[2] -= 3 * np.isin(np.arange(kw.shape[1]) % 24, range(9, 16))
+    history = history_of(kw, "2024-01-01")
+    frames = [EventDay.of(call("2024-01-21 12:00", "2024-01-21 14:00"), history.signals, 60, DAY)]
+    cases = build_cases(history, frames, None, (17, 22))
+    assert list(cases.meters) == ["m2", "m3"]
+    assert cases.window_mean(cases.net_kw)[0] == pytest.approx(-2.4, abs=0.3)
+    assert cases.window_mean(cases.days.baseline_kw)[0] == pytest.approx(0.6, abs=0.2)
+
+
+def test_the_network_learns_a_response_that_depends_on_the_weather(split, model):
+    random, days = np.random.default_rng(1), split.days[np.arange(2000) % len(split.days)]
+    window, cold = (days.minute >= 1020) & (days.minute < 1200), random.random(2000) < 0.5
+    days = replace(
+        days, price_ratio=1 + 3.0 * window, temperature_c=np.where(cold, -20, 15)[:, None] + 0.0 * window
+    )
+    cases = Cases(
+        np.arange(2000).astype(str), np.zeros(2000, int), days, window, days.baseline_kw, 0.0 * window
+    )
+    baseline = cases.window_mean(days.baseline_kw)
+    tuned, _ = calibrate(model, cases, baseline * np.where(cold, 0.4, 0.1), np.ones(2000), 0)
+    share = cases.window_mean(tuned.reduction_kw(days))[:, 0] / baseline
+    assert share[cold].mean() > share[~cold].mean() + 0.1

@@ -13,7 +13,7 @@ def problems(baseline, ratio, shedding=0.5, filling=1.0, rebound=0.5, base=0.0, 
     baseline, ratio = np.atleast_2d(baseline).astype(float), np.atleast_2d(ratio).astype(float)
     each = np.ones(len(baseline))
     return Problems.of(
-        Days(baseline, ratio, 0 * ratio, each, base * each, most * each),
+        Days(baseline, ratio, 0 * ratio, each, base * each, most * each, 0 * ratio),
         shedding * each,
         filling * each,
         rebound * each,

@@ -30,11 +30,11 @@ class Capacity(Section):
     prior_rebound: float = Field(0.5, ge=0, le=1)
     """Without price history, the share of shed energy taken to come back the same day."""
     pool_days: int = Field(1500, ge=50)
-    """Household-days in the sample pool of each tariff group and season."""
+    """Household-days in the sample pool of each tariff group and season, at most 30 for each home."""
     warmup_events: int = Field(10, ge=4)
     """Settled events before the backtest starts."""
     half_life_events: float = Field(20, ge=3)
-    """In fine-tuning and in sizing intervals, an event counts half as much after this many later ones."""
+    """An event counts half as much after this many later ones; in a home's own record, twice as many."""
     study_epochs: int = Field(500, ge=1)
     """The most epochs for each network of `--study`; early stopping usually ends them sooner."""
 
@@ -43,7 +43,7 @@ class Bids(Section):
     """The standing bid, and the defaults of `dr bid`."""
 
     start: ClockTime = "17:00"
-    """Local start of the standing bid's window, on the day after the last reading."""
+    """Local start of the standing bid's window, `lead_days` after the last whole day of readings."""
     end: ClockTime = "20:00"
     """Its end."""
     reward_per_kwh: float = Field(0.5, gt=0)
@@ -52,5 +52,7 @@ class Bids(Section):
     """Charged on the shortfall. By default twice the reward."""
     confidence: float = Field(0.9, gt=0, lt=1)
     """The chance with which firm capacity is delivered."""
+    call_list_kw: float | None = Field(None, gt=0)
+    """The target of the backtest's call lists. By default half of each event's firm capacity."""
     lead_days: int = Field(1, ge=1, le=14)
     """At the bid's deadline, the last whole day of readings lies this many days before the event's."""

@@ -8,8 +8,10 @@ from dr_assets.report.charts.style import COLOURS, INK, new_figure
 
 POLICY_NAMES = {
     "optimal": "Recommended bid",
+    "before_replies": "Recommended, before sites reply",
     "median": "Median forecast",
     "fixed_share": "Calibrated fixed share",
+    "recent_share": "Share of the last ten events",
     "textbook": "Textbook 20%",
     "declarations": "Declarations",
     "perfect_foresight": "Perfect foresight",

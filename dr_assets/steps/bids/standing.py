@@ -1,14 +1,18 @@
-"""The standing bid and the backtest."""
+"""The standing bid."""
+
+from functools import partial
+from typing import Any
 
 import pandas as pd
 
-from dr_assets.bids import replay
-from dr_assets.meters.calendar import clock_time_minutes
+from dr_assets.bids.decision import Bid, customer_response
+from dr_assets.bids.terms import Request, Terms
 from dr_assets.pipeline.context import Context
 from dr_assets.pipeline.project import Facts
 from dr_assets.pipeline.step import step
-from dr_assets.steps.bids import request, resources
-from dr_assets.steps.capacity.outlook import tomorrow
+from dr_assets.steps.bids import request
+
+SETTINGS = ("bids", "payments", "capacity", "profiles", "industrial", "aggregator")
 
 
 def needs_customers(facts: Facts) -> str | None:
@@ -18,51 +22,31 @@ def needs_customers(facts: Facts) -> str | None:
 
 @step(
     "bids",
-    writes=("next_bid", "next_bid_breakdown", "next_bid_intervals"),
+    writes=("next_bid", "next_bid_breakdown", "next_bid_intervals", "customer_response"),
     reads=request.INPUTS,
-    settings=("bids", "capacity", "profiles", "industrial", "aggregator"),
+    settings=SETTINGS,
     needs=needs_customers,
+    version=2,
 )
 def bid_for_tomorrow(ctx: Context) -> None:
-    """Works out the standing bid for the day after the last reading."""
-    from dr_assets.report.charts.bids import window
-
-    opens, closes = (clock_time_minutes(time) for time in (ctx.settings.bids.start, ctx.settings.bids.end))
-    start, end = ctx.calendar.instants(tomorrow(ctx), [opens, closes + 1440 * (closes <= opens)])
+    """Works out the standing bid, and what each customer is expected to shed in its window."""
+    asked = Request(*request.standing_window(ctx), Terms.of(ctx.settings.bids, ctx.settings.payments))
     try:
-        bid = request.answer(ctx, start, end, request.terms_of(ctx.settings.bids))
+        known = request.gather(ctx, asked)
     except request.NoPortfolio as reason:
         ctx.note(str(reason))
         return
+    bid = known.decide(asked)
     scalars = {name: value for name, value in vars(bid).items() if not isinstance(value, pd.DataFrame)}
-    ctx.write("next_bid", pd.DataFrame([scalars | {"warnings": "\n".join(bid.warnings) or None}]))
+    lines = {name: "\n".join(scalars[name]) or None for name in ("warnings", "warning_names")}
+    ctx.write("next_bid", pd.DataFrame([scalars | lines]))
     ctx.write("next_bid_breakdown", bid.breakdown)
     ctx.write("next_bid_intervals", bid.intervals)
-    ctx.chart("next_bid", lambda: window(bid.intervals, bid.start, bid.end, bid.bid_kw))
+    ctx.write("customer_response", customer_response(known.portfolio))
+    ctx.chart("next_bid", partial(_window, bid))
 
 
-@step(
-    "bids",
-    writes=("bid_backtest", "metrics"),
-    reads=resources.RECORD_INPUTS,
-    settings=("bids",),
-    needs=needs_customers,
-)
-def replay_bids(ctx: Context) -> None:
-    """Replays past events with what was known the day before, under six ways of bidding."""
-    from dr_assets.report.charts.bids import revenue
+def _window(bid: Bid) -> Any:
+    from dr_assets.report.charts.bids import window
 
-    parts = [
-        replay.household_forecasts(ctx.read("capacity_backtest")),
-        replay.site_forecasts(resources.site_record(ctx)),
-    ]
-    if not any(map(len, parts)):
-        return
-    rows = replay.replay(
-        pd.concat([part for part in parts if len(part)]), request.terms_of(ctx.settings.bids)
-    )
-    ctx.write("bid_backtest", rows)
-    for (group, sector, policy), own in rows.groupby(["tariff_group", "sector", "policy"]):
-        firm = {"firm_delivered_pct": 100 * own["firm_delivered"].mean()} if policy == "optimal" else {}
-        ctx.score(f"{sector} events", policy, replay.policy_scores(own) | firm, tariff_group=group)
-    ctx.chart("bid_backtest", lambda: revenue(rows))
+    return window(bid.intervals, bid.start, bid.end, bid.bid_kw)

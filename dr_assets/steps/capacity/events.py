@@ -1,106 +1,42 @@
-"""The household model against measured events: fine-tuning, and the group's day-ahead backtest."""
+"""The household model against measured events: fine-tuning, expectations, and the group's backtest."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
+from itertools import groupby
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from dr_assets.baselines.day_ahead import LOOKBACK_DAYS
-from dr_assets.capacity import backtest
-from dr_assets.capacity.cases import Call, Cases, EventDay, build_cases, elastic_kw
-from dr_assets.capacity.model import Curves, HouseholdModel, calibrate
-from dr_assets.evaluation import metrics
+from dr_assets.capacity import backtest, expectations
+from dr_assets.capacity.model import LEAST_MEASURED_CASES, Curves, calibrate
+from dr_assets.capacity.record import GroupRecord
 from dr_assets.evaluation.evidence import drift, recency_weights
-from dr_assets.meters.signals import Signals
 from dr_assets.pipeline.context import Context
 from dr_assets.pipeline.project import Facts
 from dr_assets.pipeline.shard import Shard
 from dr_assets.pipeline.step import step
 from dr_assets.steps import common
 from dr_assets.steps.baselines.settlement import has_past_events
-from dr_assets.steps.common import SIGNAL_INPUTS
-from dr_assets.steps.profiles.homes import has_homes
+from dr_assets.steps.capacity.calls import (
+    CASE_INPUTS,
+    CallSchedule,
+    called_homes,
+    deadline,
+    in_batches,
+    season_of_model,
+    settled_calls,
+    tuned_model,
+)
+from dr_assets.steps.capacity.outlook import with_homes
 from dr_assets.store.tracking import Fit
 from dr_assets.store.warehouse import Partition
 
-CASE_INPUTS = ("meters", "loads", *SIGNAL_INPUTS, "settlements", "event_settlements")
-_TUNING_HOMES, _TUNING_EVENTS = 250, 24
-_CHAMPION = ("is_champion", "==", True)
-
-
-@dataclass(frozen=True)
-class CallSchedule:
-    """Calls of one tariff group, and what a worker needs to turn its shard into cases for them."""
-
-    calls: list[Call]
-    frames: list[EventDay]
-    signals: Signals
-    model: HouseholdModel
-    evening_hours: tuple[int, int]
-    span: tuple[pd.Timestamp, pd.Timestamp]
-
-    @classmethod
-    def of(
-        cls,
-        ctx: Context,
-        group: str,
-        calls: list[Call],
-        model: HouseholdModel,
-        known_until: pd.Timestamp | None = None,
-    ) -> "CallSchedule":
-        issued = [common.days_before(ctx, call.start, 0) for call in calls]
-        issued = [min(time, known_until or time) for time in issued]
-        span = common.days_before(ctx, min(issued), LOOKBACK_DAYS), max(issued)
-        signals = common.signals(
-            ctx, group, span[0], common.days_before(ctx, max(call.end for call in calls), -1)
-        )
-        frames = [EventDay.of(call, signals, model.minutes) for call in calls]
-        return cls(calls, frames, signals, model, ctx.settings.profiles.evening_hours, span)
-
-    def cases(self, shard: Shard) -> Cases:
-        history = common.history(shard, self.signals, minutes=self.model.minutes)
-        return build_cases(history, self.frames, self.model.profiles, self.evening_hours)
-
-    def measured_cases(self, shard: Shard) -> tuple[Cases, np.ndarray]:
-        """The cases that were settled, and their mean reduction in kW."""
-        cases = self.cases(shard)
-        settled = shard.read("settlements", ["event_id", "meter_id", "reduction_kwh", "hours"], [_CHAMPION])
-        kw = (settled["reduction_kwh"] / settled["hours"]).set_axis(
-            pd.MultiIndex.from_frame(settled.iloc[:, :2])
-        )
-        ids = np.array([call.event_id for call in self.calls], object)[cases.call]
-        measured = kw.reindex(pd.MultiIndex.from_arrays([ids, cases.meters])).to_numpy()
-        return cases[np.isfinite(measured)], measured[np.isfinite(measured)]
-
-    def measured_shards(self, ctx: Context, homes: pd.DataFrame) -> list[Shard]:
-        end = max(call.start for call in self.calls) + pd.Timedelta(1, "us")
-        return ctx.shards(homes, self.span[0], end, ("loads", "settlements"))
-
-    def gather(self, ctx: Context, homes: pd.DataFrame) -> tuple[Cases, np.ndarray]:
-        """The measured cases of a few homes, in an order that does not depend on the shards."""
-        found = list(ctx.map(self.measured_cases, self.measured_shards(ctx, homes)))
-        cases = Cases.join([part for part, _ in found])
-        order = np.argsort(cases.call, kind="stable")
-        return cases[order], np.concatenate([measured for _, measured in found])[order]
-
-
-def settled_calls(
-    ctx: Context, group: str, start: pd.Timestamp | None, end: pd.Timestamp | None
-) -> list[Call]:
-    """A group's settled events of at most a day that lie within a span, in time order."""
-    where = [*([("start", ">=", start)] if start else []), *([("start", "<", end)] if end else [])]
-    homes = [_CHAMPION, ("sector", "==", "residential"), ("meters", ">", 0)]
-    settled = ctx.read("event_settlements", [group], columns=["event_id"], where=[*homes, *where])["event_id"]
-    events = ctx.read("events", [group], where=where).sort_values(["start", "event_id"])
-    events = events[
-        events["event_id"].isin(settled) & (events["end"] - events["start"] <= pd.Timedelta(hours=24))
-    ]
-    return [Call(row.start, row.end, row.event_id, row.reward_per_kwh) for row in events.itertuples()]
+_TUNING_HOMES, _TUNING_EVENTS = 200, 16
 
 
 def has_home_events(facts: Facts, partition: Partition) -> bool:
-    return has_homes(facts, partition) and has_past_events(facts, partition)
+    return len(facts.interval_meters("residential")) > 0 and has_past_events(facts, partition)
 
 
 @step(
@@ -108,21 +44,22 @@ def has_home_events(facts: Facts, partition: Partition) -> bool:
     partitioned=True,
     models=("calibrated_household_model",),
     reads=("household_model", "early_household_model", *CASE_INPUTS),
-    settings=("capacity", "profiles"),
+    settings=("capacity", "profiles", "bids"),
     needs=common.needs_homes,
     covers=has_home_events,
+    version=2,
 )
 def calibrate_household_model(ctx: Context) -> None:
     """Fine-tunes the QR-LSTM on the events before this season, and sets its intervals on other homes."""
     model = ctx.champion("early_household_model") or ctx.champion("household_model")
-    if model is None:
+    if model is None or not settled_calls(ctx, ctx.group, *ctx.calendar.season_bounds(ctx.season)):
         return
     cutoff = model.known_before and max(model.known_before, ctx.calendar.season_bounds(ctx.season)[0])
     calls = [call for call in settled_calls(ctx, ctx.group, None, cutoff) if not cutoff or call.end <= cutoff]
-    homes = common.sample(common.homes(ctx, [ctx.group], cutoff), _TUNING_HOMES)
-    calls, count = calls[-_TUNING_EVENTS:], 0
+    calls = [call for call in calls if call.direction == "decrease"][-_TUNING_EVENTS:]
+    homes, count = common.sample(called_homes(ctx, ctx.group, calls), _TUNING_HOMES), 0
     curves: Curves = {}
-    if calls and len(homes):
+    if len(calls) * len(homes) >= LEAST_MEASURED_CASES:
         cases, measured = CallSchedule.of(ctx, ctx.group, calls, model).gather(ctx, homes)
         weight = recency_weights(len(calls), ctx.settings.capacity.half_life_events)[cases.call]
         model, curves = calibrate(model, cases, measured, weight, ctx.settings.seed)
@@ -130,115 +67,113 @@ def calibrate_household_model(ctx: Context) -> None:
     params = {"events": len(calls), "cases": count, "known_before": cutoff, "calibration": model.calibration}
     widening = dict(zip(("low_widening", "high_widening"), model.widening, strict=True))
     model = replace(model, known_before=cutoff)
-    ctx.log(Fit("qr_lstm_fine_tuned", model, params, widening, curves, register="calibrated_household_model"))
+    registered = {"register": "calibrated_household_model", "example": model.example()}
+    ctx.log(Fit("qr_lstm_fine_tuned", model, params, widening, curves, **registered))
 
 
 @step(
     "capacity",
     partitioned=True,
-    writes=("event_expectations", "metrics"),
+    writes=("event_expectations", "home_expectations", "home_baselines", "metrics"),
     reads=("calibrated_household_model", *CASE_INPUTS),
-    settings=("capacity", "profiles"),
+    settings=("capacity", "profiles", "bids"),
     needs=common.needs_homes,
     covers=has_home_events,
+    version=2,
 )
 def expect_events(ctx: Context) -> None:
-    """Runs the household models on each of the season's events as it looked the day before."""
+    """Runs the household models on each of the season's events as it looked at the bid's deadline."""
     start, end = ctx.calendar.season_bounds(ctx.season)
-    model, calls = (
-        ctx.champion("calibrated_household_model", ctx.partition),
-        settled_calls(ctx, ctx.group, start, end),
-    )
-    homes = common.homes(ctx, [ctx.group], end)
-    if model is None or not calls or homes.empty:
+    settled, found = settled_calls(ctx, ctx.group, None, end), []
+    for season, alike in groupby(
+        (call for call in settled if call.start >= start),
+        lambda call: season_of_model(ctx, settled, deadline(ctx, call.start)) or ctx.season,
+    ):
+        calls, model = list(alike), tuned_model(ctx, ctx.group, season)
+        homes = called_homes(ctx, ctx.group, calls)
+        if model is None or homes.empty:
+            continue
+        plan = CallSchedule.of(ctx, ctx.group, calls, model)
+        parts = ctx.map_write(_expect, plan.measured_shards(ctx, homes), plan=plan)
+        sums = pd.concat(part["sums"] for part in parts).groupby("call").sum().round(9)
+        rows = pd.DataFrame(plan.described()).join(sums[sums["meters"] > 0], how="inner")
+        rows["out_of_sample"] = model.known_before is not None and rows["issued"] >= model.known_before
+        found.append(
+            rows.assign(temperature_c=rows["degrees"] / rows["with_weather"], calibration=model.calibration)
+        )
+    if not found:
         return
-    plan = CallSchedule.of(ctx, ctx.group, calls, model)
-    elasticity = ctx.settings.capacity.prior_elasticity
-    parts = ctx.map(_expect, plan.measured_shards(ctx, homes), plan=plan, elasticity=elasticity)
-    sums = pd.concat(parts).groupby("call").sum().round(9)
-    events = pd.DataFrame([describe_call(ctx, *pair) for pair in zip(calls, plan.frames, strict=True)])
-    events["out_of_sample"] = model.known_before is not None and events["issued"] >= model.known_before
-    rows = events.join(sums, how="inner")
+    rows = pd.concat(found)
     ctx.write("event_expectations", rows)
-    tested = rows[rows["out_of_sample"]]
-    if len(tested):
-        means = tested[["covered", "width_kw", "error_kw"]].sum() / tested["meters"].sum()
-        scores = {
-            "coverage_pct": 100 * means["covered"],
-            "width_kw": means["width_kw"],
-            "mae_kw": means["error_kw"],
-        }
-        ctx.score("single homes in events", "qr_lstm", scores)
+    tested = rows.loc[rows["out_of_sample"], ["with_quantiles", "covered", "width_kw", "error_kw"]].sum()
+    if tested["with_quantiles"]:
+        _, covered, width, error = tested / tested["with_quantiles"]
+        ctx.score(
+            "single homes in events",
+            "qr_lstm",
+            {"coverage_pct": 100 * covered, "width_kw": width, "mae_kw": error},
+        )
 
 
-def describe_call(ctx: Context, call: Call, frame: EventDay) -> dict[str, object]:
+def _expect(shard: Shard, plan: CallSchedule) -> dict[str, Any]:
+    cases, measured = plan.called_cases(shard)
+    homes, baselines = plan.expect(cases)
+    ids, homes = np.array([call.event_id for call in plan.calls], object), homes.assign(measured_kw=measured)
     return {
-        "event_id": call.event_id,
-        "start": call.start,
-        "end": call.end,
-        "hours": (call.end - call.start) / pd.Timedelta(hours=1),
-        "issued": common.days_before(ctx, call.start, 0),
-        "price_ratio": frame.mean_ratio,
-        "signal_per_kwh": frame.signal_per_kwh,
+        "home_expectations": homes.assign(event_id=ids[homes["call"]]),
+        "home_baselines": baselines.assign(event_id=ids[baselines["call"]]),
+        "sums": expectations.event_sums(homes),
     }
-
-
-def _expect(shard: Shard, plan: CallSchedule, elasticity: float) -> pd.DataFrame:
-    cases, measured = plan.measured_cases(shard)
-    mean, low, median, high = cases.window_mean(plan.model.reduction_kw(cases.days)).T
-    by_home = {
-        "call": cases.call,
-        "meters": 1,
-        "measured_kw": measured,
-        "baseline_kw": cases.window_mean(cases.days.baseline_kw),
-        "elastic_kw": cases.window_mean(elastic_kw(cases.days, elasticity)),
-        "lstm_kw": cases.window_mean(plan.model.lstm.reduction_kw(cases.days))[:, 0],
-        "qr_lstm_kw": mean,
-        "covered": (low <= measured) & (measured <= high),
-        "width_kw": high - low,
-        "error_kw": np.abs(median - measured),
-    }
-    return pd.DataFrame(by_home).groupby("call", as_index=False).sum()
 
 
 @step(
     "capacity",
-    writes=("capacity_backtest", "metrics"),
-    reads=("event_expectations",),
+    writes=("capacity_backtest", "home_backtest", "metrics"),
+    reads=("event_expectations", "home_expectations"),
     settings=("capacity",),
     needs=common.needs_homes,
-    checks=("no_drift",),
+    checks={
+        "no_drift": "The latest household forecasts miss no more often, and by no more, than they should."
+    },
+    version=2,
 )
 def backtest_capacity(ctx: Context) -> None:
-    """Forecasts each group's reduction in every event from the events before it, and picks the champion."""
-    from dr_assets.report.charts.capacity import fan
-
+    """Forecasts each group and home in every event from the events before it, and picks the champion."""
     problems = []
-    for group, record in ctx.read("event_expectations").groupby("tariff_group"):
-        rows = backtest.run_backtest(record, ctx.settings.capacity.half_life_events).assign(
-            tariff_group=group
-        )
+    expected = ctx.read("event_expectations").sort_values(["start", "event_id"])
+    for (group, direction), events in expected.groupby(["tariff_group", "direction"]):
+        rows = _backtest(ctx, group, events)
         if rows.empty:
             continue
         ctx.write("capacity_backtest", rows)
-        served = rows[rows["is_champion"]]
+        served, extra = rows[rows["is_champion"]], backtest.against_champion(rows)
+        scope = "events" if direction == "decrease" else "turn-up events"
         for method, own in [*rows.groupby("method"), ("champion", served)]:
-            for season, part in [("all", own), *own.groupby("season")]:
-                ctx.score("events", method, per_home_scores(part), tariff_group=group, season=season)
-        ctx.chart("capacity_backtest", partial(fan, served, group))
+            ctx.score(
+                scope, method, backtest.per_home_scores(own) | extra.get(method, {}), tariff_group=group
+            )
+            for season, part in own.groupby("season"):
+                ctx.score(scope, method, backtest.per_home_scores(part), tariff_group=group, season=season)
+        ctx.chart("capacity_backtest", partial(_fan, served, group))
         if problem := drift(served["measured_kw"], served["q50_kw"], served["q05_kw"], served["q95_kw"], 0.9):
             problems.append(f"Household capacity of {group}: {problem}")
     ctx.check("no_drift", " ".join(problems) or None)
 
 
-def per_home_scores(rows: pd.DataFrame) -> dict[str, float]:
-    measured, low, median, high = (
-        1000 * rows[n] / rows["meters"] for n in ("measured_kw", "q05_kw", "q50_kw", "q95_kw")
-    )
-    return {
-        "events": len(rows),
-        "mae_w_per_home": metrics.mae(measured, median),
-        "rmse_w_per_home": metrics.rmse(measured, median),
-        "coverage_pct": metrics.coverage_pct(measured, low, high),
-        "width_w_per_home": metrics.mean_width(low, high),
-    }
+def _backtest(ctx: Context, group: str, events: pd.DataFrame) -> pd.DataFrame:
+    """Writes the homes' rows as it goes, and returns the group's."""
+    record, rows, homes = GroupRecord(ctx.calendar, ctx.settings.capacity.half_life_events), [], []
+    batch_ends = {batch["event_id"].iloc[-1] for batch in in_batches(events)}
+    for methods, members in backtest.run_backtest(record, with_homes(ctx, group, events)):
+        rows += methods
+        homes.append(members)
+        if methods[0]["event_id"] in batch_ends:
+            ctx.map_write(dict, [{"home_backtest": pd.concat(homes).assign(tariff_group=group)}])
+            homes = []
+    return pd.DataFrame(rows).assign(tariff_group=group)
+
+
+def _fan(served: pd.DataFrame, group: str) -> Any:
+    from dr_assets.report.charts.capacity import fan
+
+    return fan(served, group)

@@ -24,10 +24,11 @@ from dr_assets.steps.common import SIGNAL_INPUTS
 from dr_assets.steps.profiles.homes import has_homes, reference_homes
 from dr_assets.store.tracking import Fit
 
-_POOL_HOMES = 250
+_POOL_HOMES, _MOST_DAYS_PER_HOME = 250, 30
+_LEAST_HOMES_TO_TEACH = 20
 _TRAINING_DAYS = 16_000
 _EARLY_HOMES_PER_GROUP = 1000
-EARLY_INPUTS = ("meters", "coverage", "loads", *SIGNAL_INPUTS, "event_settlements")
+EARLY_INPUTS = ("meters", "coverage", "loads", "weather", *SIGNAL_INPUTS, "event_settlements")
 
 
 def network_minutes(ctx: Context) -> int:
@@ -39,10 +40,11 @@ def network_minutes(ctx: Context) -> int:
     "capacity",
     partitioned=True,
     writes=("sample_pool",),
-    learns_from=("meters", "loads", *SIGNAL_INPUTS, "profile_labels", "price_effects"),
+    learns_from=("meters", "loads", "weather", *SIGNAL_INPUTS, "profile_labels", "price_effects"),
     settings=("capacity",),
     needs=common.needs_homes,
     covers=has_homes,
+    version=2,
 )
 def build_sample_pool(ctx: Context) -> None:
     """Lets the optimiser answer varied prices on real household-days, within the measured elasticities."""
@@ -68,20 +70,21 @@ def _pool(
         _generate,
         ctx.shards(homes, start, end),
         signals=common.signals(ctx, group, start, end),
+        weather=common.weather(ctx, start, end),
         minutes=network_minutes(ctx),
         profiles=profiles,
         elasticities=pool.Elasticities.of(measured, group, ctx.settings.capacity),
-        days_per_home=-(-ctx.settings.capacity.pool_days // len(homes)),
+        days_per_home=min(-(-ctx.settings.capacity.pool_days // len(homes)), _MOST_DAYS_PER_HOME),
         seed=ctx.settings.seed,
     )
     return pd.concat(parts, ignore_index=True)
 
 
 def _generate(
-    shard: Shard, signals: Signals, minutes: int, profiles: pd.Series, **options: Any
+    shard: Shard, signals: Signals, weather: pd.DataFrame, minutes: int, profiles: pd.Series, **options: Any
 ) -> pd.DataFrame:
     labels = profiles.reindex(shard.meters["meter_id"], fill_value=0).to_numpy()
-    return pool.generate(common.history(shard, signals, minutes=minutes), labels, **options)
+    return pool.generate(common.history(shard, signals, weather, minutes), labels, **options)
 
 
 def read_pool(ctx: Context, most_days: int = _TRAINING_DAYS) -> pd.DataFrame:
@@ -147,11 +150,10 @@ def _features(shard: Shard, signals: Signals, hours: tuple[int, int]) -> pd.Data
     learns_from=("sample_pool", *EARLY_INPUTS),
     settings=("capacity",),
     needs=common.needs_homes,
+    version=2,
 )
 def fit_household_networks(ctx: Context) -> None:
     """Fits the LSTM and QR-LSTM on the pool, and again on a pool from the warm-up alone for the backtest."""
-    from dr_assets.report.charts.capacity import loss_curves, what_if
-
     pools = {
         "household_model": (read_pool(ctx), ctx.champion("profile_model"), None),
         "early_household_model": early_pool(ctx),
@@ -172,6 +174,7 @@ def fit_household_networks(ctx: Context) -> None:
             network_minutes(ctx),
             calibration,
             known_before,
+            network_weight=0.5 * (rows["meter_id"].nunique() >= _LEAST_HOMES_TO_TEACH),
         )
         scope = "pool" if known_before is None else "warm-up pool"
         for method, (network, curves) in networks.items():
@@ -189,16 +192,23 @@ def fit_household_networks(ctx: Context) -> None:
                     curves,
                     tags,
                     name if served else None,
+                    model.example(),
                 )
             )
         if known_before is None:
             answers = tariff_what_if(model, split.days, ctx.settings.profiles.evening_hours)
             ctx.write("tariff_what_if", answers)
-            ctx.chart(name, partial(loss_curves, networks["lstm"][1]))
+            ctx.chart(name, partial(_draw, "loss_curves", networks["lstm"][1]))
             if len(answers):
-                ctx.chart("tariff_what_if", partial(what_if, answers))
+                ctx.chart("tariff_what_if", partial(_draw, "what_if", answers))
             if calibration == "uncalibrated":
                 ctx.note(
                     "No price history: household capacity is uncalibrated and "
                     "rests on the priors in [capacity]."
                 )
+
+
+def _draw(chart: str, values: Any) -> Any:
+    from dr_assets.report.charts import capacity as charts
+
+    return getattr(charts, chart)(values)

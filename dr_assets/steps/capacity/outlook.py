@@ -1,88 +1,111 @@
-"""What a tariff group's homes are expected to shed in a coming call."""
+"""What is known of a tariff group's homes at a deadline, and what they are expected to do in coming calls."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from dr_assets.baselines.day_ahead import last_whole_day
 from dr_assets.capacity import backtest
-from dr_assets.capacity.cases import Call, Cases, EventDay, elastic_kw
-from dr_assets.capacity.delivered_share import LEAST_EVENTS, Forecast
-from dr_assets.capacity.model import HouseholdModel
-from dr_assets.meters.signals import Signals
+from dr_assets.capacity.cases import Call
+from dr_assets.capacity.delivered_share import LEAST_EVENTS
+from dr_assets.capacity.record import Event, GroupRecord, HomesForecast
 from dr_assets.pipeline.context import Context
 from dr_assets.steps import common
-from dr_assets.steps.common import SIGNAL_INPUTS
-from dr_assets.store.warehouse import Partition
+from dr_assets.steps.capacity.calls import (
+    CALL_INPUTS,
+    CallSchedule,
+    deadline,
+    in_batches,
+    season_of_model,
+    settled_calls,
+    tuned_model,
+)
 
 INPUTS = (
     "household_model",
     "calibrated_household_model",
     "event_expectations",
+    "home_expectations",
     "capacity_backtest",
-    "meters",
+    "event_settlements",
     "coverage",
-    "loads",
-    *SIGNAL_INPUTS,
+    *CALL_INPUTS,
 )
+_LONGEST_GAP = pd.Timedelta(days=2)
 
 
 @dataclass(frozen=True)
-class ResponseRecord:
-    """A group's model and its record in the events before some time."""
+class CallOutlook:
+    """One coming call, before the group's record moves the prior."""
 
-    model: HouseholdModel
-    record: pd.DataFrame
+    event: Event
+    homes: pd.DataFrame
+    """Rows like those of `home_expectations`, for the homes that can be forecast."""
+    baselines: pd.DataFrame
+    """Rows like those of `home_baselines`."""
+
+
+@dataclass(frozen=True)
+class GroupOutlook:
+    calls: list[CallOutlook]
+    record: GroupRecord
     method: str | None
-    """The champion; None with too few events to track."""
-    half_life: float
+    """The champion; None with too few events to learn from."""
+    calibration: str
+    readings_end: pd.Timestamp
 
-    @classmethod
-    def of(cls, ctx: Context, group: str, before: pd.Timestamp) -> "ResponseRecord | None":
-        earlier = [("end", "<=", before)]
-        record = ctx.read("event_expectations", [group], where=earlier).sort_values(["start", "event_id"])
-        tuned = len(record) and ctx.champion(
-            "calibrated_household_model", Partition(group, record["season"].iloc[-1])
-        )
-        model = tuned or ctx.champion("household_model")
-        tested = ctx.read("capacity_backtest", [group], where=earlier).sort_values(["start", "event_id"])
-        method = backtest.champion(tested) if len(record) >= LEAST_EVENTS else None
-        return model and cls(model, record, method, ctx.settings.capacity.half_life_events)
-
-    def priced(self, call: Call, signals: Signals) -> Call:
-        """A call that neither the user nor the price table has priced is taken to be like the recent
-        events."""
-        recent = self.record.tail(10)
-        if recent.empty:
-            return call
-        call = replace(call, fallback_ratio=float(recent["price_ratio"].median()))
-        unpriced = np.isnan(call.price_per_kwh) and np.isnan(
-            EventDay.of(call, signals, self.model.minutes).signal_per_kwh
-        )
-        if unpriced and recent["signal_per_kwh"].notna().any():
-            return replace(
-                call, price_per_kwh=float(recent["signal_per_kwh"].median()), reward_per_kwh=np.nan
-            )
-        return call
-
-    def forecast(self, sums: pd.Series, hours: float) -> Forecast:
-        """From the sums over homes that `expected_curves` names, and their count as `meters`."""
-        assert self.method is not None
-        return backtest.forecast(
-            self.method, self.record, pd.Series({**sums, "hours": hours}), self.half_life
-        )
+    def forecast(self, call: CallOutlook) -> HomesForecast:
+        if self.method is None:
+            return self.record.untested(call.event, call.homes)
+        return self.record.forecasts(call.event, call.homes, [self.method])[self.method]
 
 
-def expected_curves(model: HouseholdModel, cases: Cases, elasticity: float) -> dict[str, np.ndarray]:
-    """By case and step, under the names of `event_expectations`."""
-    return {
-        "baseline_kw": cases.days.baseline_kw,
-        "elastic_kw": elastic_kw(cases.days, elasticity),
-        "lstm_kw": model.lstm.reduction_kw(cases.days)[..., 0],
-        "qr_lstm_kw": model.qr_lstm.reduction_kw(cases.days)[..., 0],
-    }
+def group_outlook(ctx: Context, group: str, homes: pd.DataFrame, calls: list[Call]) -> GroupOutlook | None:
+    """For calls of one day and direction, and these rows of `meters`. None without a household model."""
+    due, direction = deadline(ctx, calls[0].start), calls[0].direction
+    season = season_of_model(ctx, settled_calls(ctx, group, None, due), due)
+    model = tuned_model(ctx, group, season) or ctx.champion("household_model")
+    if model is None:
+        return None
+    readings_end = common.data_span(ctx, sorted(set(homes.get("stored_in", homes["tariff_group"]))))[1]
+    stale = ctx.calendar.instant(last_whole_day(ctx.calendar, readings_end) + 1)
+    # A window that is still to come takes the newest weather forecast; a past one, that of its deadline.
+    issued_by = calls[-1].end if calls[0].start >= readings_end else None
+    plan = CallSchedule.of(ctx, group, calls, model, stale if due - stale > _LONGEST_GAP else None, issued_by)
+    shards = ctx.map(plan.expect_shard, ctx.shards(homes, *plan.span))
+    expected, baselines = (pd.concat(each, ignore_index=True) for each in zip(*shards, strict=True))
+    outlooks = []
+    for number, event in enumerate(plan.described()):
+        own = expected[expected["call"] == number].sort_values("meter_id", ignore_index=True)
+        weather = {"temperature_c": own["temperature_c"].mean()}
+        outlooks.append(CallOutlook(event | weather, own, baselines[baselines["call"] == number]))
+    known = [("end", "<=", due), ("direction", "==", direction)]
+    record = GroupRecord(ctx.calendar, ctx.settings.capacity.half_life_events)
+    events = ctx.read("event_expectations", [group], where=known).sort_values(backtest.ORDER_KNOWN)
+    for event, called in with_homes(ctx, group, events):
+        record.add(event, called)
+    method = backtest.champion(ctx.read("capacity_backtest", [group], where=known))
+    return GroupOutlook(
+        outlooks, record, method if len(record) >= LEAST_EVENTS else None, model.calibration, readings_end
+    )
 
 
-def tomorrow(ctx: Context) -> np.datetime64:
-    """The day after the newest reading."""
-    return ctx.calendar.date(common.data_span(ctx)[1] - pd.Timedelta(1, "us")) + 1
+def with_homes(ctx: Context, group: str, events: pd.DataFrame) -> Iterator[tuple[Event, pd.DataFrame]]:
+    """Each of these rows of `event_expectations` with its rows of `home_expectations`."""
+    # Rows stored by an earlier release have no prior of their own, and no homes.
+    events = events.fillna({"prior_kw": events["elastic_kw"], "consumption_kw": events["baseline_kw"]})
+    for batch in in_batches(events):
+        where = [("event_id", "in", batch["event_id"].tolist())]
+        homes = ctx.read("home_expectations", [group], sorted(set(batch["season"])), where=where)
+        homes = homes.sort_values("meter_id", kind="stable").astype({"meter_id": object})
+        rows = homes.groupby("event_id").indices
+        homes = homes.drop(columns=["event_id", "tariff_group", "season"])
+        for event in batch.to_dict("records"):
+            yield event, homes.take(rows.get(event["event_id"], []))
+
+
+def bid_day(ctx: Context) -> np.datetime64:
+    """The day for which the newest readings are the deadline's."""
+    return last_whole_day(ctx.calendar, common.data_span(ctx)[1]) + ctx.settings.bids.lead_days

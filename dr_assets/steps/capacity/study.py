@@ -13,7 +13,7 @@ from dr_assets.evaluation import metrics
 from dr_assets.pipeline.context import Context
 from dr_assets.pipeline.step import step
 from dr_assets.steps import common
-from dr_assets.steps.capacity.events import CASE_INPUTS, CallSchedule, settled_calls
+from dr_assets.steps.capacity.calls import CASE_INPUTS, CallSchedule, called_homes, settled_calls
 from dr_assets.steps.capacity.networks import EARLY_INPUTS, early_pool, read_pool
 from dr_assets.store.tracking import Fit
 
@@ -27,8 +27,9 @@ Measured = tuple[Cases, np.ndarray]
     writes=("metrics",),
     reads=("early_household_model",),
     learns_from=("sample_pool", *dict.fromkeys(EARLY_INPUTS + CASE_INPUTS)),
-    settings=("capacity", "profiles"),
+    settings=("capacity", "profiles", "bids"),
     needs=common.needs_homes,
+    version=2,
 )
 def compare_household_models(ctx: Context) -> None:
     """Fits the paper's models at its sizes, and scores them on the pool and on later measured events."""
@@ -55,9 +56,11 @@ def compare_household_models(ctx: Context) -> None:
 
 def _later_events(ctx: Context, model: HouseholdModel) -> Measured | None:
     found, first = [], 0
-    for group, homes in common.homes(ctx).groupby("tariff_group"):
-        if calls := settled_calls(ctx, group, model.known_before, None)[-_EVENTS:]:
-            cases, kw = CallSchedule.of(ctx, group, calls, model).gather(ctx, common.sample(homes, _HOMES))
+    for group in sorted(set(ctx.read("events", columns=["tariff_group"])["tariff_group"])):
+        later = settled_calls(ctx, group, model.known_before, None)
+        calls = [call for call in later if call.direction == "decrease"][-_EVENTS:]
+        if len(homes := common.sample(called_homes(ctx, group, calls), _HOMES)):
+            cases, kw = CallSchedule.of(ctx, group, calls, model).gather(ctx, homes)
             found.append((replace(cases, call=cases.call + first), kw))
             first += len(calls)
     return (

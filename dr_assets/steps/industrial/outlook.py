@@ -104,14 +104,3 @@ def _features_of(
         return job.features(shard)
     habits = Habits.from_rows(days, pd.Index(shard.meters["meter_id"]))
     return job.features(shard, {(job.signals.calendar.date(shard.end), business): habits})
-
-
-def site_outlook(ctx: Context, sites: pd.DataFrame, start: pd.Timestamp, end: pd.Timestamp) -> pd.DataFrame:
-    """The members of the outlook for the event that overlaps a window."""
-    events = ctx.read(
-        "events", [sites["tariff_group"].iloc[0]], where=[("start", "<", end), ("end", ">", start)]
-    )
-    deadline = ctx.calendar.instant(ctx.calendar.date(start) - (ctx.settings.bids.lead_days - 1))
-    request = SiteRequest(start, end, deadline, event_id=max(events["event_id"], default=None))
-    rows = SiteForecaster(ctx).outlook(sites, request).members
-    return rows.assign(sd_kw=np.hypot(rows["own_kw"], rows["shared_kw"]), declared_price=rows["cost_per_kwh"])
