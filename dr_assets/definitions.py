@@ -9,12 +9,15 @@ from pathlib import Path
 import dagster as dg
 
 from dr_assets.defs.assets import assets_of
-from dr_assets.defs.automation import hourly_backfill, inputs_changed, refresh_job
+from dr_assets.defs.automation import check_inputs, hourly_backfill, inputs_changed
+from dr_assets.defs.inputs import input_specs
+from dr_assets.defs.refresh import refresh_job
 from dr_assets.defs.resources import resources
 from dr_assets.steps.registry import STEPS
 
 defs = dg.Definitions(
-    assets=[assets_of(step) for step in STEPS],
+    assets=[*input_specs(), *map(assets_of, STEPS)],
+    asset_checks=[check_inputs],
     jobs=[refresh_job],
     schedules=[hourly_backfill],
     sensors=[inputs_changed],

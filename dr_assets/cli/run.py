@@ -2,10 +2,15 @@
 
 import argparse
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
-from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING
+
+from dr_assets.cli.bid import headline
+from dr_assets.cli.output import printable
+from dr_assets.cli.terminal import say, showing
+
+if TYPE_CHECKING:
+    from dr_assets.pipeline.receipts import Ledger
+    from dr_assets.pipeline.seal import Seal
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -21,17 +26,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     if not bring_up_to_date(args.project, args.groups, args.study, args.retrain):
         say("Everything is up to date.")
+    for line in summary(args.project, args.groups):
+        say(printable(line))
     return 0
-
-
-def say(line: str) -> None:
-    print(line, flush=True)
 
 
 def bring_up_to_date(
     folder: str, groups: Sequence[str] = (), study: bool = False, retrain: bool = False
-) -> int:
-    from dr_assets.pipeline.plan import refresh, run_lock
+) -> bool:
+    """Says whether there was anything to do."""
+    from concurrent.futures import ThreadPoolExecutor
+
+    from dr_assets.pipeline.plan import is_up_to_date, run_lock
     from dr_assets.pipeline.project import Project
     from dr_assets.pipeline.receipts import Ledger
     from dr_assets.steps.meters.inputs import inputs
@@ -42,7 +48,7 @@ def bring_up_to_date(
     project, chosen = Project(folder), select(groups, study)
     if any(step.models for step in chosen):
         check_reachable()
-    with run_lock(project, say), ThreadPoolExecutor(1) as beside, ExitStack() as stack:
+    with run_lock(project, say), ThreadPoolExecutor(1) as beside:
         if retrain:
             request_retraining(project)
         ledger = Ledger(project, STEPS)
@@ -51,15 +57,51 @@ def bring_up_to_date(
             say("Reading the input files.")
             beside.submit(stage_ahead, project)
         project.prepare()
+        fresh = is_up_to_date(ledger, chosen)
+        if fresh and _dagster_seal(ledger).holds(chosen):
+            return False
 
-        @cache
-        def runner() -> Any:
-            """Dagster is loaded only once there is work for it."""
-            from dr_assets.defs.instance import open_instance
-            from dr_assets.defs.runner import Runner
+        from dr_assets.defs.instance import open_instance
+        from dr_assets.defs.resources import Terminal
+        from dr_assets.defs.runner import run_refresh
 
-            instance = stack.enter_context(open_instance(project.folder))
+        with open_instance(project.folder) as instance, showing(project.progress):
+            seal = _dagster_seal(ledger)
             beside.shutdown()
-            return Runner(project, instance, say)
+            run_refresh(project.folder, instance, groups, study, Terminal(say, project.progress))
+            project.tracker.forget_champions()
+            seal.affix(chosen)
+        return not fresh
 
-        return refresh(ledger, chosen, lambda step, stale: runner()(step, stale), say)
+
+def _dagster_seal(ledger: "Ledger") -> "Seal":
+    """While it holds, Dagster knows all that is stored and need not be loaded."""
+    from dr_assets.pipeline.seal import Seal
+
+    config = ledger.project.folder.dagster_home / "dagster.yaml"
+    return Seal(ledger, config.with_name("seal.json"), config.exists() and config.read_text("utf-8"))
+
+
+def summary(folder: str, groups: Sequence[str] = ()) -> list[str]:
+    """The standing bid, what to distrust and the report, as far as these groups reach."""
+    from dr_assets.pipeline.plan import rollbacks
+    from dr_assets.pipeline.project import Project
+    from dr_assets.pipeline.receipts import Ledger
+    from dr_assets.steps.registry import STEPS, select
+
+    project, chosen = Project(folder), select(groups)
+    ledger, written = Ledger(project, STEPS), {table for step in chosen for table in step.writes}
+    lines = []
+    if "next_bid" in written:
+        bids = project.warehouse.read("next_bid")
+        for name in ("start", "end"):
+            bids[name] = bids[name].dt.tz_convert(project.settings.timezone)
+        for bid in bids.fillna({"warnings": ""}).itertuples():
+            first, *rest = headline(bid)
+            lines += [f"Standing bid: {first}", *rest]
+            lines += [f"Warning: {warning}" for warning in bid.warnings.splitlines()]
+        lines += dict.fromkeys(str(failed) for step in chosen for failed in ledger.failed_checks(step))
+    lines += rollbacks(ledger, chosen)
+    if "report" in written:
+        lines.append(f"Report: {project.folder.report}")
+    return ["", *lines] if lines else []

@@ -10,7 +10,7 @@ import time
 from contextlib import suppress
 from typing import IO
 
-from dr_assets.cli.run import say
+from dr_assets.cli.terminal import say
 from dr_assets.errors import UserError
 
 LOOPBACK = "127.0.0.1"
@@ -42,14 +42,14 @@ def run(args: argparse.Namespace) -> int:
         if not 0 < port < 65536 or _answers(port):
             raise UserError(f"port {port} is in use or out of range. Choose another with {flag}.")
     with open_instance(project.folder) as instance:
-        close_dead_runs(instance, of_refresh=False)
+        close_dead_runs(instance, of_terminal=False)
     environment = os.environ | {
-        "DAGSTER_HOME": str(home),
         "DR_PROJECT": str(project.folder.root),
         "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
     }
-    for stop in (signal.SIGTERM, signal.SIGHUP, signal.SIGINT):
-        signal.signal(stop, signal.default_int_handler)
+    for stop in ("SIGTERM", "SIGINT", "SIGHUP", "SIGBREAK"):
+        if hasattr(signal, stop):
+            signal.signal(getattr(signal, stop), signal.default_int_handler)
     started: dict[str, subprocess.Popen[bytes]] = {}
     with (home / "ui.log").open("wb") as log:
         try:
@@ -70,7 +70,8 @@ def _start(command: list[str], environment: dict[str, str], log: IO[bytes]) -> s
         cwd=environment["DAGSTER_HOME"],
         stdout=log,
         stderr=log,
-        start_new_session=True,
+        start_new_session=sys.platform != "win32",
+        creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
     )
 
 
@@ -93,10 +94,20 @@ def _watch(started: dict[str, subprocess.Popen[bytes]], waiting: dict[str, int],
 def _stop(servers: list[subprocess.Popen[bytes]]) -> None:
     """Each server leads a process group of its own, so its children go with it."""
     for server in servers:
-        with suppress(ProcessLookupError):
-            os.killpg(server.pid, signal.SIGTERM)
+        _signal(server, force=False)
     for server in servers:
         with suppress(subprocess.TimeoutExpired):
             server.wait(15)
-        with suppress(ProcessLookupError, PermissionError):
-            os.killpg(server.pid, signal.SIGKILL)
+        _signal(server, force=True)
+
+
+def _signal(server: subprocess.Popen[bytes], force: bool) -> None:
+    with suppress(OSError):  # it has gone already
+        if sys.platform != "win32":
+            os.killpg(server.pid, signal.SIGKILL if force else signal.SIGTERM)
+        elif force and server.poll() is None:
+            subprocess.run(
+                ["taskkill", "/F", "/T", "/PID", str(server.pid)], capture_output=True, check=False
+            )
+        elif not force:
+            server.send_signal(signal.CTRL_BREAK_EVENT)

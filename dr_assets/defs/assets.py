@@ -1,4 +1,7 @@
-"""One Dagster multi-asset for each step: an asset for every table and model that the step writes."""
+"""One Dagster multi-asset for each step: an asset for every table and model that the step writes.
+
+These run when someone materialises or backfills by hand. The `refresh` job reports on the same assets.
+"""
 
 from collections.abc import Iterator
 from contextlib import closing
@@ -8,17 +11,14 @@ from typing import Any
 import dagster as dg
 from dagster_duckdb import DuckDBResource
 
-from dr_assets.defs import partitions
+from dr_assets.defs import mirror, partitions, results
 from dr_assets.defs.resources import ComputeResource, ProjectResource
-from dr_assets.defs.results import Results
-from dr_assets.defs.specs import asset_spec, check_specs
+from dr_assets.defs.specs import DECLARATION_CHECK, asset_key, asset_spec, check_specs
 from dr_assets.pipeline.execute import execute_all
 from dr_assets.pipeline.project import Facts
 from dr_assets.pipeline.step import Step
 from dr_assets.store.parquet import DeclarationError
-
-REFRESH_TAG = "dr/refresh"
-"""Marks the runs of a refresh, which takes the steps in order."""
+from dr_assets.store.warehouse import fingerprint
 
 
 @cache
@@ -38,18 +38,34 @@ def assets_of(step: Step) -> dg.AssetsDefinition:
         ledger = project.open()
         compute.apply(ledger.project)
         keys = list(context.partition_keys) if step.partitioned else [None]
+        if not keys:
+            raise dg.Failure("None of this run's partitions is registered any more, so nothing was computed.")
         wanted = [partitions.from_key(key) if key else None for key in keys]
-        outcomes = execute_all(ledger, step, wanted, context.run.run_id, REFRESH_TAG not in context.run.tags)
-        results = Results(context, step, ledger.project.warehouse)
+        mirror.forget(context.instance, step)
+        outcomes = execute_all(ledger, step, wanted, context.run.run_id, by_hand=True)
         try:
             with duckdb.get_connection() as connection, closing(outcomes):
-                for partition, outcome in zip(wanted, outcomes, strict=True):
-                    results.add(partition, outcome, connection)
+                for key, partition, outcome in zip(keys, wanted, outcomes, strict=True):
+                    for output in step.outputs:
+                        metadata = results.contents(ledger, step, output, partition, connection)
+                        metadata |= results.remarks(step, output, outcome)
+                        context.add_asset_metadata(metadata, asset_key(step, output), key)
         except DeclarationError as error:
-            yield results.refusal(error)
+            yield dg.AssetCheckResult(
+                **results.verdict(asset_key(step, error.table), DECLARATION_CHECK, str(error))
+            )
             raise
         if "partitions" in step.writes:
             partitions.register(context.instance, Facts(ledger.project).partitions)
-        yield from results.materialisations()
+        checks = [dg.AssetCheckResult(**verdict) for verdict in results.check_results(ledger, step)]
+        for output in step.outputs:
+            asset = asset_key(step, output)
+            versions = [results.data_version(ledger, step, output, partition) for partition in wanted]
+            # Dagster takes one version for a range of partitions. The next refresh gives each its own.
+            yield dg.MaterializeResult(
+                asset_key=asset,
+                data_version=dg.DataVersion(versions[0] if len(versions) == 1 else fingerprint(versions)),
+                check_results=[check for check in checks if check.asset_key == asset],
+            )
 
     return materialise

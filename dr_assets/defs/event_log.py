@@ -5,6 +5,7 @@ most of our steps do.
 """
 
 import os
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
@@ -28,14 +29,42 @@ class EventLog(ConsolidatedSqliteEventLogStorage):
         """Commits go to the write-ahead log, so watching the database file would miss them."""
         return SqlPollingEventWatcher(self)
 
+    @cached_property
+    def _local(self) -> threading.local:
+        return threading.local()
+
+    @cached_property
+    def _schema(self) -> dict[str, set[str]]:
+        """Each table's columns. The stock storage inspects them again for every event."""
+        with self._connect() as connection:
+            found = sqlalchemy.inspect(connection).get_multi_columns()
+        return {table: {column["name"] for column in columns} for (_, table), columns in found.items()}
+
+    @contextmanager
+    def one_transaction(self) -> Iterator[None]:
+        """Commit this thread's events together."""
+        with self._engine.begin() as self._local.connection:
+            try:
+                yield
+            finally:
+                self._local.connection = None
+
     @contextmanager
     def _connect(self) -> Iterator[sqlalchemy.Connection]:
-        with self._engine.begin() as connection:
-            yield connection
+        if shared := getattr(self._local, "connection", None):
+            yield shared
+        else:
+            with self._engine.begin() as connection:
+                yield connection
 
     def has_table(self, table_name: str) -> bool:
-        with self._connect() as connection:
-            return self._engine.dialect.has_table(connection, table_name)
+        return table_name in self._schema
+
+    def has_asset_key_col(self, column_name: str) -> bool:
+        return column_name in self._schema["asset_keys"]
+
+    def _has_asset_key_col_on_connection(self, conn: sqlalchemy.Connection, column_name: str) -> bool:
+        return self.has_asset_key_col(column_name)
 
     def watch(self, run_id: str, cursor: str | None, callback: Any) -> None:
         self._poller.watch_run(run_id, cursor, callback)

@@ -6,8 +6,10 @@ import shutil
 import dagster as dg
 from filelock import FileLock
 
+from dr_assets.defs.postgres import use_own_schema
 from dr_assets.project.folder import Folder
 from dr_assets.store import atomic
+from dr_assets.store.user_cache import url_safe
 
 _CONFIG = """\
 telemetry:
@@ -31,7 +33,7 @@ event_log_storage:
 
 def open_instance(folder: Folder) -> dg.DagsterInstance:
     """Open the instance, creating it if need be, and point `DAGSTER_HOME` at it."""
-    home = folder.dagster_home
+    home = url_safe(folder.root) / folder.dagster_home.name
     home.mkdir(exist_ok=True)
     os.environ["DAGSTER_HOME"] = str(home)
     unfinished = home / ".creating"
@@ -44,6 +46,7 @@ def open_instance(folder: Folder) -> dg.DagsterInstance:
             unfinished.touch()
         if not (home / "dagster.yaml").exists():
             atomic.write_text(home / "dagster.yaml", _CONFIG)
+        use_own_schema(folder)
         instance = dg.DagsterInstance.from_config(str(home))
         # Storages create their databases on first use.
         _ = instance.run_storage, instance.event_log_storage, instance.schedule_storage

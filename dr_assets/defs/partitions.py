@@ -1,7 +1,7 @@
 """Tariff group by season, both registered from the data."""
 
 import re
-from itertools import groupby, pairwise
+from functools import cache
 from urllib.parse import unquote
 
 import dagster as dg
@@ -21,6 +21,7 @@ def _group_key(group: str) -> str:
     return _RESERVED.sub(lambda match: f"%{ord(match[0]):02X}", group)
 
 
+@cache
 def to_key(partition: Partition) -> dg.MultiPartitionKey:
     return dg.MultiPartitionKey({GROUP: _group_key(partition.group), SEASON: partition.season})
 
@@ -30,31 +31,13 @@ def from_key(key: str) -> Partition:
     return Partition(unquote(parts[GROUP]), parts[SEASON])
 
 
-def register(instance: dg.DagsterInstance, partitions: list[Partition]) -> None:
-    """Make the instance's keys those of the data."""
-    for name, keys in (
-        (GROUP, {_group_key(partition.group) for partition in partitions}),
-        (SEASON, {partition.season for partition in partitions}),
-    ):
+def register(instance: dg.DagsterInstance, partitions: list[Partition]) -> list[Partition]:
+    """Make the instance's keys those of the data. Gives every pairing of a group and a season."""
+    groups, seasons = (sorted({each[axis] for each in partitions}) for axis in (0, 1))
+    for name, keys in ((GROUP, {_group_key(group) for group in groups}), (SEASON, set(seasons))):
         known = set(instance.get_dynamic_partitions(name))
         if keys - known:
             instance.add_dynamic_partitions(name, sorted(keys - known))
         for key in known - keys:
             instance.delete_dynamic_partition(name, key)
-
-
-def ranges(instance: dg.DagsterInstance, wanted: list[Partition]) -> list[dg.PartitionKeyRange]:
-    """Few ranges that hold exactly these partitions. A range is a block of groups by seasons."""
-    groups, seasons = (instance.get_dynamic_partitions(name) for name in (GROUP, SEASON))
-    blocks: list[list[str]] = []
-    for before, group in pairwise(["", *map(unquote, groups)]):
-        for inside, run in groupby(seasons, lambda season: (group, season) in wanted):  # noqa: B023
-            span = list(run)
-            if inside and blocks and blocks[-1][1:] == [before, span[0], span[-1]]:
-                blocks[-1][1] = group
-            elif inside:
-                blocks.append([group, group, span[0], span[-1]])
-    return [
-        dg.PartitionKeyRange(to_key(Partition(top, first)), to_key(Partition(bottom, last)))
-        for top, bottom, first, last in blocks
-    ]
+    return [Partition(group, season) for group in groups for season in seasons]

@@ -1,10 +1,13 @@
 """The project, the compute that its shards run on, and DuckDB."""
 
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import Any
 
 import dagster as dg
 from dagster_duckdb import DuckDBResource
 
+from dr_assets.pipeline.progress import Progress
 from dr_assets.pipeline.project import Project
 from dr_assets.pipeline.receipts import Ledger
 from dr_assets.steps.registry import STEPS
@@ -33,9 +36,18 @@ class ComputeResource(dg.ConfigurableResource):
         project.use_compute(**{name: value for name, value in overrides.items() if value})
 
 
-def resources(folder: str) -> dict[str, Any]:
+@dataclass(frozen=True)
+class Terminal:
+    """Where `dr run` wants the job's lines and progress. Under the UI, nobody is listening."""
+
+    say: Callable[[str], None] = field(default=lambda line: None)
+    progress: Progress = field(default_factory=Progress)
+
+
+def resources(folder: str, terminal: Terminal | None = None) -> dict[str, Any]:
     return {
         "project": ProjectResource(folder=folder),
+        "terminal": terminal or Terminal(),
         "compute": ComputeResource(),
         # In memory, reading the Parquet files: no run ever locks warehouse.duckdb.
         "duckdb": DuckDBResource(database=":memory:", connection_config=OFFLINE),

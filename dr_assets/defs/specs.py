@@ -1,10 +1,13 @@
 """What Dagster is told about a step before it runs: its assets, their dependencies and their checks."""
 
+from collections.abc import Mapping
+from functools import cache
 from typing import Any
 
 import dagster as dg
 
 from dr_assets.defs import partitions
+from dr_assets.defs.inputs import keys_read_by
 from dr_assets.pipeline.step import Step
 from dr_assets.steps.registry import STEPS
 from dr_assets.tables import TABLES
@@ -12,6 +15,7 @@ from dr_assets.tables import TABLES
 DECLARATION_CHECK = "matches_declaration"
 
 
+@cache
 def asset_key(step: Step, output: str) -> dg.AssetKey:
     """A table's name; where several steps add to the table, the later ones put their own name first."""
     first = next(each for each in STEPS if output in each.outputs)
@@ -39,26 +43,31 @@ def asset_spec(step: Step, output: str) -> dg.AssetSpec:
         code_version=str(step.version),
         metadata=metadata,
         partitions_def=partitions.PARTITIONS if step.partitioned else None,
-        deps=_dependencies(step),
+        deps=[
+            dg.AssetDep(asset, partition_mapping=dg.AllPartitionMapping() if reach == "all" else None)
+            for asset, reach in dependencies(step).items()
+        ],
     )
 
 
-def _dependencies(step: Step) -> list[dg.AssetDep]:
-    return [
-        dg.AssetDep(
-            asset_key(writer, name),
-            partition_mapping=dg.AllPartitionMapping()
-            if writer.partitioned and name not in step.reads_own
-            else None,
-        )
-        for name in dict.fromkeys(step.inputs)
+@cache
+def dependencies(step: Step) -> dict[dg.AssetKey, str]:
+    """The assets that it rests on, each read `whole`, or in `all` partitions, or in the step's `own`."""
+    # What a step learns from reaches it through the retraining policy, whose verdict is `training`.
+    tables = dict.fromkeys([*step.inputs, *["training"] * bool(step.learns_from)])
+    return dict.fromkeys(keys_read_by(step), "whole") | {
+        asset_key(writer, name): ("own" if name in step.reads_own else "all")
+        if writer.partitioned
+        else "whole"
+        for name in tables
         for writer in STEPS[: STEPS.index(step)]
         if name in writer.outputs and (step.study or not writer.study)
-    ]
+    }
 
 
 def check_specs(step: Step) -> list[dg.AssetCheckSpec]:
     declared = "Columns, types, nulls, allowed values and the key are as declared."
+    described = step.checks if isinstance(step.checks, Mapping) else {}
     return [
         *(
             dg.AssetCheckSpec(
@@ -66,5 +75,8 @@ def check_specs(step: Step) -> list[dg.AssetCheckSpec]:
             )
             for table in step.writes
         ),
-        *(dg.AssetCheckSpec(name, asset=asset_key(step, step.outputs[0])) for name in step.checks),
+        *(
+            dg.AssetCheckSpec(name, asset=asset_key(step, step.outputs[0]), description=described.get(name))
+            for name in step.checks
+        ),
     ]

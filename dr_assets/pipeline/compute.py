@@ -3,18 +3,20 @@
 import ctypes
 import gc
 import os
+import pickle
+import signal
 import sys
 import threading
 import time
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from importlib import import_module
 from typing import Any
 
 import pyarrow as pa
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from dr_assets.errors import UserError
 from dr_assets.project.sections.operations import Compute
@@ -27,25 +29,29 @@ _WORKER_ENVIRONMENT = {
     "MALLOC_TRIM_THRESHOLD_": str(256 << 20),
     "ARROW_DEFAULT_MEMORY_POOL": "system",
 }
+_POOLS: dict[int, Any] = {}
+# Dask warns of a submission above 10 MB.
+_SMALL_BYTES, _PIECE_BYTES = 100_000, 4_000_000
 
 
 def map_tasks(
     compute: Compute, task: Callable[..., Any], items: Sequence[Any], **shared: Any
 ) -> Iterator[Any]:
     """Yield `task(item, **shared)` in order, keeping only a few results in memory at a time."""
-    calls = (_Call(task, item, shared) for item in items)
     if compute.scheduler:
         client = _dask_client(compute.scheduler)
         width, submit = max(sum(client.nthreads().values()), 1), partial(client.submit, pure=False)
+        send = partial(_send_once, client)
     elif (width := _local_width(compute)) > 1 and len(items) > 1:
-        submit = _local_pool(width).submit
+        submit, send = partial(_submit_locally, width), partial(_send_once, None)
     else:
-        yield from (call.run() for call in calls)
+        yield from (_run(task, item, shared) for item in items)
         return
+    common = send((task, shared))
     pending: deque[Any] = deque()
     try:
-        for call in calls:
-            pending.append(submit(call.run))
+        for item in items:
+            pending.append(submit(_run_pickled, len(common), *common, *send(item)))
             if len(pending) > 2 * width:
                 yield pending.popleft().result()
         while pending:
@@ -53,6 +59,12 @@ def map_tasks(
     finally:
         for future in pending:
             future.cancel()
+
+
+def stop_workers() -> None:
+    """End the local workers at once, whatever they are doing."""
+    for pool in _POOLS.values():
+        pool.shutdown(kill_workers=True)
 
 
 def restart_workers(compute: Compute) -> None:
@@ -68,16 +80,47 @@ def release_memory() -> None:
         libc.malloc_trim(0)
 
 
-class _Call:
-    """Opaque to Dask, which would otherwise search the arguments for tasks of its own."""
+def _send_once(client: Any, value: Any) -> list[Any]:
+    """A value's pickle, in pieces. On Dask, large pieces become tasks of their own, which others refer to.
 
-    def __init__(self, task: Callable[..., Any], item: Any, shared: dict[str, Any]) -> None:
-        self.task, self.item, self.shared = task, item, shared
+    Unlike scattered data, the scheduler can make them again when it loses a worker.
+    """
+    import cloudpickle
 
-    def run(self) -> Any:
-        # One thread everywhere keeps sums in one order, so results do not depend on where they ran.
-        with threadpool_limits(1):
-            return self.task(self.item, **self.shared)
+    pickled = cloudpickle.dumps(value, protocol=5)
+    if client is None or len(pickled) < _SMALL_BYTES:
+        return [pickled]
+    starts = range(0, len(pickled), _PIECE_BYTES)
+    return [client.submit(bytes, pickled[start : start + _PIECE_BYTES], pure=False) for start in starts]
+
+
+def _run_pickled(common: int, *pieces: bytes) -> Any:
+    task, shared = pickle.loads(b"".join(pieces[:common]))
+    return _run(task, pickle.loads(b"".join(pieces[common:])), shared)
+
+
+def _run(task: Callable[..., Any], item: Any, shared: dict[str, Any]) -> Any:
+    # One thread everywhere keeps sums in one order, so results do not depend on where they ran.
+    with _thread_pools(len(sys.modules)).limit(limits=1):
+        return task(item, **shared)
+
+
+@lru_cache(maxsize=1)
+def _thread_pools(modules_loaded: int) -> ThreadpoolController:
+    """Searching for them takes longer than a small task, and only an import can add one."""
+    return ThreadpoolController()
+
+
+def _submit_locally(width: int, *call: Any) -> Any:
+    pool = _local_pool(width)
+    if sys.platform == "win32":
+        return pool.submit(*call)
+    # Workers start here and inherit the mask, so Ctrl+C is left to this process even while they load.
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        return pool.submit(*call)
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _local_width(compute: Compute) -> int:
@@ -91,9 +134,10 @@ def _local_pool(width: int) -> Any:
 
     # loky replaces a worker that has grown, which here only means that it loaded a large library.
     warnings.filterwarnings("ignore", "A worker (was restarted|stopped) while some jobs")
-    return loky.get_reusable_executor(
+    _POOLS[width] = loky.get_reusable_executor(
         width, timeout=60, env=_WORKER_ENVIRONMENT, initializer=_prepare_worker, initargs=(os.getpid(),)
     )
+    return _POOLS[width]
 
 
 def _prepare_worker(parent: int) -> None:
@@ -102,6 +146,7 @@ def _prepare_worker(parent: int) -> None:
             time.sleep(0.2)
         os._exit(1)
 
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=exit_with_parent, daemon=True).start()
     import_module("dr_assets.pipeline.shard")
     gc.freeze()

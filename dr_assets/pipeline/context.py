@@ -1,9 +1,10 @@
 """What a running step may do. Every read goes on its receipt, and nothing is stored until it returns."""
 
 import json
+import time
 import uuid
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -44,6 +45,7 @@ class Context:
         self.outcome = Outcome()
         self.parts: dict[str, list[ParquetFile]] = {table: [] for table in step.writes}
         self._ledger, self._step, self._draft = ledger, step, draft
+        self._fit_began = time.monotonic()
         self._frames: dict[str, list[pd.DataFrame]] = {table: [] for table in step.writes}
 
     def read(
@@ -98,7 +100,9 @@ class Context:
 
     def map(self, task: Callable[..., Any], items: Sequence[Any], **shared: Any) -> Iterator[Any]:
         """Yield `task(item, **shared)` for each item, in order. `task` is a module-level function."""
-        return map_tasks(self.settings.compute, task, items, **shared)
+        return self.project.progress.count(
+            map_tasks(self.settings.compute, task, items, **shared), len(items)
+        )
 
     def map_write(
         self, task: Callable[..., Mapping[str, Any]], items: Sequence[Any], **shared: Any
@@ -135,7 +139,8 @@ class Context:
         """Track a fit in MLflow. `fit.register` is one of the step's declared models."""
         if fit.register and fit.register not in self._step.models:
             raise KeyError(f"step {self._step.name} does not declare the model {fit.register}")
-        self.outcome.fits.append(fit)
+        began, self._fit_began = self._fit_began, time.monotonic()
+        self.outcome.fits.append(replace(fit, seconds=fit.seconds or self._fit_began - began))
 
     def champion(self, model: str, partition: Partition | None = None) -> Any:
         """Load a model by its champion alias; None if its step fitted none."""

@@ -5,12 +5,13 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 
-from dr_assets.pipeline.compute import release_memory
+from dr_assets.pipeline.compute import release_memory, stop_workers
 from dr_assets.pipeline.context import Context, Outcome
 from dr_assets.pipeline.plan import applies, stale_work
 from dr_assets.pipeline.project import Facts
 from dr_assets.pipeline.receipts import Ledger, registered_name
 from dr_assets.pipeline.step import Step, with_upstream
+from dr_assets.store.champions import FINGERPRINT_TAG
 from dr_assets.store.warehouse import Partition, Slot, slot_name
 
 
@@ -42,11 +43,20 @@ def execute_all(
     ledger: Ledger, step: Step, partitions: Sequence[Partition | None], run_id: str, by_hand: bool
 ) -> Generator[Outcome, None, None]:
     run = partial(execute, ledger, step, run_id=run_id, by_hand=by_hand)
-    if not step.overlaps:
-        yield from map(run, partitions)
-        return
+    ledger.project.progress.begin(f"{step.group}: {step.name}", len(partitions))
     with ThreadPoolExecutor(2) as threads:
-        yield from threads.map(run, partitions)
+        outcomes = threads.map(run, partitions) if step.overlaps else map(run, partitions)
+        try:
+            for outcome in outcomes:
+                ledger.project.progress.finish_partition()
+                yield outcome
+        except BaseException as error:
+            threads.shutdown(wait=False, cancel_futures=True)
+            if not isinstance(error, Exception | GeneratorExit):
+                stop_workers()  # an interrupt must not wait for their tasks
+            raise
+        finally:
+            ledger.project.progress.end()
 
 
 def _track(context: Context, step: Step, run_id: str) -> None:
@@ -57,11 +67,11 @@ def _track(context: Context, step: Step, run_id: str) -> None:
         "season": context.season,
         "labels": context.labels,
         "dagster_run": run_id,
-        "input_fingerprint": context.receipt.input_fingerprint,
+        FINGERPRINT_TAG: context.receipt.input_fingerprint,
     }
     for fit in context.outcome.fits:
         if fit.register:
             context.receipt.models_written.append(fit.register)
             fit = replace(fit, register=registered_name(fit.register, context.partition))
         name = " ".join([step.group, fit.method, *(context.partition or ())])
-        context.project.tracker.log(fit, name, tags)
+        context.project.tracker.log(fit, name, tags, step.description)

@@ -8,7 +8,9 @@ from filelock import Timeout
 from dr_assets.errors import UserError
 from dr_assets.pipeline.project import Facts, Project
 from dr_assets.pipeline.receipts import Ledger
+from dr_assets.pipeline.seal import Seal
 from dr_assets.pipeline.step import Step
+from dr_assets.store.tracking import LostModel
 from dr_assets.store.warehouse import Partition, slot_name
 
 
@@ -33,23 +35,50 @@ def stale_work(ledger: Ledger, steps: list[Step]) -> Iterator[tuple[Step, Partit
 def staleness(ledger: Ledger, steps: list[Step]) -> list[str]:
     """A warning for whoever reads these steps' outputs without running them first."""
     try:
-        stale = any(stale_work(ledger, steps))
+        stale = not Seal(ledger).holds(steps) and any(stale_work(ledger, steps))
     except UserError as error:
         return [str(error)]
     return ["Some results are missing, or older than the inputs or settings. Run `dr run`."] if stale else []
 
 
 def is_up_to_date(ledger: Ledger, steps: list[Step]) -> bool:
+    """Whether a refresh would find nothing to compute or remove."""
     facts = Facts(ledger.project)
-    return not any(stale_work(ledger, steps)) and all(
-        ledger.slots(step) <= {slot_name(step.name, each) for each in targets(facts, step)} for step in steps
-    )
+    if not Seal(ledger).holds(steps) and any(stale_work(ledger, steps)):
+        return False
+    for step in steps:
+        wanted = targets(facts, step)
+        if not ledger.slots(step) <= {slot_name(step.name, each) for each in wanted}:
+            return False
+        if not all(ledger.is_stored(step, each) and not _lost_models(ledger, step, each) for each in wanted):
+            return False
+    return True
+
+
+def _lost_models(ledger: Ledger, step: Step, partition: Partition | None) -> list[str]:
+    notes = []
+    for name in ledger.models(step, partition):
+        try:
+            ledger.project.tracker.champion(name)
+        except LostModel as lost:
+            notes.append(f"The model {lost.name} {lost.reason}, so it is fitted again.")
+    return notes
+
+
+def rollbacks(ledger: Ledger, steps: list[Step]) -> list[str]:
+    """A note for each model whose champion is not its newest fit."""
+    return [
+        f"The model {name} is served at version {served.version}, where its `champion` alias was moved. "
+        "Its next fit moves the alias on."
+        for name, served in ledger.moved_champions(steps).items()
+        if served
+    ]
 
 
 @contextmanager
 def run_lock(project: Project, say: Callable[[str], None]) -> Iterator[None]:
     """One refresh at a time. The system releases the lock of a process that is killed."""
-    lock = project.warehouse.lock("run")
+    lock = project.warehouse.lock("run", reentrant=True)
     try:
         lock.acquire(timeout=0)
     except Timeout:
@@ -66,12 +95,14 @@ def refresh(
     chosen: list[Step],
     materialise: Callable[[Step, list[Partition | None]], None],
     say: Callable[[str], None],
+    judged: Callable[[Step], None] = lambda step: None,
 ) -> int:
     """Bring the chosen steps up to date and count the work done.
 
     Each step is judged after those before it have run, so an unchanged result stops the ripple.
+    `judged` is then called with it, whether or not it was chosen or ran.
     """
-    project, done = ledger.project, 0
+    project, done, seal = ledger.project, 0, Seal(ledger)
     facts = Facts(project)
     for step in ledger.steps:
         if step not in chosen:
@@ -79,6 +110,7 @@ def refresh(
                 _drop_stale_study(ledger, facts, step, say)
             elif step.partitioned:
                 _drop_slots(ledger, step, keep=list(facts.partitions))
+            judged(step)
             continue
         lack = step.needs(facts)
         group = [each for each in chosen if each.group == step.group]
@@ -86,15 +118,24 @@ def refresh(
             say(f"{step.group}: skipped, it needs {lack}.")
         wanted = targets(facts, step)
         _drop_slots(ledger, step, keep=wanted)
-        if stale := [partition for partition in wanted if not ledger.is_fresh(step, partition)]:
+        if stale := [partition for partition in wanted if _must_run(ledger, step, partition, say)]:
             materialise(step, stale)
             done += len(stale)
             facts = Facts(project)
         ledger.drop_superseded(step)
+        judged(step)
     if all(step in chosen or step.study for step in ledger.steps):
         for slot in ledger.retired():
             ledger.discard(slot)
+    seal.affix(chosen)
     return done
+
+
+def _must_run(ledger: Ledger, step: Step, partition: Partition | None, say: Callable[[str], None]) -> bool:
+    lost = _lost_models(ledger, step, partition)
+    for note in lost:
+        say(note)
+    return bool(lost) or not ledger.is_fresh(step, partition)
 
 
 def _drop_stale_study(ledger: Ledger, facts: Facts, step: Step, say: Callable[[str], None]) -> None:

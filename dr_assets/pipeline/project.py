@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from dr_assets.meters.calendar import Calendar
+from dr_assets.pipeline.progress import Progress
 from dr_assets.project.folder import Folder
 from dr_assets.project.settings import load_settings
 from dr_assets.store.catalogue import ensure_catalogue
@@ -28,6 +29,7 @@ class Project:
         )
         self.warehouse = Warehouse(self.folder.warehouse)
         self.tracker = Tracker(self.folder)
+        self.progress = Progress()
         self.labels = "simulated" if self.settings.simulated else "measured"
         """The `labels` of outcomes taken from this project's readings."""
         if needs_upgrade(self.folder.warehouse):

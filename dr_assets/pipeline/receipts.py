@@ -1,6 +1,7 @@
 """A receipt records what a step read and wrote. The step is fresh while all of that still holds."""
 
 import json
+import os
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
@@ -8,13 +9,15 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from dr_assets.pipeline.project import Project
+from dr_assets.pipeline.project import Facts, Project
 from dr_assets.pipeline.step import Step, with_upstream
 from dr_assets.store import atomic
+from dr_assets.store.champions import Champion
 from dr_assets.store.parquet import Where
+from dr_assets.store.parsed_files import ParsedFiles
 from dr_assets.store.warehouse import Partition, Warehouse, fingerprint, safe_name, slot_name
 
-_ALWAYS_RELEVANT = {
+ALWAYS_RELEVANT = {
     "timezone",
     "holidays",
     "extra_holidays",
@@ -118,12 +121,14 @@ class Ledger:
     def __init__(self, project: Project, steps: list[Step]) -> None:
         self.project, self.steps = project, steps
         self._folder = project.folder.warehouse / "_receipts"
+        self._parsed = ParsedFiles[Receipt]()
+        self._answers: dict[str, str] = {}
 
     def recipe(self, step: Step) -> str:
         """Everything that shapes a step's outputs apart from the rows that it reads."""
         # A learning step ignores changes to its rows, so it must itself notice what would cause them.
         sources = with_upstream([step], self.steps) if step.learns_from else [step]
-        sections = _ALWAYS_RELEVANT.union(*(source.settings for source in sources))
+        sections = ALWAYS_RELEVANT.union(*(source.settings for source in sources))
         return fingerprint(
             {
                 "versions": {source.name: source.version for source in sources},
@@ -137,10 +142,7 @@ class Ledger:
         )
 
     def load(self, slot: str) -> Receipt | None:
-        try:
-            return Receipt(**json.loads(self._path(slot).read_text("utf-8")))
-        except FileNotFoundError:
-            return None
+        return self._parsed.get(self._path(slot), lambda fields: Receipt(**fields))
 
     def save(self, slot: str, receipt: Receipt) -> None:
         atomic.write_text(self._path(slot), json.dumps(asdict(receipt)))
@@ -151,7 +153,7 @@ class Ledger:
 
     def slots(self, step: Step) -> set[str]:
         """Every slot in which the step has left something."""
-        names = {path.stem for path in self._folder.glob("*.json")}
+        names = set(self._receipted())
         names = names.union(*(self.project.warehouse.slot_names(table) for table in step.writes))
         return {name for name in names if _writer(name) == step.name}
 
@@ -169,51 +171,82 @@ class Ledger:
     def retired(self) -> list[str]:
         """The slots with a receipt from a step that no longer exists."""
         names = {step.name for step in self.steps}
-        return sorted(path.stem for path in self._folder.glob("*.json") if _writer(path.stem) not in names)
+        return [slot for slot in self._receipted() if _writer(slot) not in names]
 
     def model_digest(self, model: str, partition: Partition | None) -> str | None:
-        """Stands for a model's current fit; None if there is none."""
+        """Stands for the version of a model that is served; None if its step fitted none."""
         writer = next((step for step in self.steps if model in step.models), None)
-        if writer is None:
-            return None
-        receipt = self.load(slot_name(writer.name, partition))
+        receipt = self.load(slot_name(writer.name, partition)) if writer else None
         if receipt is None:
             earlier = (
                 self.load(slot) for slot in self.retired() if slot == slot_name(_writer(slot), partition)
             )
             receipt = next((each for each in earlier if each and model in each.models_written), None)
-        return receipt.input_fingerprint if receipt and model in receipt.models_written else None
+        if receipt is None or model not in receipt.models_written:
+            return None
+        served = self.project.tracker.served(registered_name(model, partition))
+        return served.fingerprint if served else "lost"
 
-    def warnings(self, before: Step | None = None) -> list[FailedCheck]:
-        """The checks that failed when each step last ran, in running order, each sentence once."""
-        steps = self.steps[: self.steps.index(before)] if before else self.steps
-        slots = sorted(path.stem for path in self._folder.glob("*.json"))
+    def models(self, step: Step, partition: Partition | None) -> dict[str, str]:
+        """The registered names of the models that the step last fitted, each with that fit's fingerprint."""
+        receipt = self.load(slot_name(step.name, partition)) if step.models else None
+        if receipt is None:
+            return {}
+        return {
+            registered_name(model, partition): receipt.input_fingerprint for model in receipt.models_written
+        }
+
+    def moved_champions(self, steps: list[Step]) -> dict[str, Champion | None]:
+        """These steps' models whose alias has left their newest fit: rolled back, or (None) deleted."""
+        partitions, moved = Facts(self.project).partitions, {}
+        for step in steps:
+            for partition in partitions if step.partitioned else [None]:
+                for name, newest in self.models(step, partition).items():
+                    served = self.project.tracker.served(name)
+                    if served is None or served.fingerprint != newest:
+                        moved[name] = served
+        return moved
+
+    def failed_checks(self, step: Step) -> list[FailedCheck]:
+        """Those of the step's last run on each partition, each sentence once."""
         found = (
             FailedCheck(name, sentence, step.group)
-            for step in steps
-            if step.checks
-            for slot in slots
+            for slot in (self._receipted() if step.checks else ())
             if _writer(slot) == step.name and (receipt := self.load(slot))
             for name, sentence in receipt.checks.items()
             if sentence
         )
         return list(dict.fromkeys(found))
 
-    def is_fresh(self, step: Step, partition: Partition | None) -> bool:
-        name, warehouse = slot_name(step.name, partition), self.project.warehouse
+    def warnings(self, before: Step | None = None) -> list[FailedCheck]:
+        """The failed checks of all steps, or of those before one, in running order."""
+        steps = self.steps[: self.steps.index(before)] if before else self.steps
+        return list(dict.fromkeys(failed for step in steps for failed in self.failed_checks(step)))
+
+    def is_stored(self, step: Step, partition: Partition | None) -> bool:
+        """Whether the tables are still as the step left them."""
+        name = slot_name(step.name, partition)
         receipt = self.load(name)
+        for table in step.writes:
+            slot = self.project.warehouse.slot(table, name)
+            if receipt is None or slot is None or slot.digest != receipt.tables_written.get(table):
+                return False
+            if not all(file.exists() for file in slot.files):
+                return False
+        return receipt is not None
+
+    def is_fresh(self, step: Step, partition: Partition | None) -> bool:
+        receipt = self.load(slot_name(step.name, partition))
         if receipt is None or receipt.recipe != self.recipe(step):
             return False
         if set(step.checks) != set(receipt.checks):
             return False
         if receipt.warnings_read and receipt.warnings_read != fingerprint(self.warnings(before=step)):
             return False
-        for table in step.writes:
-            slot = warehouse.slot(table, name)
-            if slot is None or slot.digest != receipt.tables_written.get(table):
-                return False
-            if not all(file.exists() for file in slot.files):
-                return False
+        if not self.is_stored(step, partition):
+            return False
+        if not all(self.project.tracker.served(model) for model in self.models(step, partition)):
+            return False
         for key, digest in receipt.models_read.items():
             model, owner = json.loads(key)
             if self.model_digest(model, Partition(*owner) if owner else None) != digest:
@@ -222,9 +255,19 @@ class Ledger:
 
     def _still_holds(self, read: dict[str, Any]) -> bool:
         query, warehouse = Query(**read["query"]), self.project.warehouse
-        if query.files_digest(warehouse) == read["files"]:
+        if (files := query.files_digest(warehouse)) == read["files"]:
             return True
-        return "rows" in read and rows_digest(query.rows(warehouse)) == read["rows"]
+        if "rows" not in read:
+            return False
+        # Many partitions ask the same question of the same files.
+        asked = fingerprint([read["query"], files])
+        if asked not in self._answers:
+            self._answers[asked] = rows_digest(query.rows(warehouse))
+        return bool(self._answers[asked] == read["rows"])
+
+    def _receipted(self) -> list[str]:
+        names = os.listdir(self._folder) if self._folder.exists() else []  # noqa: PTH208 (many times quicker)
+        return sorted(name.removesuffix(".json") for name in names if name.endswith(".json"))
 
     def _path(self, slot: str) -> Path:
         return self._folder / f"{slot}.json"

@@ -1,25 +1,35 @@
 """MLflow runs and the model registry."""
 
+import inspect
 import logging
 import math
 import os
 import pickle
 import tempfile
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 from dr_assets.errors import UserError
 from dr_assets.project.folder import Folder
 from dr_assets.store import model_file
-from dr_assets.store.tracking_store import local_store, remote_uri, store_identity
+from dr_assets.store.champions import CHAMPION, Champion, local_champions, registry_champion
+from dr_assets.store.tracking_store import check_reachable, local_store, remote_uri, store_identity
+from dr_assets.store.user_cache import url_safe
 
-CHAMPION = "champion"
-EXPERIMENT = "dr-assets"
+_DESCRIPTION = "mlflow.note.content"
+
+
+class LostModel(UserError):
+    """The registry no longer gives a model that was fitted."""
+
+    def __init__(self, name: str, reason: str) -> None:
+        super().__init__(f"The model {name} {reason}. Fit it again with `dr run`.")
+        self.name, self.reason = name, reason
 
 
 @dataclass(frozen=True)
@@ -44,6 +54,8 @@ class Tracker:
         self._folder = folder
         # Projects share a remote registry, so there a model's name carries its project's.
         self._prefix = f"{folder.root.name}." if remote_uri() else ""
+        self._champions: dict[str, Champion | None] = {}
+        self._experiments: dict[str, str] = {}
 
     @cached_property
     def identity(self) -> str:
@@ -58,34 +70,32 @@ class Tracker:
 
         logging.getLogger("mlflow").setLevel(logging.ERROR)
         logging.getLogger("alembic").setLevel(logging.ERROR)
+        check_reachable()
         uri = remote_uri() or local_store(self._folder)
-        return mlflow.MlflowClient(uri, uri)
+        try:
+            return mlflow.MlflowClient(uri, uri)
+        except mlflow.exceptions.MlflowException as error:
+            if "out-of-date database schema" not in str(error):
+                raise
+            raise UserError(
+                "Another version of MLflow wrote the models' database. Back it up, then run "
+                f'`mlflow db upgrade "{uri if not remote_uri() else "$MLFLOW_TRACKING_URI"}"`.'
+            ) from None
 
-    @cached_property
-    def _experiment(self) -> str:
-        from mlflow.exceptions import MlflowException
-
-        name = self._prefix + EXPERIMENT
-        if self.client.get_experiment_by_name(name) is None:
-            location = None if remote_uri() else (self._folder.mlruns / "artifacts").as_uri()
-            try:
-                # Untagged, MLflow opens the experiment on its views for language models.
-                self.client.create_experiment(
-                    name, location, {"mlflow.experimentKind": "custom_model_development"}
-                )
-            except MlflowException as error:
-                if error.error_code != "RESOURCE_ALREADY_EXISTS":
-                    raise
-        return str(self.client.get_experiment_by_name(name).experiment_id)
-
-    def log(self, fit: Fit, name: str, tags: Mapping[str, str]) -> None:
+    def log(self, fit: Fit, name: str, tags: Mapping[str, str], description: str = "") -> None:
+        """Track a fit that has just ended, in the experiment of `tags["system"]`."""
         client = self.client
         from mlflow.entities import Metric, Param
 
-        run = client.create_run(
-            self._experiment, run_name=name, tags={**tags, "method": fit.method, **fit.tags}
-        )
+        about = None if fit.model is None else inspect.cleandoc(type(fit.model).__doc__ or "")
+        description = "\n\n".join(filter(None, [description, about]))[:5000]
         now = int(time.time() * 1000)
+        run = client.create_run(
+            self._experiment(tags.get("system", "")),
+            start_time=now - math.ceil(1000 * (fit.seconds or 0)),
+            run_name=name,
+            tags={**tags, "method": fit.method, _DESCRIPTION: description, **fit.tags},
+        )
         series = {**{key: [value] for key, value in fit.metrics.items()}, **fit.curves}
         points = [
             Metric(key, float(value), now, step)
@@ -96,48 +106,88 @@ class Tracker:
         params = [Param(key, str(value)) for key, value in fit.params.items()]
         client.log_batch(run.info.run_id, metrics=points, params=params)
         if fit.model is not None:
-            self._log_model(run.info.run_id, fit.model)
-        client.set_terminated(run.info.run_id)
+            with tempfile.TemporaryDirectory() as scratch:
+                folder = model_file.save(fit.model, fit.example, Path(scratch))
+                client.log_artifacts(run.info.run_id, str(folder), "model")
+        client.set_terminated(run.info.run_id, end_time=now)
         if fit.register:
-            self._promote(self._prefix + fit.register, run.info)
+            self._promote(self._prefix + fit.register, run.info, description)
+            self.forget_champions()
+
+    def served(self, name: str) -> Champion | None:
+        """The version that holds the champion alias. Remembered until the next fit is registered."""
+        if name not in self._champions:
+            local = self._local_champions
+            self._champions[name] = (
+                registry_champion(self.client, self._prefix + name) if local is None else local.get(name)
+            )
+        return self._champions[name]
+
+    def forget_champions(self) -> None:
+        self._champions.clear()
+        vars(self).pop("_local_champions", None)
 
     def champion(self, name: str) -> Any:
-        """The registered model that holds the champion alias."""
-        client = self.client
-        from mlflow.exceptions import MlflowException
-
+        """That version's model, loaded."""
+        if (served := self.served(name)) is None:
+            raise LostModel(self._prefix + name, f"has no `{CHAMPION}` version in MLflow")
         try:
-            served = client.get_model_version_by_alias(self._prefix + name, CHAMPION)
-            with tempfile.TemporaryDirectory() as scratch:
-                path = client.download_artifacts(served.run_id, f"model/data/{model_file.FILE_NAME}", scratch)
-                return pickle.loads(Path(path).read_bytes())
-        except (MlflowException, OSError) as error:
-            raise UserError(
-                f"MLflow has no loadable `{CHAMPION}` version of the model {self._prefix + name} ({error}). "
-                "Fit it with `dr run --retrain`."
-            ) from None
+            return pickle.loads(self._pickled(served))
+        except Exception as error:  # unpickling runs the classes' own code, which may raise anything
+            check_reachable()
+            reason = f"no longer loads ({type(error).__name__}: {error})"
+            raise LostModel(self._prefix + name, reason) from None
 
-    def _log_model(self, run_id: str, model: Any) -> None:
-        import mlflow.pyfunc
+    @cached_property
+    def _local_champions(self) -> dict[str, Champion] | None:
+        return None if remote_uri() else local_champions(self._folder.mlruns)
+
+    def _pickled(self, served: Champion) -> bytes:
+        if served.folder:
+            return (served.folder / "data" / model_file.FILE_NAME).read_bytes()
+        store = self.client.tracking_uri
+        from mlflow.artifacts import download_artifacts
 
         with tempfile.TemporaryDirectory() as scratch:
-            data, folder = Path(scratch, model_file.FILE_NAME), Path(scratch, "model")
-            data.write_bytes(pickle.dumps(model, protocol=5))
-            mlflow.pyfunc.save_model(
-                str(folder),
-                loader_module=model_file.__name__,
-                data_path=str(data),
-                pip_requirements=[f"dr-assets=={version('dr-assets')}"],
-            )
-            self.client.log_artifacts(run_id, str(folder), "model")
+            file = f"{served.source}/data/{model_file.FILE_NAME}"
+            return Path(download_artifacts(file, dst_path=scratch, tracking_uri=store)).read_bytes()
 
-    def _promote(self, name: str, run: Any) -> None:
-        from mlflow.exceptions import MlflowException
+    def _experiment(self, system: str) -> str:
+        if system not in self._experiments:
+            self._experiments[system] = self._open_experiment(f"{self._prefix}dr-assets-{system}".rstrip("-"))
+        return self._experiments[system]
 
-        try:
-            self.client.create_registered_model(name)
-        except MlflowException as error:
-            if error.error_code != "RESOURCE_ALREADY_EXISTS":
-                raise
-        newest = self.client.create_model_version(name, f"{run.artifact_uri}/model", run.run_id)
-        self.client.set_registered_model_alias(name, CHAMPION, newest.version)
+    def _open_experiment(self, name: str) -> str:
+        client = self.client
+        found = client.get_experiment_by_name(name)
+        if found is not None and found.lifecycle_stage == "active":
+            return str(found.experiment_id)
+        if found is not None:
+            # A deleted experiment keeps its name, and only a live one can be renamed.
+            client.restore_experiment(found.experiment_id)
+            client.rename_experiment(found.experiment_id, f"{name} (deleted, {found.experiment_id})")
+            client.delete_experiment(found.experiment_id)
+        location = None if remote_uri() else (url_safe(self._folder.root) / "mlruns" / "artifacts").as_uri()
+        with _unless_it_exists():
+            # Untagged, MLflow opens the experiment on its views for language models.
+            client.create_experiment(name, location, {"mlflow.experimentKind": "custom_model_development"})
+        return str(client.get_experiment_by_name(name).experiment_id)
+
+    def _promote(self, name: str, run: Any, description: str) -> None:
+        client = self.client
+        with _unless_it_exists():
+            client.create_registered_model(name, description=description)
+        source = f"{run.artifact_uri}/model"
+        newest = client.create_model_version(name, source, run.run_id, description=description)
+        client.set_registered_model_alias(name, CHAMPION, newest.version)
+
+
+@contextmanager
+def _unless_it_exists() -> Iterator[None]:
+    from mlflow.exceptions import MlflowException
+
+    try:
+        yield
+    except MlflowException as error:
+        if error.error_code != "RESOURCE_ALREADY_EXISTS":
+            raise

@@ -1,18 +1,19 @@
 """Where MLflow keeps its records: a server that the environment names, or a database in the project."""
 
 import os
+import shutil
 import sqlite3
-import urllib.error
 import urllib.parse
-import urllib.request
 import uuid
-from contextlib import closing
+from contextlib import closing, suppress
+from pathlib import Path
 
 from filelock import FileLock
 
 from dr_assets.errors import UserError
 from dr_assets.project.folder import Folder
 from dr_assets.store import atomic
+from dr_assets.store.user_cache import url_safe, user_cache
 
 _PATH_COLUMNS = (
     ("experiments", "artifact_location"),
@@ -31,10 +32,13 @@ def check_reachable() -> None:
     address = urllib.parse.urlsplit(remote_uri() or "")
     if address.scheme not in ("http", "https"):
         return
+    from urllib.error import HTTPError
+    from urllib.request import urlopen
+
     shown = address._replace(netloc=address.netloc.rpartition("@")[2]).geturl().rstrip("/")
     try:
-        urllib.request.urlopen(f"{shown}/health", timeout=5).close()
-    except urllib.error.HTTPError as error:
+        urlopen(f"{shown}/health", timeout=5).close()
+    except HTTPError as error:
         if error.code >= 500:
             raise _unreachable(shown, error) from None
     except (OSError, ValueError) as error:
@@ -65,24 +69,43 @@ def store_identity(folder: Folder) -> str:
 
 def local_store(folder: Folder) -> str:
     """The URI of the project's database, created once and told where the folder now is."""
-    database, location = folder.mlruns / "mlflow.db", folder.mlruns / "location"
-    here = folder.mlruns.as_uri()
+    mlruns = url_safe(folder.root) / "mlruns"
+    database, location, here = mlruns / "mlflow.db", mlruns / "location", mlruns.as_uri()
     with _lock(folder, "database"):
         if not database.exists():
             # Migrations are not one transaction: a kill would leave a database that never opens.
-            draft = folder.mlruns / f"draft-{uuid.uuid4().hex}.db"
-            import mlflow
-
-            mlflow.MlflowClient(_sqlite_uri(str(draft)), _sqlite_uri(str(draft))).search_registered_models()
+            draft = mlruns / f"draft-{uuid.uuid4().hex}.db"
+            _create(draft)
             draft.replace(database)
-            for leftover in folder.mlruns.glob("draft-*"):
-                leftover.unlink()
+            for leftover in mlruns.glob("draft-*"):
+                with suppress(PermissionError):  # Windows, while MLflow still has it open
+                    leftover.unlink()
         before = location.read_text("utf-8") if location.exists() else None
         if before != here:
             if before:
                 _relocate(str(database), before, here)
             atomic.write_text(location, here)
     return _sqlite_uri(str(database))
+
+
+def _create(database: Path) -> None:
+    """MLflow takes seconds to build an empty database, so a copy is kept for the user's next project."""
+    import mlflow
+
+    name = f"mlflow-{mlflow.__version__}.db"
+    try:
+        shutil.copyfile(user_cache() / name, database)
+    except OSError:
+        built = database.with_suffix(".new")
+        mlflow.MlflowClient(_sqlite_uri(str(built)), _sqlite_uri(str(built))).search_registered_models()
+        shutil.copyfile(built, database)
+        with suppress(OSError):
+            kept = Path(shutil.copyfile(built, user_cache() / database.name))
+            atomic.flush(kept)
+            kept.replace(kept.with_name(name))
+    with closing(sqlite3.connect(database)) as connection, connection:
+        artifacts = (database.parent / "artifacts").as_uri()
+        connection.execute("UPDATE experiments SET artifact_location = ?", [artifacts])
 
 
 def _sqlite_uri(path: str) -> str:

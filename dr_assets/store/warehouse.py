@@ -2,12 +2,14 @@
 
 import hashlib
 import json
+import os
 import re
 import shutil
 import uuid
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,6 +19,7 @@ from filelock import FileLock, Timeout
 from dr_assets.store import atomic
 from dr_assets.store.format import check_format, columns_file, record_format
 from dr_assets.store.parquet import ParquetFile, Where, add_columns, has_columns, read_parts, write_part
+from dr_assets.store.parsed_files import ParsedFiles
 from dr_assets.tables import TABLES
 from dr_assets.tables.declare import Table
 
@@ -38,7 +41,7 @@ class Slot:
     def rows(self) -> int:
         return sum(part.rows for part in self.parts)
 
-    @property
+    @cached_property
     def digest(self) -> str:
         return fingerprint([part.digest for part in self.parts])
 
@@ -64,6 +67,7 @@ class Warehouse:
     def __init__(self, root: Path) -> None:
         check_format(root)
         self.root = root
+        self._manifests = ParsedFiles[Slot]()
 
     def prepare(self) -> None:
         """Tidy up after a run that was killed, and give every table its declared columns.
@@ -88,9 +92,9 @@ class Warehouse:
                         columns.parent.parent.mkdir(exist_ok=True)
                         atomic.replace_folder(draft / name, columns.parent, draft / "old")
 
-    def lock(self, name: str) -> FileLock:
+    def lock(self, name: str, reentrant: bool = False) -> FileLock:
         (self.root / "_locks").mkdir(parents=True, exist_ok=True)
-        return FileLock(self.root / "_locks" / f"{name}.lock")
+        return FileLock(self.root / "_locks" / f"{name}.lock", is_singleton=reentrant)
 
     @contextmanager
     def draft(self, slot: str) -> Iterator[Path]:
@@ -124,19 +128,19 @@ class Warehouse:
                     (self.root / table / slot).rename(draft / table)
 
     def slot(self, table: str, name: str) -> Slot | None:
-        path = self.root / table / name
-        try:
-            manifest = json.loads((path / _MANIFEST).read_text("utf-8"))
-        except FileNotFoundError:
-            return None
-        partition = Partition(*manifest["partition"]) if manifest["partition"] else None
-        return Slot(path, partition, tuple(ParquetFile(**part) for part in manifest["parts"]))
+        def parse(manifest: dict[str, Any]) -> Slot:
+            partition = Partition(*manifest["partition"]) if manifest["partition"] else None
+            parts = tuple(ParquetFile(**part) for part in manifest["parts"])
+            return Slot(self.root / table / name, partition, parts)
+
+        return self._manifests.get(f"{self.root}/{table}/{name}/{_MANIFEST}", parse)
 
     def slot_names(self, table: str) -> list[str]:
-        folder = self.root / table
-        return (
-            sorted(path.name for path in folder.iterdir() if path.name[0] != "_") if folder.exists() else []
-        )
+        try:
+            names = os.listdir(f"{self.root}/{table}")  # noqa: PTH208 (many times quicker)
+        except FileNotFoundError:
+            return []
+        return sorted(name for name in names if name[0] not in "_.")
 
     def slots(
         self, table: str, groups: Sequence[str] | None = None, seasons: Sequence[str] | None = None

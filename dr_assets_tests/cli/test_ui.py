@@ -30,11 +30,16 @@ def test_the_ui_listens_on_loopback_and_turns_new_files_into_a_report_without_a_
         while not (tmp_path / "report.html").exists() and ui.poll() is None and time.monotonic() < deadline:
             time.sleep(1)
         assert (tmp_path / "report.html").exists(), (tmp_path / ".dagster" / "ui.log").read_text()[-3000:]
-        ask = json.dumps({"query": "{ runsOrError { ... on Runs { results { jobName } } } }"}).encode()
+        ask = json.dumps(
+            {"query": "{ runsOrError { ... on Runs { results { jobName tags { key } } } } }"}
+        ).encode()
         request = urllib.request.Request(
             f"http://127.0.0.1:{port}/graphql", ask, {"Content-Type": "application/json"}
         )
-        assert "refresh_cleaned_loads" in urllib.request.urlopen(request).read().decode()
+        runs = json.load(urllib.request.urlopen(request))["data"]["runsOrError"]["results"]
+        assert {run["jobName"] for run in runs} == {"refresh"}
+        launchers = {"dagster/sensor_name", "dagster/schedule_name"}
+        assert all(launchers & {tag["key"] for tag in run["tags"]} for run in runs)
         models = urllib.request.urlopen(
             f"http://127.0.0.1:{mlflow_port}/api/2.0/mlflow/registered-models/search"
         )

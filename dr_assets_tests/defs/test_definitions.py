@@ -1,4 +1,3 @@
-import random
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -11,32 +10,30 @@ from dr_assets import query
 from dr_assets.definitions import defs
 from dr_assets.defs import partitions
 from dr_assets.defs.assets import assets_of
-from dr_assets.defs.automation import hourly_backfill, inputs_changed, refresh_job
-from dr_assets.defs.instance import open_instance
+from dr_assets.defs.automation import hourly_backfill, inputs_changed
+from dr_assets.defs.refresh import refresh_job
 from dr_assets.defs.resources import resources
-from dr_assets.project.folder import Folder
 from dr_assets.steps.meters import cleaning
 from dr_assets.steps.meters.inputs import inputs
+from dr_assets.steps.registry import STEPS
 from dr_assets.store.warehouse import Partition
 from dr_assets.tables import TABLES
 from dr_assets_tests.support import write_small_project
 
+CHECKS = [check for step in STEPS for check in assets_of(step).check_specs]
 ODD_GROUPS = ('峰谷 A|B, "x"/..\\[1]%', "=1+1'; DROP TABLE loads; --", "007", "a", "A")
-
-
-@pytest.fixture
-def instance(tmp_path, monkeypatch):
-    monkeypatch.setenv("DAGSTER_HOME", "")
-    with open_instance(Folder(tmp_path)) as opened:
-        yield opened
 
 
 def test_every_table_is_a_described_and_checked_asset():
     dg.Definitions.validate_loadable(defs)
     specs = [spec for spec in defs.resolve_all_asset_specs() if "dagster/column_schema" in spec.metadata]
-    checked = {check.asset_key for assets in defs.assets for check in assets.check_specs if check.blocking}
+    checked = {check.asset_key for check in CHECKS if check.blocking}
     assert {spec.metadata["dagster/table_name"] for spec in specs} == set(TABLES)
     assert all(spec.description and spec.key in checked for spec in specs)
+
+
+def test_every_check_says_what_it_checks():
+    assert [(check.asset_key.path, check.name) for check in CHECKS if not check.description] == []
 
 
 @pytest.mark.parametrize(
@@ -60,7 +57,8 @@ def test_the_schedule_and_the_sensor_backfill_until_nothing_is_stale(tmp_path, i
 
     assert isinstance(tick(), dg.RunRequest)
     assert refresh_job.execute_in_process(instance=instance, resources=given).success
-    assert isinstance(tick(), dg.SkipReason)
+    with pytest.raises(dg.Failure, match="The newest reading ends at 2024-03-20"):
+        tick()
     done = instance.get_materialized_partitions(dg.AssetKey("capacity_forecasts"))
     assert {partitions.from_key(key) for key in done} == {
         Partition(g, "2024-03-spring") for g in ODD_GROUPS[:2]
@@ -76,7 +74,7 @@ def test_the_schedule_and_the_sensor_backfill_until_nothing_is_stale(tmp_path, i
         (tmp_path / "readings-1.csv").unlink()
         waiting, request = sense(context)
     assert isinstance(waiting, dg.SkipReason)
-    assert request.run_key
+    assert isinstance(request, dg.RunRequest)
 
 
 @pytest.mark.project
@@ -99,19 +97,11 @@ def test_a_parallel_backfill_of_oddly_named_groups_succeeds_while_the_catalogue_
     assert len(instance.get_materialized_partitions(dg.AssetKey("loads"))) == len(ODD_GROUPS)
 
 
-@pytest.mark.parametrize("seed", range(6))
-def test_ranges_hold_exactly_the_stale_partitions(instance, seed):
-    draw = random.Random(seed)
-    every = [
-        Partition(group, season)
-        for group in ODD_GROUPS
-        for season in ("2024-03-spring", "2024-06-summer", "2023-12-winter")
-    ]
-    for known in (every[3:4], every):
-        partitions.register(instance, known)
-    wanted = draw.sample(every, draw.randint(1, len(every))) if seed else every
-    blocks = partitions.ranges(instance, wanted)
-    with dg.partition_loading_context(dynamic_partitions_store=instance):
-        keys = [key for block in blocks for key in partitions.PARTITIONS.get_partition_keys_in_range(block)]
-    assert sorted(map(partitions.from_key, keys)) == sorted(wanted)
-    assert seed or len(blocks) == 1
+def test_a_range_whose_partitions_have_gone_fails_and_materialises_nothing(tmp_path, instance):
+    given = resources(str(write_small_project(tmp_path)))
+    assert dg.materialize([assets_of(inputs)], instance=instance, resources=given).success
+    first, last = (partitions.to_key(Partition(group, "2024-03-spring")) for group in "ba")
+    tags = {"dagster/asset_partition_range_start": first, "dagster/asset_partition_range_end": last}
+    with pytest.raises(dg.Failure, match="nothing was computed"):
+        dg.materialize([assets_of(cleaning.cleaned_loads)], instance=instance, resources=given, tags=tags)
+    assert instance.fetch_materializations(dg.AssetKey("loads"), 1).records == []

@@ -1,0 +1,53 @@
+"""What Dagster's UI shows of a project, asked of its GraphQL API in this process."""
+
+import warnings
+from contextlib import contextmanager
+
+from dagster._core.remote_origin import InProcessCodeLocationOrigin
+from dagster._core.types.loadable_target_origin import LoadableTargetOrigin
+from dagster._core.workspace.context import WorkspaceProcessContext
+from dagster._core.workspace.load_target import InProcessWorkspaceLoadTarget
+from dagster_graphql.test.utils import execute_dagster_graphql
+
+MODULE = "dr_assets.definitions"
+
+
+class Ui:
+    def __init__(self, workspace):
+        self._workspace = workspace
+
+    def ask(self, query):
+        with warnings.catch_warnings(action="ignore"):
+            return execute_dagster_graphql(self._workspace.create_request_context(), query).data
+
+    def assets(self, fields, group=None):
+        scope = f'repositoryName: "__repository__", repositoryLocationName: "{MODULE}", groupName: "{group}"'
+        nodes = self.ask(
+            f"{{ assetNodes{f'(group: {{{scope}}})' if group else ''} {{ assetKey {{ path }} {fields} }} }}"
+        )
+        return {"/".join(node.pop("assetKey")["path"]): node for node in nodes["assetNodes"]}
+
+    def flagged(self, group=None):
+        """The assets that are unsynced or missing, in whole or in any partition."""
+        nodes = self.assets("isPartitioned staleStatus staleStatusByPartition", group)
+        found = {
+            name: set(node["staleStatusByPartition"] if node["isPartitioned"] else [node["staleStatus"]])
+            for name, node in nodes.items()
+        }
+        return {name: statuses - {"FRESH"} for name, statuses in found.items() if statuses != {"FRESH"}}
+
+    def checks(self, group=None):
+        """Each check's status for the asset's latest materialisation."""
+        fields = "... on AssetChecks { checks { name executionForLatestMaterialization { status } } }"
+        return {
+            (name, check["name"]): (check["executionForLatestMaterialization"] or {}).get("status")
+            for name, node in self.assets(f"assetChecksOrError {{ {fields} }}", group).items()
+            for check in node["assetChecksOrError"]["checks"]
+        }
+
+
+@contextmanager
+def ui_of(instance):
+    origin = InProcessCodeLocationOrigin(LoadableTargetOrigin(module_name=MODULE), location_name=MODULE)
+    with WorkspaceProcessContext(instance, InProcessWorkspaceLoadTarget(origin)) as workspace:
+        yield Ui(workspace)
