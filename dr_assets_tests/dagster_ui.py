@@ -20,20 +20,21 @@ class Ui:
         with warnings.catch_warnings(action="ignore"):
             return execute_dagster_graphql(self._workspace.create_request_context(), query).data
 
-    def assets(self, fields, group=None):
-        scope = f'repositoryName: "__repository__", repositoryLocationName: "{MODULE}", groupName: "{group}"'
-        nodes = self.ask(
-            f"{{ assetNodes{f'(group: {{{scope}}})' if group else ''} {{ assetKey {{ path }} {fields} }} }}"
-        )
-        return {"/".join(node.pop("assetKey")["path"]): node for node in nodes["assetNodes"]}
+    def assets(self, fields, group=None, names=None):
+        """The fields of each asset: all of them, a group's, or those named."""
+        keys = ", ".join(f'{{ path: "{name}" }}' for name in names or ())
+        place = f'repositoryName: "__repository__", repositoryLocationName: "{MODULE}", groupName: "{group}"'
+        scope = f"(assetKeys: [{keys}])" if names else f"(group: {{ {place} }})" if group else ""
+        nodes = self.ask(f"{{ assetNodes{scope} {{ assetKey {{ path }} {fields} }} }}")["assetNodes"]
+        return {"/".join(node.pop("assetKey")["path"]): node for node in nodes}
 
     def flagged(self, group=None):
         """The assets that are unsynced or missing, in whole or in any partition."""
-        nodes = self.assets("isPartitioned staleStatus staleStatusByPartition", group)
-        found = {
-            name: set(node["staleStatusByPartition"] if node["isPartitioned"] else [node["staleStatus"]])
-            for name, node in nodes.items()
-        }
+        nodes = self.assets("isPartitioned staleStatus", group)
+        found = {name: {node["staleStatus"]} for name, node in nodes.items()}
+        if partitioned := [name for name, node in nodes.items() if node["isPartitioned"]]:
+            for name, node in self.assets("staleStatusByPartition", names=partitioned).items():
+                found[name] = set(node["staleStatusByPartition"]) or {"MISSING"}
         return {name: statuses - {"FRESH"} for name, statuses in found.items() if statuses != {"FRESH"}}
 
     def checks(self, group=None):

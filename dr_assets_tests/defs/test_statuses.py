@@ -78,10 +78,8 @@ def test_a_partition_without_readings_is_empty_and_not_missing(tmp_path, instanc
     readings = write_small_project(tmp_path) / "readings-1.csv"
     pd.read_csv(readings).query("time >= '2024-03-10'").to_csv(readings, index=False)
     run(tmp_path, "meters")
-    fields = (
-        "partitionStats { numMaterialized numPartitions } assetMaterializations { partition description }"
-    )
-    loads = ui.assets(fields, "meters")["loads"]
+    counts = "partitionStats { numMaterialized numPartitions }"
+    loads = ui.assets(counts + " assetMaterializations { partition description }", "meters")["loads"]
     assert loads["partitionStats"] == {"numMaterialized": 4, "numPartitions": 4}
     empty = [event["partition"] for event in loads["assetMaterializations"] if event["description"]]
     assert empty == ["2023-12-winter|b"]

@@ -2,7 +2,9 @@ import os
 import shutil
 import signal
 import socket
+import warnings
 
+import numpy as np
 import pytest
 
 from dr_assets import UserError
@@ -11,6 +13,11 @@ from dr_assets.project.sections.operations import Compute
 from harness.runs import Run, table_digests
 
 distributed = pytest.importorskip("distributed")
+LOOPBACK = {
+    "host": "127.0.0.1",
+    "dashboard_address": "127.0.0.1:0",
+    "worker_dashboard_address": "127.0.0.1:0",
+}
 
 
 class KillOneWorker(distributed.SchedulerPlugin):
@@ -31,13 +38,8 @@ class KillOneWorker(distributed.SchedulerPlugin):
 
 def test_a_cluster_that_loses_a_worker_gives_the_tables_of_the_local_run(demo, tmp_path):
     folder = shutil.copytree(demo, tmp_path / "demo", ignore=shutil.ignore_patterns("warehouse*", ".dagster"))
-    loopback = {
-        "host": "127.0.0.1",
-        "dashboard_address": "127.0.0.1:0",
-        "worker_dashboard_address": "127.0.0.1:0",
-    }
     with (
-        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as cluster,
+        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **LOOPBACK) as cluster,
         cluster.get_client() as client,
     ):
         client.register_plugin(KillOneWorker(client.run(os.getpid)), name="kill")
@@ -47,6 +49,19 @@ def test_a_cluster_that_loses_a_worker_gives_the_tables_of_the_local_run(demo, t
         compute._dask_client(cluster.scheduler_address).close()
         assert cluster.scheduler.plugins["kill"].killed
     assert table_digests(folder) == table_digests(demo)
+
+
+def test_large_shared_arguments_are_sent_once_and_raise_no_warning():
+    table = np.arange(3_000_000.0)
+    with distributed.LocalCluster(n_workers=1, processes=False, protocol="tcp", **LOOPBACK) as cluster:
+        settings = Compute(scheduler=cluster.scheduler_address)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("error", "Sending large graph")
+            found = list(compute.map_tasks(settings, lambda row, table: table[row], range(20), table=table))
+        compute._dask_client(cluster.scheduler_address).close()
+        received = {entry.key for entry in cluster.scheduler.transition_log if entry.key.startswith("bytes")}
+    assert found == list(range(20))
+    assert len(received) == table.nbytes // compute._PIECE_BYTES + 1
 
 
 def test_a_scheduler_that_is_not_there_is_a_clear_error():

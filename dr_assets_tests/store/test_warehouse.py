@@ -80,6 +80,11 @@ def test_a_copy_reads_its_own_files_and_recomputes_nothing(project, tmp_path):
     assert [name for name, _ in Run(copy, "meters").ran] == ["inputs"]
 
 
+def test_the_catalogue_is_in_the_storage_version_of_duckdb_1_0(project):
+    header = (project / "data" / "warehouse.duckdb").read_bytes()[8:20]
+    assert (header[:4], int.from_bytes(header[4:], "little")) == (b"DUCK", 64)
+
+
 def test_a_newer_format_is_refused_untouched(project):
     (project / "data" / "warehouse" / "format.json").write_text(json.dumps({"format": 99}))
     before = {path: path.stat().st_mtime_ns for path in project.rglob("*")}
