@@ -10,13 +10,13 @@ import dagster as dg
 
 from dr_assets.defs.assets import assets_of
 from dr_assets.defs.automation import check_inputs, hourly_backfill, inputs_changed
-from dr_assets.defs.inputs import input_specs
+from dr_assets.defs.inputs import input_assets
 from dr_assets.defs.refresh import refresh_job
 from dr_assets.defs.resources import resources
 from dr_assets.steps.registry import STEPS
 
 defs = dg.Definitions(
-    assets=[*input_specs(), *map(assets_of, STEPS)],
+    assets=[input_assets(), *map(assets_of, STEPS)],
     asset_checks=[check_inputs],
     jobs=[refresh_job],
     schedules=[hourly_backfill],

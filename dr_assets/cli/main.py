@@ -8,7 +8,7 @@ import os
 import sys
 from collections.abc import Sequence
 
-from dr_assets.cli import bid, demo, init, report, run, sql, ui
+from dr_assets.cli import bid, demo, init, report, run, sql, statement, ui
 from dr_assets.errors import UserError
 
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
@@ -18,6 +18,7 @@ _COMMANDS = {
     "run": (run, "compute what is missing or stale"),
     "bid": (bid, "capacity, bid and call list for a coming event"),
     "report": (report, "write the HTML report"),
+    "statement": (statement, "write customers' statements, and a CSV for billing"),
     "sql": (sql, "query the outputs"),
     "ui": (ui, "serve the Dagster and MLflow UIs on loopback"),
 }

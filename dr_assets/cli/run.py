@@ -1,8 +1,9 @@
 """`dr run`."""
 
 import argparse
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
 
 from dr_assets.cli.bid import headline
 from dr_assets.cli.output import printable
@@ -35,8 +36,6 @@ def bring_up_to_date(
     folder: str, groups: Sequence[str] = (), study: bool = False, retrain: bool = False
 ) -> bool:
     """Says whether there was anything to do."""
-    from concurrent.futures import ThreadPoolExecutor
-
     from dr_assets.pipeline.plan import is_up_to_date, run_lock
     from dr_assets.pipeline.project import Project
     from dr_assets.pipeline.receipts import Ledger
@@ -48,7 +47,7 @@ def bring_up_to_date(
     project, chosen = Project(folder), select(groups, study)
     if any(step.models for step in chosen):
         check_reachable()
-    with run_lock(project, say), ThreadPoolExecutor(1) as beside:
+    with run_lock(project, say), _side_thread() as beside:
         if retrain:
             request_retraining(project)
         ledger = Ledger(project, STEPS)
@@ -72,6 +71,21 @@ def bring_up_to_date(
             project.tracker.forget_champions()
             seal.affix(chosen)
         return not fresh
+
+
+@contextmanager
+def _side_thread() -> Iterator[Any]:
+    from concurrent.futures import ThreadPoolExecutor
+
+    from dr_assets.pipeline.compute import workers_stopped
+
+    with ThreadPoolExecutor(1) as thread:
+        try:
+            yield thread
+        except KeyboardInterrupt:
+            with workers_stopped():
+                thread.shutdown()
+            raise
 
 
 def _dagster_seal(ledger: "Ledger") -> "Seal":

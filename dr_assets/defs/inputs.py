@@ -1,9 +1,12 @@
-"""The input files and the sections of dr.toml, as external assets with a data version."""
+"""The input files and the sections of dr.toml, as observable assets with a data version."""
+
+from collections.abc import Iterator
 
 import dagster as dg
 import pandas as pd
 
 from dr_assets.defs.asset_history import AssetHistory
+from dr_assets.defs.resources import ProjectResource
 from dr_assets.errors import UserError
 from dr_assets.pipeline.project import Facts, Project
 from dr_assets.pipeline.receipts import ALWAYS_RELEVANT
@@ -28,7 +31,7 @@ def keys_read_by(step: Step) -> list[dg.AssetKey]:
     return [_key(section) for section in (*step.settings, *[_GENERAL] * (step is STEPS[0]))]
 
 
-def input_specs() -> list[dg.AssetSpec]:
+def _specs() -> list[dg.AssetSpec]:
     def describe(section: str) -> str:
         if section in _FILES:
             return f"What `{section}` names in dr.toml."
@@ -38,18 +41,36 @@ def input_specs() -> list[dg.AssetSpec]:
     return [dg.AssetSpec(key, description=describe(key.path[1]), group_name=key.path[0]) for key in keys]
 
 
-def observe_inputs(history: AssetHistory, project: Project) -> None:
-    """Report each input whose files or settings are not those that Dagster last saw."""
+def _versions(project: Project) -> dict[dg.AssetKey, str]:
     settings, stamps = project.settings.model_dump(mode="json"), sources.signature(project)[1]
     settings[_GENERAL] = {name: settings[name] for name in ALWAYS_RELEVANT}
     files = {kind: list(sources.side_files(project, kind)) for kind in SIDE_INPUTS}
     files["readings"] = [file.name for file in sources.readings_files(project)]
+    return {
+        _key(section): fingerprint(
+            [settings[section], {name: stamps.get(name) for name in files.get(section, ())}]
+        )
+        for section in dict.fromkeys(key.path[1] for step in STEPS for key in keys_read_by(step))
+    }
+
+
+def input_assets() -> dg.AssetsDefinition:
+    @dg.multi_observable_source_asset(specs=_specs(), can_subset=True)
+    def look_at_inputs(
+        context: dg.AssetExecutionContext, project: ProjectResource
+    ) -> Iterator[dg.ObserveResult]:
+        for key, version in _versions(Project(project.folder)).items():
+            if key in context.selected_asset_keys:
+                yield dg.ObserveResult(asset_key=key, data_version=dg.DataVersion(version))
+
+    return look_at_inputs
+
+
+def observe_inputs(history: AssetHistory, project: Project) -> None:
+    """Report each input whose files or settings are not those that Dagster last saw."""
+    versions = _versions(project)
     with history.batch():
-        for key in dict.fromkeys(key for step in STEPS for key in keys_read_by(step)):
-            section = key.path[1]
-            version = fingerprint(
-                [settings[section], {name: stamps.get(name) for name in files.get(section, ())}]
-            )
+        for key, version in versions.items():
             if history.versions(key, partitioned=False).get(None) != version:
                 history.observed(key, version)
 

@@ -11,6 +11,8 @@ import time
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
+from contextlib import contextmanager
 from functools import cache, lru_cache, partial
 from importlib import import_module
 from typing import Any
@@ -30,6 +32,7 @@ _WORKER_ENVIRONMENT = {
     "ARROW_DEFAULT_MEMORY_POOL": "system",
 }
 _POOLS: dict[int, Any] = {}
+_SUBMITTING, _STOPPED = threading.Lock(), threading.Event()
 # Dask warns of a submission above 10 MB.
 _SMALL_BYTES, _PIECE_BYTES = 100_000, 4_000_000
 
@@ -61,10 +64,17 @@ def map_tasks(
             future.cancel()
 
 
-def stop_workers() -> None:
-    """End the local workers at once, whatever they are doing."""
-    for pool in _POOLS.values():
-        pool.shutdown(kill_workers=True)
+@contextmanager
+def workers_stopped() -> Iterator[None]:
+    """End the local workers at once, whatever they are doing, and let no thread start others meanwhile."""
+    with _SUBMITTING:
+        _STOPPED.set()
+    try:
+        for pool in _POOLS.values():
+            pool.shutdown(kill_workers=True)
+        yield
+    finally:
+        _STOPPED.clear()
 
 
 def restart_workers(compute: Compute) -> None:
@@ -112,15 +122,18 @@ def _thread_pools(modules_loaded: int) -> ThreadpoolController:
 
 
 def _submit_locally(width: int, *call: Any) -> Any:
-    pool = _local_pool(width)
-    if sys.platform == "win32":
-        return pool.submit(*call)
-    # Workers start here and inherit the mask, so Ctrl+C is left to this process even while they load.
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
-    try:
-        return pool.submit(*call)
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+    with _SUBMITTING:
+        if _STOPPED.is_set():
+            raise CancelledError
+        pool = _local_pool(width)
+        if sys.platform == "win32":
+            return pool.submit(*call)
+        # Workers start here and inherit the mask, so Ctrl+C is left to this process even while they load.
+        before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+        try:
+            return pool.submit(*call)
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _local_width(compute: Compute) -> int:

@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 
-from dr_assets.pipeline.compute import release_memory, stop_workers
+from dr_assets.pipeline.compute import release_memory, workers_stopped
 from dr_assets.pipeline.context import Context, Outcome
 from dr_assets.pipeline.plan import applies, stale_work
 from dr_assets.pipeline.project import Facts
@@ -53,7 +53,8 @@ def execute_all(
         except BaseException as error:
             threads.shutdown(wait=False, cancel_futures=True)
             if not isinstance(error, Exception | GeneratorExit):
-                stop_workers()  # an interrupt must not wait for their tasks
+                with workers_stopped():  # an interrupt must not wait for their tasks
+                    threads.shutdown()
             raise
         finally:
             ledger.project.progress.end()

@@ -2,8 +2,9 @@
 
 import hashlib
 import re
+import shutil
+import tempfile
 import tomllib
-import uuid
 from contextlib import suppress
 from pathlib import Path
 
@@ -11,6 +12,7 @@ import duckdb
 
 from dr_assets.errors import UserError
 from dr_assets.project.folder import Folder
+from dr_assets.store import atomic
 from dr_assets.store.format import needs_upgrade
 from dr_assets.tables import TABLES
 from dr_assets.tables.declare import Table
@@ -55,18 +57,20 @@ def ensure_catalogue(warehouse: Path, catalogue: Path) -> None:
     stamp = warehouse / "catalogue.sha256"
     if catalogue.exists() and stamp.exists() and stamp.read_text("utf-8") == digest:
         return
-    # The draft keeps the catalogue's name, which is also the database's name in SQL.
-    folder = warehouse / "_drafts" / f"catalogue.{uuid.uuid4().hex[:12]}"
     from filelock import FileLock  # slow to import, and `dr sql` rarely gets here
 
-    with FileLock(warehouse / "_locks" / "catalogue.lock"):
-        folder.mkdir(parents=True)
+    draft = warehouse / "_drafts" / "catalogue.duckdb"
+    # It is built elsewhere, since DuckDB cannot write in a folder with a `?` in its path.
+    with FileLock(warehouse / "_locks" / "catalogue.lock"), tempfile.TemporaryDirectory() as scratch:
+        built = Path(scratch, catalogue.name)
         with duckdb.connect(config=OFFLINE) as connection:
-            draft = quoted(str(folder / catalogue.name))
-            connection.execute(f"ATTACH {draft} AS draft (STORAGE_VERSION '{_STORAGE_VERSION}'); USE draft")
-            connection.execute(f"BEGIN; {script}; COMMIT")
-        (folder / catalogue.name).replace(catalogue)
-        folder.rmdir()
+            connection.execute(f"ATTACH {quoted(str(built))} AS built (STORAGE_VERSION '{_STORAGE_VERSION}')")
+            connection.execute(f"USE built; BEGIN; {script}; COMMIT")
+        draft.mkdir(parents=True, exist_ok=True)
+        copy = Path(shutil.copyfile(built, draft / catalogue.name))
+        atomic.flush(copy)
+        copy.replace(catalogue)
+        draft.rmdir()
         stamp.write_text(digest, "utf-8")
 
 

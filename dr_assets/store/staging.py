@@ -73,7 +73,7 @@ def _write(batch: pd.DataFrame, path: Path) -> Chunk:
         order = np.lexsort((ts, series))
         batch, series, ts = batch.iloc[order], series[order], ts[order]
         meters, channels = meters[order], channels[order]
-    traits = {name: batch[name].to_numpy() for name in _TRAITS}
+    traits = {name: batch[name].to_numpy() for name in (*_TRAITS, "revised") if name in batch}
     day = ts // DAY
     breaks = np.diff(ts) != traits["minutes"][:-1].astype(np.int64) * MINUTE
     for values in (series, day, *traits.values()):
@@ -138,7 +138,7 @@ def fetch(chunks: Sequence[tuple[str, Path]], meters: Sequence[str], days: range
     if not sum(len(table) for table in tables):
         return pd.DataFrame()
     files = pd.Categorical([file for file, _ in chunks], list(dict.fromkeys(file for file, _ in chunks)))
-    runs = pa.concat_tables(tables)
+    runs = pa.concat_tables(tables, promote_options="default")
     # Sorting the runs is far cheaper than sorting their readings.
     order = pc.sort_indices(runs, [("meter_id", "ascending"), ("channel", "ascending")]).to_numpy()
     runs, files = runs.take(order), files.repeat([len(table) for table in tables])[order]
@@ -153,7 +153,18 @@ def fetch(chunks: Sequence[tuple[str, Path]], meters: Sequence[str], days: range
         "ts": pd.DatetimeIndex(ts.view("datetime64[us]"), tz="UTC"),
         "kwh": pc.list_flatten(runs["kwh"]).to_numpy(),
     }
-    return pd.DataFrame(columns, copy=False)
+    readings = pd.DataFrame(columns, copy=False)
+    if "revised" not in runs.column_names:
+        return readings
+    return _newest(readings, runs["revised"].fill_null(0).to_numpy().repeat(lengths))
+
+
+def _newest(readings: pd.DataFrame, revised: np.ndarray) -> pd.DataFrame:
+    """Without the readings of which another file holds a later revision. Revision 0 is outside that order."""
+    # By the half hour, since a revision may also change the length of the intervals.
+    same = [readings["meter_id"], readings["channel"], readings["ts"].dt.floor("30min")]
+    latest = pd.Series(revised).groupby(same, observed=True).transform("max").to_numpy()
+    return readings[(revised == latest) | (revised == 0)].reset_index(drop=True)
 
 
 def _runs_in(path: Path, meters: Sequence[str], days: range) -> pa.Table:
