@@ -111,7 +111,7 @@ def decide(portfolio: Portfolio, request: Request, edges: pd.DatetimeIndex, doub
         terms.reward_per_kwh,
         terms.penalty_per_kwh,
         terms.confidence,
-        **figures,  # type: ignore[arg-type]
+        **figures,
         labels=breakdown["labels"].iloc[0],
         warnings=[doubt.text for doubt in doubts],
         warning_names=[doubt.name for doubt in doubts],

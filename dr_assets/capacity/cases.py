@@ -152,7 +152,8 @@ def build_cases(
                 curve[:, dates == date] = values[:, slots]
         rows = frame.price_ratio, minute, frame.window
         ratio, minute, window = (np.broadcast_to(row, net.shape) for row in rows)
-        days = Days(gross, ratio, minute, *traits(frame.known_before), celsius)
+        profile, base_kw, max_kw = traits(frame.known_before)
+        days = Days(gross, ratio, minute, profile, base_kw, max_kw, celsius)
         everyone = Cases(
             history.panel.meters.to_numpy(), np.full(len(days), number), days, window, net, thermal
         )

@@ -47,7 +47,8 @@ class Days:
         steps = int(rows["step"].max()) + 1
         rows = rows.assign(temperature_c=rows.get("temperature_c", np.nan)).astype({"temperature_c": float})
         columns = [rows[field.name].to_numpy().reshape(-1, steps) for field in fields(cls)]
-        return cls(*columns[:3], *(column[:, 0] for column in columns[3:6]), columns[6])
+        baseline, ratio, minute, profile, base, most, celsius = columns
+        return cls(baseline, ratio, minute, profile[:, 0], base[:, 0], most[:, 0], celsius)
 
     def to_rows(self) -> pd.DataFrame:
         steps = self.baseline_kw.shape[1]

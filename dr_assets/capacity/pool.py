@@ -83,9 +83,9 @@ def generate(
         slots = (first[:, None] + np.arange(steps)) % steps
         curves = np.maximum(history.cube[home, days], 0), price_curves(days_per_home, steps, random)
         baseline, ratio = (np.take_along_axis(curve, slots, 1) for curve in curves)
-        traits = (np.full(days_per_home, value) for value in (profile, base[home], most[home]))
+        own, low, high = (np.full(days_per_home, value) for value in (profile, base[home], most[home]))
         celsius = np.take_along_axis(temperature[home, days], slots, 1)
-        parts.append(Days(baseline, ratio, slots * history.minutes, *traits, celsius))
+        parts.append(Days(baseline, ratio, slots * history.minutes, own, low, high, celsius))
         draws.append([elasticities.draw(band, profile, days_per_home, random) for band in ("high", "low")])
         names.append(
             pd.DataFrame({"meter_id": meter, "sample": range(days_per_home), "date": history.dates[days]})

@@ -180,7 +180,7 @@ def season_of_model(ctx: Context, settled: list[Call], known_until: pd.Timestamp
 
 
 def tuned_model(ctx: Context, group: str, season: str | None) -> HouseholdModel | None:
-    return season and ctx.champion("calibrated_household_model", Partition(group, season))
+    return ctx.champion("calibrated_household_model", Partition(group, season)) if season else None
 
 
 def in_batches(events: pd.DataFrame) -> Iterator[pd.DataFrame]:

@@ -84,8 +84,8 @@ def group_outlook(ctx: Context, group: str, homes: pd.DataFrame, calls: list[Cal
     known = [("end", "<=", due), ("direction", "==", direction)]
     record = GroupRecord(ctx.calendar, ctx.settings.capacity.half_life_events)
     events = ctx.read("event_expectations", [group], where=known).sort_values(backtest.ORDER_KNOWN)
-    for event, called in with_homes(ctx, group, events):
-        record.add(event, called)
+    for earlier, called in with_homes(ctx, group, events):
+        record.add(earlier, called)
     method = backtest.champion(ctx.read("capacity_backtest", [group], where=known))
     return GroupOutlook(
         outlooks, record, method if len(record) >= LEAST_EVENTS else None, model.calibration, readings_end
