@@ -36,6 +36,7 @@ def bring_up_to_date(
     folder: str, groups: Sequence[str] = (), study: bool = False, retrain: bool = False
 ) -> bool:
     """Says whether there was anything to do."""
+    from dr_assets.pipeline.compute import start_workers
     from dr_assets.pipeline.plan import is_up_to_date, run_lock
     from dr_assets.pipeline.project import Project
     from dr_assets.pipeline.receipts import Ledger
@@ -55,6 +56,11 @@ def bring_up_to_date(
             # The workers parse new files while this process prepares the warehouse and loads Dagster.
             say("Reading the input files.")
             beside.submit(stage_ahead, project)
+            if (
+                sum(slot.rows for slot in project.warehouse.slots("meters"))
+                > project.settings.compute.shard_meters
+            ):
+                start_workers(project.settings.compute, "dr_assets.steps.registry")
         project.prepare()
         fresh = is_up_to_date(ledger, chosen)
         if fresh and _dagster_seal(ledger).holds(chosen):
@@ -77,13 +83,13 @@ def bring_up_to_date(
 def _side_thread() -> Iterator[Any]:
     from concurrent.futures import ThreadPoolExecutor
 
-    from dr_assets.pipeline.compute import workers_stopped
+    from dr_assets.pipeline.workers import WORKERS
 
     with ThreadPoolExecutor(1) as thread:
         try:
             yield thread
         except KeyboardInterrupt:
-            with workers_stopped():
+            with WORKERS.stopped():
                 thread.shutdown()
             raise
 

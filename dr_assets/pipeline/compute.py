@@ -1,18 +1,10 @@
 """Maps work over shards, on local cores or on a Dask cluster."""
 
 import ctypes
-import gc
-import os
 import pickle
-import signal
 import sys
-import threading
-import time
-import warnings
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import CancelledError
-from contextlib import contextmanager
 from functools import cache, lru_cache, partial
 from importlib import import_module
 from typing import Any
@@ -21,18 +13,9 @@ import pyarrow as pa
 from threadpoolctl import ThreadpoolController
 
 from dr_assets.errors import UserError
+from dr_assets.pipeline.workers import WORKERS
 from dr_assets.project.sections.operations import Compute
 
-_WORKER_ENVIRONMENT = {
-    **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
-    # Every shard allocates the same large arrays again. Handing them back to the system in between
-    # costs a page fault for every page.
-    "MALLOC_MMAP_THRESHOLD_": str(32 << 20),
-    "MALLOC_TRIM_THRESHOLD_": str(256 << 20),
-    "ARROW_DEFAULT_MEMORY_POOL": "system",
-}
-_POOLS: dict[int, Any] = {}
-_SUBMITTING, _STOPPED = threading.Lock(), threading.Event()
 # Dask warns of a submission above 10 MB.
 _SMALL_BYTES, _PIECE_BYTES = 100_000, 4_000_000
 
@@ -46,7 +29,7 @@ def map_tasks(
         width, submit = max(sum(client.nthreads().values()), 1), partial(client.submit, pure=False)
         send = partial(_send_once, client)
     elif (width := _local_width(compute)) > 1 and len(items) > 1:
-        submit, send = partial(_submit_locally, width), partial(_send_once, None)
+        submit, send = partial(WORKERS.submit, width), partial(_send_once, None)
     else:
         yield from (_run(task, item, shared) for item in items)
         return
@@ -64,23 +47,20 @@ def map_tasks(
             future.cancel()
 
 
-@contextmanager
-def workers_stopped() -> Iterator[None]:
-    """End the local workers at once, whatever they are doing, and let no thread start others meanwhile."""
-    with _SUBMITTING:
-        _STOPPED.set()
-    try:
-        for pool in _POOLS.values():
-            pool.shutdown(kill_workers=True)
-        yield
-    finally:
-        _STOPPED.clear()
+def start_workers(compute: Compute, module: str) -> None:
+    """Have the local workers load a module now, while this process is busy with something else."""
+    if not compute.scheduler and (width := _local_width(compute)) > 1:
+        for _ in range(width):
+            WORKERS.submit(width, _load, module)
+
+
+def _load(module: str) -> None:
+    import_module(module)
 
 
 def restart_workers(compute: Compute) -> None:
     """The only way to get back the memory of a library that few steps need, such as torch."""
-    if not compute.scheduler and (width := _local_width(compute)) > 1:
-        _local_pool(width).shutdown()
+    WORKERS.close()
 
 
 def release_memory() -> None:
@@ -121,48 +101,10 @@ def _thread_pools(modules_loaded: int) -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def _submit_locally(width: int, *call: Any) -> Any:
-    with _SUBMITTING:
-        if _STOPPED.is_set():
-            raise CancelledError
-        pool = _local_pool(width)
-        if sys.platform == "win32":
-            return pool.submit(*call)
-        # Workers start here and inherit the mask, so Ctrl+C is left to this process even while they load.
-        before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
-        try:
-            return pool.submit(*call)
-        finally:
-            signal.pthread_sigmask(signal.SIG_SETMASK, before)
-
-
 def _local_width(compute: Compute) -> int:
     import loky
 
     return compute.workers or int(min(loky.cpu_count(), 8))
-
-
-def _local_pool(width: int) -> Any:
-    import loky
-
-    # loky replaces a worker that has grown, which here only means that it loaded a large library.
-    warnings.filterwarnings("ignore", "A worker (was restarted|stopped) while some jobs")
-    _POOLS[width] = loky.get_reusable_executor(
-        width, timeout=60, env=_WORKER_ENVIRONMENT, initializer=_prepare_worker, initargs=(os.getpid(),)
-    )
-    return _POOLS[width]
-
-
-def _prepare_worker(parent: int) -> None:
-    def exit_with_parent() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.2)
-        os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=exit_with_parent, daemon=True).start()
-    import_module("dr_assets.pipeline.shard")
-    gc.freeze()
 
 
 @cache

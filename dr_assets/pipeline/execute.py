@@ -5,12 +5,13 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 
-from dr_assets.pipeline.compute import release_memory, workers_stopped
+from dr_assets.pipeline.compute import release_memory
 from dr_assets.pipeline.context import Context, Outcome
 from dr_assets.pipeline.plan import applies, stale_work
 from dr_assets.pipeline.project import Facts
 from dr_assets.pipeline.receipts import Ledger, registered_name
 from dr_assets.pipeline.step import Step, with_upstream
+from dr_assets.pipeline.workers import WORKERS
 from dr_assets.store.champions import FINGERPRINT_TAG
 from dr_assets.store.warehouse import Partition, Slot, slot_name
 
@@ -53,7 +54,7 @@ def execute_all(
         except BaseException as error:
             threads.shutdown(wait=False, cancel_futures=True)
             if not isinstance(error, Exception | GeneratorExit):
-                with workers_stopped():  # an interrupt must not wait for their tasks
+                with WORKERS.stopped():  # an interrupt must not wait for their tasks
                     threads.shutdown()
             raise
         finally:

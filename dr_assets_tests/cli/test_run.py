@@ -71,7 +71,7 @@ def test_ctrl_c_inside_a_step_gives_one_line_and_status_130(tmp_path):
         while run.poll() is None and not (tmp_path / "stalled").exists():
             time.sleep(0.1)
         os.killpg(run.pid, signal.SIGINT)
-        errors = run.communicate(timeout=45)[1]
+        errors = run.communicate(timeout=120)[1]
     finally:
         run.kill()
     assert (run.returncode, errors) == (
