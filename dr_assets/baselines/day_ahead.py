@@ -59,7 +59,7 @@ def fit_blocks(
     known = Knowledge(24 * min(end, day, len(history.dates)), days=days, deadline=issued_by)
     blocks = np.arange(history.per_day).reshape(24 // _BLOCK_HOURS, -1)
     fits = [fit_window(history, Window(day, slots), known) for slots in blocks]
-    return [fit.pooled(fit.peer_sums()) for fit in fits]
+    return [fit.pooled(fit.peer_sums(fit.established)) if day >= 0 else fit for fit in fits]
 
 
 def outlook(

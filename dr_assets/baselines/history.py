@@ -96,13 +96,18 @@ class History:
 
     def window(self, start: pd.Timestamp, end: pd.Timestamp) -> Window:
         """The whole intervals inside a span."""
-        times = self.panel.between(start, end).times
-        date = self.calendar.date(start)
-        slots = (self.calendar.dates(times) - date).astype(int) * self.per_day
-        return Window(
-            int((date - self.dates[0]).astype(int)),
-            slots + self.calendar.clock_minutes(times) // self.minutes,
-        )
+        day = self.day_of(start)
+        return Window(day, self._cells[self.panel.columns(start, end)] - day * self.per_day)
+
+    def day_of(self, instant: pd.Timestamp) -> int:
+        return int((self.calendar.date(instant) - self.dates[0]).astype(int))
+
+    @cached_property
+    def _cells(self) -> np.ndarray:
+        """The slot of each of the panel's intervals."""
+        times = self.panel.times
+        days = (self.calendar.dates(times) - self.dates[0]).astype(int)
+        return np.asarray(days * self.per_day + self.calendar.clock_minutes(times) // self.minutes)
 
     def slots_in(self, hours: float) -> int:
         return round(hours * 60 / self.minutes)
@@ -119,7 +124,7 @@ class History:
 
     def ordinary_days(self, window: Window, lookback_days: int, same_type: bool = True) -> np.ndarray:
         """Earlier days, newest first, on which the group had no event and usual prices in these hours."""
-        days = self._earlier_days(window, lookback_days, same_type)
+        days = self.earlier_days(window, lookback_days, same_type)
         calm = self.take(self.group_disturbed, days, window.slots).sum(axis=1) == 0
         return days[calm & ~self.group_event_day[days]]
 
@@ -127,11 +132,11 @@ class History:
         self, window: Window, lookback_days: int, same_type: bool = True
     ) -> tuple[np.ndarray, np.ndarray]:
         """The earlier days that were ordinary for some meter, and by meter and day for which."""
-        days = self._earlier_days(window, lookback_days, same_type)
+        days = self.earlier_days(window, lookback_days, same_type)
         ordinary = (self.take(self.disturbed, days, window.slots).sum(axis=2) == 0) & ~self.event_day[:, days]
         return days[ordinary.any(axis=0)], ordinary[:, ordinary.any(axis=0)]
 
-    def _earlier_days(self, window: Window, lookback_days: int, same_type: bool) -> np.ndarray:
+    def earlier_days(self, window: Window, lookback_days: int, same_type: bool) -> np.ndarray:
         # A window longer than a day must not reach into itself.
         newest = window.day - 1 - (int(np.ptp(window.slots)) // self.per_day)
         days = np.arange(min(newest, len(self.dates) - 1), max(window.day - lookback_days, 0) - 1, -1)
@@ -162,13 +167,12 @@ class History:
         return self._habitual_hours[clear_hours]
 
     def calm_means(self, first_slot: int, end_slot: int) -> np.ndarray:
-        """Mean power per meter and day over a run of slots; NaN unless most of it is known and
-        undisturbed."""
+        """Mean power per meter and day over a run of slots; NaN unless all are known and undisturbed."""
         sums, counts = self._running_totals
         origin = np.arange(len(self.dates)) * self.per_day
         low, high = (np.clip(origin + slot, 0, self.kw.shape[1]) for slot in (first_slot, end_slot))
         known = counts[high] - counts[low]
-        enough = known > 0.9 * (end_slot - first_slot)
+        enough = known == end_slot - first_slot
         return np.where(enough, (sums[high] - sums[low]) / np.maximum(known, 1), np.nan).T
 
     @cached_property

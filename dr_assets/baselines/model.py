@@ -19,6 +19,7 @@ RECENT_DAYS, LIKE_DAYS = 63, 35
 LONGEST_HISTORY_DAYS = 400
 ESTABLISHED_DAYS = 14
 """A meter with fewer days takes its response to the weather from its peers."""
+LEAST_PEERS = 5
 _LEAST_DAYS_WITH_WEATHER = 5
 _EARLIER_HOURS = np.array([0, 1, 3, 8, 22])
 """The load before the cut-off is read in four stretches, with these edges in hours back from it."""
@@ -39,6 +40,8 @@ class Knowledge:
     deadline: pd.Timestamp | None = None
     """The weather as forecast by then; by default as observed."""
     skipped_days: tuple[int, ...] = ()
+    caution: float = 0.0
+    """Noise to assume beyond the prior's, as a variance. It steadies the answer and flattens its slopes."""
 
 
 @dataclass(frozen=True)
@@ -77,25 +80,32 @@ class Fit:
     def day_counts(self) -> np.ndarray:
         return np.asarray(np.isfinite(self.loads).sum(axis=1))
 
-    def peer_sums(self) -> np.ndarray:
-        """By day, over the established meters: their count, kW above their mean, and import. These add."""
-        kw = np.column_stack([self.loads, self.kw.mean(axis=1) - self.carried[:, -1]])
-        kw = kw[self.day_counts >= ESTABLISHED_DAYS]
-        parts = (np.isfinite(kw), kw - weighted_mean(kw)[:, None], np.maximum(kw, 0))
-        return np.array([np.nansum(part, axis=0) for part in parts], float)
+    @property
+    def established(self) -> np.ndarray:
+        return self.day_counts >= ESTABLISHED_DAYS
+
+    def peer_sums(self, peers: np.ndarray) -> np.ndarray:
+        """Over some meters, by day of the history: their count, their kW above their own mean, and their
+        import. The sums of several shards add up."""
+        kw = np.column_stack([self.loads, self.kw.mean(axis=1)])[peers]
+        sums = np.zeros((3, self.days[-1] + 1))
+        for row, part in enumerate((np.isfinite(kw), kw - weighted_mean(kw)[:, None], np.maximum(kw, 0))):
+            sums[row, self.days] = np.nansum(part, axis=0)
+        return sums
 
     def pooled(self, peer_sums: np.ndarray) -> "Fit":
         """Move each new meter as its peers' load moves from the days that it has to the window's."""
-        count, unusual, size = peer_sums
-        young = np.flatnonzero(self.day_counts < ESTABLISHED_DAYS)
-        if not len(young) or not count[-1]:
+        count, unusual, size = peer_sums[:, self.days]
+        young = np.flatnonzero(~self.established)
+        if not len(young) or count[-1] < LEAST_PEERS:
             return self
         unusual, size = (sums / np.maximum(count, 1) for sums in (unusual, size))
         own = np.maximum(self.loads[young], 0)
         theirs = np.isfinite(own) @ size[:-1]
         ratio = np.divide(np.nansum(own, axis=1), theirs, out=np.ones(len(young)), where=theirs > 0)
+        moved = np.minimum(ratio, 3) * (unusual[-1] - self.weights[young] @ unusual[:-1])
         kw = self.kw.copy()
-        kw[young] += (np.minimum(ratio, 3) * (unusual[-1] - self.weights[young] @ unusual[:-1]))[:, None]
+        kw[young] += (moved - self.carried[young, -1])[:, None]
         return replace(self, kw=kw)
 
 
@@ -136,7 +146,7 @@ def fit_window(history: History, window: Window, known: Knowledge) -> Fit:
         for members, seen in ((rows[informed], told), (rows[~informed], np.zeros_like(told))):
             if len(members):
                 filled = _filled(weather, seen)
-                covariance = prior.covariance(days, business, filled)
+                covariance = prior.covariance(days, business, filled) + known.caution * np.eye(len(days))
                 thermal = (filled.features[:, THERMAL] * prior.SLOPES[THERMAL] ** 2) @ filled.features[
                     -1, THERMAL
                 ]

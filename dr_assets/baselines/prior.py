@@ -13,8 +13,7 @@ _DAY_TYPE, _DAY_TYPE_DRIFT, _WEEKDAY = 4.0, 0.5, 0.4
 _CURVATURE, _CURVATURE_C = 0.4, 6.0
 # The response to weather drifts with the level, and differs between day types, by these shares of itself.
 _SLOPE_DRIFT, _SLOPE_DAY_TYPE = 0.4, 0.2
-# Noise grows by this much for each heating or cooling degree.
-_NOISE_PER_DEGREE = {"heating_hours": 0.06, "air_conditioning": 0.0}
+_NOISE_PER_HEATING_DEGREE = 0.06
 SLOPES = np.array([feature.prior_sd for feature in FEATURES.values()])
 
 
@@ -34,9 +33,7 @@ def covariance(days: np.ndarray, business: np.ndarray, weather: DayWeather) -> n
     effects = weather.features * SLOPES
     response = (effects @ effects.T) * ((1 + _SLOPE_DRIFT**2 * drift)[apart] + _SLOPE_DAY_TYPE**2 * same_type)
     unlike = sum((felt[:, None] - felt) ** 2 for felt in weather.felt_c.T) / _CURVATURE_C**2
-    noise = 1 + sum(
-        (size * weather.features[:, NAMES.index(name)]) ** 2 for name, size in _NOISE_PER_DEGREE.items()
-    )
+    noise = 1 + (_NOISE_PER_HEATING_DEGREE * weather.features[:, NAMES.index("heating_hours")]) ** 2
     return np.asarray(
         habit[apart]
         + own_type[apart] * same_type

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from dr_assets.baselines.habits import examples
 from dr_assets.baselines.history import History
-from dr_assets.baselines.learned import examples
 from dr_assets.meters.calendar import Calendar
 
 LEAST_HOMES = 30
@@ -56,14 +56,13 @@ def plan_vintages(
 
 
 def training_rows(history: History, vintage: Vintage, gap_hours: float) -> np.ndarray:
-    """Rows of features, then the scale and the outcome in kW."""
+    """Rows of features, then the scale and the load above the usual, in kW."""
     blocks = []
     for start, length, dates in vintage.windows:
         first = start // history.minutes
         days = (dates - history.dates[0]).astype(int)
         batch = examples(history, days, first, first + max(length // history.minutes, 1), gap_hours)
-        usable = np.isfinite(batch.scale_kw + batch.actual_kw)
-        blocks.append(
-            np.column_stack([batch.features[usable], batch.scale_kw[usable], batch.actual_kw[usable]])
-        )
+        unusual = batch.actual_kw - batch.usual_kw
+        usable = np.isfinite(unusual)
+        blocks.append(np.column_stack([batch.features[usable], batch.scale_kw[usable], unusual[usable]]))
     return np.vstack(blocks).astype(np.float32)

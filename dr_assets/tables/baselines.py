@@ -54,15 +54,24 @@ EVENT_SETTLEMENTS = Table(
         number("reduction_kwh", "Baseline less actual.", nullable=True),
         number("q05_kwh", "Low end of the reduction's 90% interval.", nullable=True),
         number("q95_kwh", "High end of that interval.", nullable=True),
-        number("rise_kwh", "Use above the habit in the hours before the event.", nullable=True),
-        number("rebound_kwh", "Use above the habit in the hours after it.", nullable=True),
+        number(
+            "rise_kwh", "Use above the weather-aware baseline in the hours before the event.", nullable=True
+        ),
+        number("rebound_kwh", "Use above it in the hours after.", nullable=True),
+        boolean(
+            "is_best_estimate",
+            "The scoreboard's pick: the champion, unless a method is required.",
+            nullable=True,
+        ),
+        integer("clear_hours", "Hours before the event whose load `learned` did not read.", nullable=True),
+        number("beyond_weather_c", "Degrees by which the event lay outside the weather seen.", nullable=True),
         TARIFF_GROUP,
         SEASON,
     ),
 )
 BASELINE_SCOREBOARD = Table(
     "baseline_scoreboard",
-    "Each method's record in an event's hours on earlier days without an event.",
+    "Each method's record in an event's hours on similar earlier days without an event.",
     ("event_id", "tariff_group", "sector", "method"),
     (
         EVENT_ID,

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from dr_assets.baselines import training
-from dr_assets.baselines.learned import LAG_DAYS, TREE_PARAMETERS, LearnedBaseline, Trees
+from dr_assets.baselines.habits import LAG_DAYS, NAMES
+from dr_assets.baselines.learned import TREE_PARAMETERS, LearnedBaseline, Trees
 from dr_assets.meters.signals import Signals
 from dr_assets.pipeline.context import Context
 from dr_assets.pipeline.shard import Shard
@@ -23,9 +24,10 @@ _TRAINING_HOMES = 1000
     learns_from=("meters", "coverage", "loads", *SIGNAL_INPUTS, "weather"),
     settings=("baselines",),
     needs=needs_events,
+    version=3,
 )
 def learn_baseline(ctx: Context) -> None:
-    """Fits the boosted-tree baseline once a season, each time on earlier days only."""
+    """Fits the trees that divide a group's baseline among homes: once a season, on earlier days only."""
     homes = common.sample(common.homes(ctx), _TRAINING_HOMES)
     if len(homes) < training.LEAST_HOMES:
         return
@@ -51,7 +53,18 @@ def learn_baseline(ctx: Context) -> None:
         params = {**TREE_PARAMETERS, "lag_days": LAG_DAYS, "vintages": len(vintages), "homes": len(homes)}
         curves = {"training_loss": newest.loss_curve}
         model = LearnedBaseline(vintages)
-        ctx.log(Fit("learned", model, params, {"level": newest.level}, curves, register="learned_baseline"))
+        example = pd.DataFrame(sets[max(sets)][:3, : len(NAMES)], columns=list(NAMES))
+        ctx.log(
+            Fit(
+                "learned",
+                model,
+                params,
+                {"level": newest.level},
+                curves,
+                register="learned_baseline",
+                example=example,
+            )
+        )
 
 
 def _training_rows(
