@@ -15,7 +15,7 @@ _FIRST_VINTAGE_DAYS = 21
 # Trees wait this long before they serve. The retraining policy has fitted them by then, so a
 # settlement does not move when the models are next refitted.
 _NOTICE_DAYS = 28
-_WINDOWS, _DAYS_PER_WINDOW = 10, 7
+_WINDOWS, _DAYS_PER_WINDOW = 10, 4
 _ANY_WINDOWS = [(60 * start, 60 * hours) for start in range(0, 24, 3) for hours in (1, 3, 6)]
 
 

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from dr_assets.baselines.estimates import Span, estimate, trial_spans
+from dr_assets.baselines.estimates import Span, estimate
+from dr_assets.baselines.scoreboard import trial_spans
 from dr_assets.meters.calendar import Calendar
 from dr_assets.project.sections.baselines import Baselines
 from dr_assets.settlement.meters import NO_HISTORY, NO_READINGS, settle
@@ -133,7 +134,7 @@ def test_a_valid_response_is_lower_in_mean_and_peak_and_delivers_half_of_its_wor
 def test_the_control_group_scales_the_baseline():
     history = history_of(np.full(len(MAY), 10.0), "2024-05-01", events=[EVENT])
     span = Span(*history.signals.events.iloc[0][["start", "end"]])
-    each = estimate(history, [span], Baselines(), control_misses={span: {"ten_in_ten": 0.15}})[span]
+    each = estimate(history, [span], Baselines(), control_misses={span: 0.15})[span]
     np.testing.assert_allclose(each.baselines["control_scaled"], 11.5)
 
 
@@ -154,6 +155,6 @@ def test_trial_days_are_earlier_event_free_and_of_the_same_type_first():
     history = history_of(
         MAY, "2024-05-01", calendar=US, events=[("2024-05-22 08:00", "2024-05-22 09:00"), EVENT]
     )
-    spans = trial_spans(history, Span(*history.signals.events.iloc[1][["start", "end"]]), Baselines())
-    assert [span.start.day for span in spans] == [28, 24, 23, 21, 20, 17, 16, 15, 14, 13, 10, 9]
+    spans = trial_spans(history, Span(*history.signals.events.iloc[1][["start", "end"]]), 45).values()
+    assert [span.start.day for span in spans] == [28, 24, 23, 21, 20, 17, 16, 15, 14, 13]
     assert {(span.start.hour, span.end.hour) for span in spans} == {(17, 19)}

@@ -10,8 +10,10 @@ import pandas as pd
 from dr_assets.baselines import day_ahead, estimates, scoreboard
 from dr_assets.baselines.after_event import Answers
 from dr_assets.baselines.estimates import Span
+from dr_assets.baselines.features import MEMORY_DAYS
 from dr_assets.baselines.habits import LAG_DAYS
 from dr_assets.baselines.history import History
+from dr_assets.baselines.model import RECENT_DAYS
 from dr_assets.baselines.verdict import Verdict
 from dr_assets.meters.panel import Panel
 from dr_assets.meters.weather import at_station
@@ -22,7 +24,7 @@ from dr_assets.pipeline.step import step
 from dr_assets.settlement import meters as per_meter
 from dr_assets.steps import common
 from dr_assets.steps.baselines import comparison, markets
-from dr_assets.steps.baselines.survey import SAMPLE, Inquiry, Job, control_load, untold
+from dr_assets.steps.baselines.survey import LEAST_CONTROL_HOMES, SAMPLE, Inquiry, Job, control_load, untold
 from dr_assets.steps.common import SIGNAL_INPUTS
 from dr_assets.store.warehouse import Partition
 from dr_assets.tables.meters import SITE_SECTORS
@@ -148,15 +150,21 @@ def _prepare(
 ) -> tuple[Inquiry, dict[Span, dict[int, Span]], list[Shard]]:
     """The inquiry, the days on which each event's methods are tried (its own too), and all the shards."""
     rules, book, homes = ctx.settings.baselines, markets.rule_book(ctx), sector == "residential"
-    days = day_ahead.history_days(len(meters))
+    earliest, latest = min(span.start for span in spans), max(span.end for span in spans)
+    compared = comparison.comparison_meters(ctx, sector, meters, earliest, latest)
+    # Comparison homes show the weather, so last year's days are not needed.
+    days = (
+        RECENT_DAYS + MEMORY_DAYS
+        if len(compared) >= LEAST_CONTROL_HOMES
+        else day_ahead.history_days(len(meters))
+    )
     back = max(days + 1, rules.lookback_days + max(book.days_back, LAG_DAYS + 2))
     after = max(pd.Timedelta(hours=max(rules.rebound_hours, book.hours_after)), per_meter.DEAD_AFTER)
-    earliest = min(span.start for span in spans)
     first = max(
         common.days_before(ctx, earliest, back),
         common.days_before(ctx, min(meters["start"].min(), earliest), 2),
     )
-    last = common.days_before(ctx, max(span.end for span in spans) + after, -1)
+    last = common.days_before(ctx, latest + after, -1)
     signals, weather = common.signals(ctx, ctx.group, first, last), common.weather(ctx, first, last)
     job = Job(signals, weather, rules, ctx.champion("learned_baseline") if homes else None, book)
     clock = History(
@@ -167,7 +175,7 @@ def _prepare(
         for span in spans
     }
     tried = sorted({span for found in trials.values() for span in found.values()})
-    compared, control = comparison.comparison_meters(ctx, sector, meters, first, last), None
+    control = None
     if load := control_load(ctx, compared, first, last):
         stations = compared["weather_station"].mode(dropna=False)
         control = History(

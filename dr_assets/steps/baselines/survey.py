@@ -26,7 +26,7 @@ from dr_assets.steps import common
 
 SAMPLE = 2000
 """Methods are scored, and a group's day is measured, on at most this many meters."""
-_LEAST_CONTROL_HOMES = 10
+LEAST_CONTROL_HOMES = 10
 _MOST_CLEAR_HOURS = 6
 
 
@@ -50,11 +50,11 @@ class Job:
 
 def control_load(ctx: Context, homes: pd.DataFrame, start: pd.Timestamp, end: pd.Timestamp) -> Panel | None:
     """Two rows: the comparison homes' weighted mean load, and the same of its absolute value."""
-    if len(homes) < _LEAST_CONTROL_HOMES:
+    if len(homes) < LEAST_CONTROL_HOMES:
         return None
     shards = ctx.shards(common.sample(homes, SAMPLE), start, end)
     rows = [
-        reduce(add, parts).mean_kw(_LEAST_CONTROL_HOMES)
+        reduce(add, parts).mean_kw(LEAST_CONTROL_HOMES)
         for parts in zip(*ctx.map(_loads, shards), strict=True)
     ]
     return Panel(pd.Index(["net", "size"]), start, shards[0].minutes, np.array(rows))
