@@ -7,6 +7,7 @@ import argparse
 import resource
 import tempfile
 import time
+from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
@@ -18,6 +19,7 @@ import pyarrow.csv
 
 from dr_assets.project.sections.sources import ReadingsSource
 from dr_assets.readers import read_readings
+from harness.fuzzing import outcomes
 from harness.real_data import REAL_DATA
 
 
@@ -55,10 +57,33 @@ def write_long(path, readings, meters=1000):
             )
 
 
+def fuzz(minutes):
+    tally, slowest, began = Counter(), 0, time.process_time()
+    with tempfile.TemporaryDirectory() as folder:
+        last = began
+        for outcome in outcomes(Path(folder)):
+            tally[outcome] += 1
+            slowest, last = max(slowest, time.process_time() - last), time.process_time()
+            if last - began > 60 * minutes:
+                break
+    peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    print(f"{dict(tally)} in {last - began:.0f} CPU s; the slowest took {slowest:.1f} s; {peak_mb:.0f} MB")
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--millions", type=int, default=3, help="readings in the smaller long file")
-    millions = parser.parse_args().millions
+    parser.add_argument(
+        "--fuzz", type=float, metavar="MINUTES", help="read damaged files for so long instead"
+    )
+    args = parser.parse_args()
+    if args.fuzz:
+        fuzz(args.fuzz)
+    else:
+        measure(args.millions)
+
+
+def measure(millions):
     london = REAL_DATA / "london" / "readings"
     if paths := sorted(london.glob("*.csv.gz")):
         report("London", paths, ReadingsSource(path="", unit="kWh", timezone="UTC", stamp="end"))

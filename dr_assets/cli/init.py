@@ -9,14 +9,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "files",
         metavar="FILE",
         nargs="+",
-        help="readings, customers, weather, prices, events or declarations; a folder means its files",
+        help="readings, customers, weather, prices, events, calls or declarations; a folder means its files",
     )
     project = parser.add_argument_group("the project")
     project.add_argument("--timezone", metavar="ZONE", help="where the customers live, such as Europe/London")
     project.add_argument(
         "--holidays", metavar="CODE", help="the country of the public holidays, such as GB-ENG"
     )
-    project.add_argument("--control-group", metavar="GROUP", help="the tariff group that gets no signals")
+    control = project.add_mutually_exclusive_group()
+    control.add_argument("--control-group", metavar="GROUP", help="the tariff group that gets no signals")
+    control.add_argument(
+        "--no-control-group", action="store_true", help="bid the groups that no event has called yet"
+    )
 
     every = parser.add_argument_group(
         "every file (by default worked out from the file, or assumed and stated)"
@@ -42,13 +46,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     readings.add_argument("--separator", metavar="MARK", help=r"the character between fields; \t for a tab")
     readings.add_argument("--sheet", help="the sheet of a workbook")
     readings.add_argument("--meter-id", metavar="ID", help="the meter of files that name none")
-    readings.add_argument(
-        "--column",
-        action="append",
-        default=[],
-        metavar="ROLE=NAME",
-        help="the file's name for meter_id, time, value or another column; may be repeated",
-    )
+
+    named = parser.add_argument_group("one file or column (each may be repeated)")
+    for flag, metavar, text in (
+        ("--column", "ROLE=NAME", "a file's name for meter_id, time, value, temperature_c or another column"),
+        ("--channel", "NAME=ROLE", "whether a column or a label is import or export, or one to ignore"),
+        ("--kind", "FILE=KIND", "what a file holds, such as readings or weather"),
+    ):
+        named.add_argument(flag, action="append", default=[], metavar=metavar, help=text)
 
 
 def run(args: argparse.Namespace) -> int:

@@ -2,6 +2,7 @@
 
 import argparse
 import glob
+import json
 import sys
 from functools import partial
 from pathlib import Path
@@ -10,15 +11,24 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
-from dr_assets.cli.settings_text import path_patterns, settings_text, statements
+from dr_assets.cli.init_flags import (
+    bad_flag,
+    name_columns,
+    named_columns,
+    settings_from,
+    shell_word,
+    with_flags,
+)
+from dr_assets.cli.init_questions import Unanswered, ask, choose, decide, prompt, say
+from dr_assets.cli.settings_text import BID_TERMS, overview, path_patterns, settings_text
 from dr_assets.errors import UserError
 from dr_assets.meters.calendar import Calendar
 from dr_assets.project.folder import Folder
 from dr_assets.project.settings import SIDE_INPUTS, Settings
-from dr_assets.readers.attempt import Finding, Undecided
-from dr_assets.readers.survey import Survey, kinds_in, source_of, try_out
+from dr_assets.readers.attempt import Finding, Undecided, listed, quoted
+from dr_assets.readers.survey import Content, Survey, contents, source_of, try_out
 
-_READINGS_FLAGS = ("unit", "stamp", "minutes", "cumulative", "layout", "separator", "sheet", "meter_id")
+_KINDS = ("readings", *SIDE_INPUTS)
 
 
 def create(args: argparse.Namespace) -> None:
@@ -31,28 +41,34 @@ def create(args: argparse.Namespace) -> None:
         raise UserError(f"{args.folder} is not a folder. Name the project folder first: dr init DIR FILE...")
     paths, folders = _files(args.files)
     project = _project(args)
-    surveys = _sort(paths, args, project["timezone"])
-    for survey in surveys:
-        try:
+    try:
+        surveys = _sort(paths, args, project["timezone"])
+        for survey in surveys:
             try_out(survey, project["timezone"], partial(_decide, surveys))
-        except UserError as error:
-            raise UserError(
-                f"{error}\nNo dr.toml was written; `dr init --help` lists flags for its settings."
-            ) from None
-        if (stamp := survey.settings.get("stamp")) and stamp.assumed and _is_interactive():
-            survey.settings["stamp"] = _ask(
-                f"{survey.paths[0].name}: {stamp.reason}", "stamp", "start", "end"
-            )
+            if (stamp := survey.settings.get("stamp")) and stamp.assumed and _is_interactive():
+                survey.settings["stamp"] = ask(
+                    f"{survey.paths[0].name}: {stamp.reason}", "stamp", "start", "end"
+                )
+    except Unanswered:
+        raise
+    except UserError as error:
+        raise UserError(
+            f"{with_flags(str(error))}\nNo dr.toml was written; `dr init --help` lists its flags."
+        ) from None
+    warnings = _settle_control_group(args, project, surveys)
+    if args.temperature_unit and not any(survey.kind == "weather" for survey in surveys):
+        warnings.append("--temperature-unit has no effect, since no file was read as weather (see --kind).")
     patterns = [path_patterns(survey, folder.root, folders) for survey in surveys]
-    text = settings_text(project, surveys, patterns)
+    text = settings_text(project, surveys, patterns, warnings)
     folder.root.mkdir(parents=True, exist_ok=True)
     with folder.settings_file.open("x", encoding="utf-8") as file:
         file.write(text)
     for survey, names in zip(surveys, patterns, strict=True):
-        _say(f"{survey.kind}: {', '.join(names)}\n  {survey.summary}")
-        for statement in statements(survey):
-            _say(f"  - {statement}")
-    _say(f"Wrote {folder.settings_file}. Check what was assumed, then: dr run -C {_shell_word(args.folder)}")
+        say("\n  ".join([f"{survey.kind}: {', '.join(names)}", *overview(survey)]))
+    say(f"bids: {BID_TERMS}")
+    for warning in warnings:
+        say(f"Warning: {warning}")
+    say(f"Wrote {folder.settings_file}. Check what was assumed, then: dr run -C {shell_word(args.folder)}")
 
 
 def _files(names: list[str]) -> tuple[list[Path], set[Path]]:
@@ -78,7 +94,7 @@ def _files(names: list[str]) -> tuple[list[Path], set[Path]]:
 def _project(args: argparse.Namespace) -> dict[str, str]:
     timezone = args.timezone
     if timezone is None and _is_interactive():
-        timezone = _prompt("The customers' time zone, such as Europe/London: ")
+        timezone = prompt("The customers' time zone, such as Europe/London: ")
     if not timezone:
         raise UserError(
             "a file cannot say where its customers live. Add --timezone, such as --timezone Europe/London."
@@ -87,107 +103,114 @@ def _project(args: argparse.Namespace) -> dict[str, str]:
     try:
         Settings.model_validate(project | {"readings": "-"})
     except ValidationError as error:
-        raise _bad_flag(error) from None
+        raise bad_flag(error) from None
     Calendar(timezone, args.holidays).is_holiday([np.datetime64("2024-01-01")])
     return {key: value for key, value in project.items() if value is not None}
 
 
-def _flags(args: argparse.Namespace, kind: str) -> dict[str, Any]:
-    given = {name: getattr(args, name) for name in ("date_order", "decimal", "encoding")}
-    given["timezone"] = args.source_timezone
-    if kind == "weather":
-        given["unit"] = args.temperature_unit
-    if kind == "readings":
-        given |= {name: getattr(args, name) for name in _READINGS_FLAGS}
-        given["separator"] = "\t" if args.separator in (r"\t", "tab") else args.separator
-        for pair in args.column:
-            role, equals, name = pair.partition("=")
-            if not equals:
-                raise UserError(f"--column {pair} lacks a role. Write it like --column meter_id=Site.")
-            given[f"columns.{role}"] = name
-    given = {key: value for key, value in given.items() if value is not None}
-    try:
-        source_of(kind, given)
-    except ValidationError as error:
-        raise _bad_flag(error, {"timezone": "source-timezone"}) from None
-    return given
-
-
-def _bad_flag(error: ValidationError, flags: dict[str, str] | None = None) -> UserError:
-    problem = error.errors()[0]
-    key = str(problem["loc"][0])
-    flag = (flags or {}).get(key, key.replace("_", "-"))
-    return UserError(f"--{flag}: {problem['msg'].removeprefix('Value error, ')}")
-
-
 def _sort(paths: list[Path], args: argparse.Namespace, timezone: str) -> list[Survey]:
-    """A survey for each side input, and for each set of readings files with the same columns."""
+    """A survey for each side input, and for each set of readings or call lists with the same columns."""
+    found = [(path, content) for path in paths for content in _contents(path, args, timezone)]
+    kinds, answers = _kinds(found, args)
     surveys: dict[tuple[Any, ...], Survey] = {}
-    readings = source_of("readings", _flags(args, "readings"))
-    for path in paths:
-        try:
-            kinds = kinds_in(path, source_of("customers", _flags(args, "customers")), timezone)
-        except UserError:
-            kinds = kinds_in(path, readings, timezone)
-        if args.column and set(kinds) != {"readings"} and len(paths) == 1:
-            kinds = {"readings": ()}
-        for kind, signature in kinds.items():
-            settings = {key: Finding(value, "") for key, value in _flags(args, kind).items()}
-            key = (kind, path.parent, *signature) if kind == "readings" else (kind,)
-            survey = surveys.setdefault(key, Survey(kind, [], settings))
-            survey.paths.append(path)
-            if kind != "readings" and len(survey.paths) > 1:
-                raise UserError(
-                    f"{survey.paths[0]} and {path} both hold {kind}. Join them, or name just one."
-                )
-    if not any(survey.kind == "readings" for survey in surveys.values()):
+    for path, content in found:
+        kind = kinds[content]
+        given = settings_from(args, kind) | answers.get(content, {})
+        settings = {key: Finding(value, "") for key, value in given.items()}
+        key = (kind, path.parent, *content.signature) if kind in ("readings", "calls") else (kind,)
+        survey = surveys.setdefault(key, Survey(kind, [], settings, content.signature))
+        survey.paths += [path] * (path not in survey.paths)
+        if len(key) == 1 and len(survey.paths) > 1:
+            raise UserError(
+                f"{survey.paths[0]} and {path} both hold {kind}. Join them, name just one, or use --kind."
+            )
+    if "readings" not in kinds.values():
         held = ", ".join(f"{survey.paths[0].name} holds {survey.kind}" for survey in surveys.values())
-        raise UserError(f"none of the files holds meter readings ({held}). Add a file that does.")
-    return sorted(surveys.values(), key=lambda survey: ("readings", *SIDE_INPUTS).index(survey.kind))
+        raise UserError(f"none of the files holds meter readings ({held}). Add one that does, or use --kind.")
+    name_columns(args, list(surveys.values()))
+    return sorted(surveys.values(), key=lambda survey: _KINDS.index(survey.kind))
 
 
-def _decide(surveys: list[Survey], doubt: Undecided) -> Finding:
+def _contents(path: Path, args: argparse.Namespace, timezone: str) -> list[Content]:
+    try:
+        return contents(path, source_of("customers", settings_from(args, "customers")), timezone)
+    except UserError:
+        return contents(
+            path, source_of("readings", settings_from(args, "readings") | named_columns(args)), timezone
+        )
+
+
+def _kinds(
+    found: list[tuple[Path, Content]], args: argparse.Namespace
+) -> tuple[dict[Content, str], dict[Content, dict[str, Any]]]:
+    """The kind of each layout, and the settings that came with an answer about it."""
+    told: dict[Content, str] = {}
+    for name, _, kind in (pair.rpartition("=") for pair in args.kind):
+        named = [
+            content for path, content in found if name and (path.name == name or path == Path(name).resolve())
+        ]
+        if not named or kind not in _KINDS:
+            raise UserError(
+                f"--kind needs one of the files and one of {', '.join(_KINDS)}, like a.csv=weather."
+            )
+        told |= dict.fromkeys(named, kind)
+    kinds = {content: content.kind for _, content in found} | told
+    if "readings" not in kinds.values():
+        # Readings under an unknown name pass for weather if a temperature stands beside them.
+        is_lone = len(found) == 1 and args.column
+        kinds |= {
+            c: "readings" for c in kinds if c not in told and (is_lone or (c.kind == "weather" and c.unnamed))
+        }
+    answers = {}
+    for path, content in {content: (path, content) for path, content in found}.values():
+        has_rivals = list(kinds.values()).count("readings") > 1 or args.temperature_unit
+        is_doubtful = not content.is_certain or content.kind != kinds[content]
+        if content in told or not (is_doubtful and has_rivals and "weather" not in kinds.values()):
+            continue
+        key = f"kind.{json.dumps(path.name)}"
+        ways: dict[str, dict[str, Any]] = {"Meter readings": {key: "readings"}}
+        for name in content.unnamed[:6]:
+            ways[f"Weather, with the temperature in {quoted(name)}"] = {
+                key: "weather",
+                "columns.temperature_c": name,
+            }
+        answers[content] = choose(
+            f"{path}: No column's name says what the file holds.", ways, _is_interactive()
+        )
+        kinds[content] = answers[content].pop(key)
+    return kinds, answers
+
+
+def _decide(surveys: list[Survey], doubt: Undecided) -> dict[str, Finding]:
     if doubt.key == "date_order":
         elsewhere = [survey.settings[doubt.key].value for survey in surveys if doubt.key in survey.settings]
         doubt.choices = tuple(sorted(doubt.choices, key=lambda order: order not in elsewhere))
-    if _is_interactive():
-        return _ask(f"{doubt.place}: {doubt.doubt}", doubt.key, *doubt.choices)
-    return Finding(doubt.choices[0], doubt.doubt, assumed=True)
+    return decide(doubt, _is_interactive())
 
 
-def _ask(question: str, key: str, *choices: Any) -> Finding:
-    """Enter takes the first choice. Other text is allowed where the choices are only examples."""
-    by_text = {str(choice).lower() or "none": choice for choice in choices}
-    while True:
-        answer = _prompt(
-            f"{question}\n  {key} ({', '.join(str(c) or 'none' for c in choices)}) [{choices[0]}]: "
-        )
-        value = (
-            by_text.get(answer.lower(), int(answer) if answer.isdigit() else answer) if answer else choices[0]
-        )
-        try:
-            source_of("readings" if choices[0] not in ("C", "F", "K") else "weather", {key: value})
-        except ValidationError as error:
-            _say(f"  {error.errors()[0]['msg'].removeprefix('Value error, ')}")
-        else:
-            return Finding(value, "")
-
-
-def _prompt(question: str) -> str:
-    try:
-        return input(question).strip()
-    except EOFError:
-        raise UserError("no answer was given, so nothing was written. Answer, or use the flags.") from None
+def _settle_control_group(
+    args: argparse.Namespace, project: dict[str, str], surveys: list[Survey]
+) -> list[str]:
+    """Ask whether a group that no event calls is the control. Gives a warning if nobody could be asked."""
+    groups = {survey.kind: survey.groups for survey in surveys}
+    everyone = groups.get("customers", set())
+    uncalled = sorted(everyone - groups.get("events", set()))
+    if args.control_group or args.no_control_group or len(everyone) < 2 or not uncalled:
+        return []
+    doubt = f"No event calls the tariff group{'s' * (len(uncalled) > 1)} {listed(uncalled)}."
+    if not _is_interactive():
+        return [
+            f"{doubt} Such customers are counted in the bid. If they are a control group, "
+            f"set `control_group = {json.dumps(uncalled[0], ensure_ascii=False)}` in dr.toml (or use "
+            "--control-group; --no-control-group says that there is none)."
+        ]
+    ways = {
+        f"{quoted(group)} is a control group: keep it out of the bid": {"control_group": group}
+        for group in uncalled
+    }
+    project |= choose(doubt, ways | {"There is no control group: bid them all": {}}, interactive=True)
+    return []
 
 
 def _is_interactive() -> bool:
     return bool(sys.stdin and sys.stdin.isatty() and sys.stdout.isatty())
-
-
-def _say(text: str) -> None:
-    encoding = sys.stdout.encoding or "utf-8"
-    print(text.encode(encoding, "backslashreplace").decode(encoding))
-
-
-def _shell_word(text: str) -> str:
-    return f'"{text}"' if " " in text else text

@@ -12,6 +12,20 @@ from dr_assets.readers.attempt import Finding
 from dr_assets.readers.survey import Survey
 
 _MOST_NOTES = 12
+_SHOWN_AS_ROLES = ("Columns not read", "Channel", "A meter's channels", "Each column is")
+_MANY_FILES = ("readings", "calls")
+_BIDS = (
+    ("start", "17:00", "the local start of the window that you bid for"),
+    ("end", "20:00", "its end"),
+    ("reward_per_kwh", 0.5, "paid for each kWh delivered, up to the bid"),
+    ("penalty_per_kwh", 1.0, "charged for each kWh short of the bid"),
+    ("confidence", 0.9, "the chance with which firm capacity is delivered"),
+    ("lead_days", 2, "you bid a day ahead, with readings up to the day before that"),
+)
+BID_TERMS = (
+    "assumed to be for {start} to {end}, paid {reward_per_kwh} and fined {penalty_per_kwh} a kWh, on "
+    "readings {lead_days} days old. Put your own terms under [bids]."
+).format_map({key: value for key, value, _ in _BIDS})
 _HINTS = {
     "holidays": '# holidays = "GB-ENG"  # Your country. Without it, public holidays count as business days.',
     "control_group": '# control_group = "Std"  # The tariff group that gets no signals or events, if any.',
@@ -24,7 +38,7 @@ def path_patterns(survey: Survey, root: Path, whole_folders: set[Path]) -> list[
     # An outside path stays absolute, so that the project folder can be moved.
     base = folder.relative_to(root) if folder.is_relative_to(root) else folder
     names = [path.name for path in survey.paths]
-    if survey.kind != "readings":
+    if survey.kind not in _MANY_FILES:
         return [(base / names[0]).as_posix()]
     if len(names) > 1 or folder in whole_folders:
         suffix = _shared_start([name[::-1] for name in names])[::-1]
@@ -42,25 +56,49 @@ def _shared_start(names: list[str]) -> str:
     return "".join(letter for letter, _ in takewhile(lambda pair: pair[0] == pair[1], pairs))
 
 
-def statements(survey: Survey) -> list[str]:
-    """What was assumed, worked out or passed over."""
+def overview(survey: Survey) -> list[str]:
+    """What was assumed or passed over, then each column's role and the figures to check."""
     settled = [
-        f"{_line(key, found.value)}: {_why(found)}" for key, found in survey.settings.items() if found.reason
+        f"{_line(key, found.value)}: {_why(found)}"
+        for key, found in survey.settings.items()
+        if found.reason and not key.startswith("channels.")
     ]
-    return settled + _notes(survey)
+    notes = [
+        note for note in _notes(survey) if not note.startswith(_SHOWN_AS_ROLES) or survey.kind != "readings"
+    ]
+    by_role: dict[str, list[str]] = {}
+    for name, role in survey.roles.items():
+        by_role.setdefault(role, []).append(name)
+    names = {
+        role: ", ".join(found if len(found) < 7 else [found[0], f"... {found[-1]} ({len(found):,})"])
+        for role, found in by_role.items()
+    }
+    width = min(max(map(len, names.values()), default=0), 40)
+    roles = [f"  {shown:{width}}  {role}" for role, shown in names.items()]
+    return [
+        *(f"- {line}" for line in settled + notes),
+        *["Columns:"] * bool(roles),
+        *roles,
+        survey.summary,
+        *survey.figures,
+    ]
 
 
-def settings_text(project: dict[str, str], surveys: list[Survey], patterns: list[list[str]]) -> str:
+def settings_text(
+    project: dict[str, str], surveys: list[Survey], patterns: list[list[str]], warnings: list[str]
+) -> str:
     lines = ["# Written by `dr init`. Paths are relative to this file. Check every line marked ASSUMED.", ""]
     lines += [_line(key, value) for key, value in project.items()]
     lines += [hint for key, hint in _HINTS.items() if key not in project]
+    lines += [line for warning in warnings for line in _comment(f"WARNING. {warning}")]
+    lines += ["", "[bids]", *(f"{_line(key, value)}  # ASSUMED: {meaning}." for key, value, meaning in _BIDS)]
     for survey, names in zip(surveys, patterns, strict=True):
         lines += ["", *_comment(f"{survey.summary}.")]
         for note in _notes(survey):
             lines += _comment(note)
         for name in names:
             lines += [
-                "[[readings]]" if survey.kind == "readings" else f"[{survey.kind}]",
+                f"[[{survey.kind}]]" if survey.kind in _MANY_FILES else f"[{survey.kind}]",
                 _line("path", name),
             ]
             for key, found in survey.settings.items():

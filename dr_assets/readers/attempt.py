@@ -11,11 +11,16 @@ S = TypeVar("S", bound=Source, covariant=True)
 
 
 class Undecided(UserError):
-    """The file cannot settle a setting. `dr init` asks for it, or takes the first choice and says so."""
+    """The file cannot settle something. `dr init` asks; off a terminal it stops, or assumes the first choice.
+
+    `ways` gives the settings for each way to read the file, by its meaning. A doubt about one setting also
+    has its `key` and `choices`.
+    """
 
     # Set after construction, so that the error still crosses to and from a worker process.
-    key: str
-    choices: tuple[Any, ...]
+    ways: dict[str, dict[str, Any]]
+    key: str = ""
+    choices: tuple[Any, ...] = ()
     doubt: str
     place: str
 
@@ -40,6 +45,7 @@ class Attempt(Generic[S]):
     timezone: str
     notes: list[str] = field(default_factory=list)
     findings: dict[str, Finding] = field(default_factory=dict)
+    roles: dict[str, str] = field(default_factory=dict)
     part: str = ""
 
     def within(self, part: str) -> "Attempt[S]":
@@ -51,8 +57,12 @@ class Attempt(Generic[S]):
         if sentence not in self.notes:
             self.notes.append(sentence)
 
-    def found(self, key: str, value: Any, reason: str) -> None:
+    def keep(self, key: str, value: Any, reason: str) -> None:
+        """Have `dr init` write a setting."""
         self.findings.setdefault(key, Finding(value, reason))
+
+    def found(self, key: str, value: Any, reason: str) -> None:
+        self.keep(key, value, reason)
         self.note(reason)
 
     def assume(self, key: str, value: Any, reason: str) -> None:
@@ -61,7 +71,7 @@ class Attempt(Generic[S]):
 
     def suggest(self, key: str, value: Any, reason: str) -> None:
         """Evidence too weak to act on file by file. `dr init` fixes it for the whole source."""
-        self.findings.setdefault(key, Finding(value, reason))
+        self.keep(key, value, reason)
         self.note(f"{reason} They are not read so unless you {setting(key, value).replace('Set', 'set', 1)}")
 
     def place(self, line: int | None = None) -> str:
@@ -76,15 +86,29 @@ class Attempt(Generic[S]):
     def undecided(
         self, doubt: str, key: str, likely: Any, *others: Any, line: int | None = None
     ) -> Undecided:
-        error = Undecided(f"{self.place(line)}: {doubt} {setting(key, likely, *others)}")
-        error.key, error.choices, error.place = key, (likely, *others), self.place(line)
-        error.doubt = doubt[0].upper() + doubt[1:]
+        ways = {f"{key} = {_toml(choice)}": {key: choice} for choice in (likely, *others)}
+        error = self.question(doubt, ways, line, setting(key, likely, *others))
+        error.key, error.choices = key, (likely, *others)
         return error
+
+    def question(
+        self, doubt: str, ways: dict[str, dict[str, Any]], line: int | None = None, mend: str = ""
+    ) -> Undecided:
+        keys = [", ".join(f"`{key} = {_toml(value)}`" for key, value in way.items()) for way in ways.values()]
+        offers = [f"({at + 1}) {meaning}: {keys[at]}." for at, meaning in enumerate(ways)]
+        mend = mend or f"Write one of these beside this file's `path` in dr.toml. {' '.join(offers)}"
+        error = Undecided(f"{self.place(line)}: {doubt} {mend}")
+        error.ways, error.place, error.doubt = ways, self.place(line), doubt[0].upper() + doubt[1:]
+        return error
+
+
+def _toml(value: Any) -> str:
+    return json.dumps(value, ensure_ascii=False)
 
 
 def setting(key: str, value: Any, *others: Any) -> str:
     """The sentence that tells the user which key mends a problem."""
-    first, *rest = (json.dumps(choice, ensure_ascii=False) for choice in (value, *others))
+    first, *rest = map(_toml, (value, *others))
     choices = f" (or {', '.join(rest)})" if rest else ""
     return f"Set `{key} = {first}`{choices} beside this file's `path` in dr.toml."
 

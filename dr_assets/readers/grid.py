@@ -131,7 +131,8 @@ class Grid:
             for row, cells in zip(part, zip(*texts, strict=True), strict=True):
                 filled = [cell for cell in map(clean, cells) if cell]
                 is_header = all(
-                    n.startswith(words(c)) and bool(c) == bool(n) for c, n in zip(cells, names, strict=True)
+                    n.startswith(words(c)) and (bool(c) == bool(n) or n == "its end")
+                    for c, n in zip(cells, names, strict=True)
                 )
                 is_remark = len(filled) == 1 and (
                     filled[0].startswith(("#", "`"))

@@ -1,16 +1,20 @@
 """Reads one file of meter readings, whatever its layout."""
 
 from collections.abc import Iterator
+from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from pandas.api.types import union_categoricals
 
 from dr_assets.project.sections.sources import ReadingsSource
 from dr_assets.readers import limits
 from dr_assets.readers.attempt import Attempt, NoTable
 from dr_assets.readers.columns.layout import find_layout
+from dr_assets.readers.columns.stamp_forms import with_plain_stamps
 from dr_assets.readers.files.documents import Document, Markup, Nem12, documents
 from dr_assets.readers.formats.day_rows import DayRows
 from dr_assets.readers.formats.green_button import read_green_button
@@ -18,7 +22,7 @@ from dr_assets.readers.formats.nem12 import read_nem12
 from dr_assets.readers.formats.records import RecordReader
 from dr_assets.readers.formats.spool import Spool
 from dr_assets.readers.formats.stamped_rows import StampedRows
-from dr_assets.readers.grid import Grid
+from dr_assets.readers.grid import Block, Grid
 
 
 def read_readings(
@@ -86,17 +90,29 @@ def _joined(frames: list[pd.DataFrame]) -> pd.DataFrame:
 def _frames(document: Document) -> Iterator[pd.DataFrame]:
     if isinstance(document, Nem12):
         return read_nem12(document)
-    return read_green_button(document.text) if isinstance(document, Markup) else _table(document)
+    return (
+        read_green_button(document.text)
+        if isinstance(document, Markup)
+        else _table(with_plain_stamps(document))
+    )
 
 
 def _table(grid: Grid) -> Iterator[pd.DataFrame]:
     """Two passes, since date order, intervals and repeated hours show only in whole series."""
-    layout = find_layout(grid)
+    blocks = grid.blocks()
+    first = next(blocks, Block([pa.array([], pa.string()) for _ in grid.header], np.zeros(0, np.int64)))
+    layout = find_layout(grid, first)
     records = RecordReader(grid, layout)
     with Spool(len(layout.slots.columns) if layout.slots else 1) as spool:
-        for block in grid.blocks():
-            if rows := records.read(block):
+        for block in chain([first], blocks):
+            if len(block) and (rows := records.read(block)):
                 spool.add(rows)
+        if corrections := records.labels.corrections(is_timed=records.stamps.timed or bool(layout.slots)):
+            # Seen together, the labels mean something other than each did alone.
+            source = grid.attempt.source
+            source = source.model_copy(update={"channels": source.channels | corrections})
+            yield from _table(replace(grid, attempt=replace(grid.attempt, source=source)))
+            return
         records.finish()
         second_pass = DayRows(records, layout.slots) if layout.slots else StampedRows(records)
         for rows in spool.groups():

@@ -1,26 +1,30 @@
 """Tries files out to learn what they hold and which settings read them."""
 
 import json
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from dr_assets.errors import UserError
 from dr_assets.project.sections.sources import ReadingsSource, Source
 from dr_assets.readers.attempt import Attempt, Finding, NoTable, Undecided, counted
+from dr_assets.readers.cells.numbers import is_number
+from dr_assets.readers.columns.channels import label_of
 from dr_assets.readers.files.documents import documents
+from dr_assets.readers.formats.green_button import WITH_CUSTOMER, shared_usage_point
+from dr_assets.readers.glance import Glance
 from dr_assets.readers.grid import Grid
 from dr_assets.readers.readings import batches
 from dr_assets.readers.side_inputs.kinds import read_side_input
 from dr_assets.readers.side_inputs.table import COLUMNS, match_columns
-from dr_assets.readers.vocabulary import NAMES, name_key, roles, words
+from dr_assets.readers.vocabulary import NAMES, name_key, roles, unit_in, words
 
 FILES_TRIED = 20
 _PARTS_SEEN = 20
+_ENERGY = re.compile(r"usage|consum|energ|power|demand|load|verbr|conso|leistung|电|负荷")
 
 
 @dataclass
@@ -30,8 +34,26 @@ class Survey:
     kind: str
     paths: list[Path]
     settings: dict[str, Finding]
+    signature: tuple[str, ...] = ()
     notes: list[str] = field(default_factory=list)
+    roles: dict[str, str] = field(default_factory=dict)
     summary: str = ""
+    figures: list[str] = field(default_factory=list)
+    groups: set[str] = field(default_factory=set)
+
+
+@dataclass(frozen=True)
+class Content:
+    """What a table seems to be. Files of one layout share a `signature`.
+
+    `unnamed` lists its columns of numbers whose names say nothing. `is_certain` is false for a table
+    taken for readings only because it is nothing else.
+    """
+
+    kind: str
+    signature: tuple[str, ...]
+    unnamed: tuple[str, ...] = ()
+    is_certain: bool = True
 
 
 def source_of(kind: str, settings: dict[str, Any]) -> Source:
@@ -45,101 +67,141 @@ def source_of(kind: str, settings: dict[str, Any]) -> Source:
     return (ReadingsSource if kind == "readings" else Source).model_validate(nested)
 
 
-def kinds_in(path: Path, source: Source, timezone: str) -> dict[str, tuple[str, ...]]:
-    """The kinds of input in a file, each with a signature that files of one layout share."""
-    kinds: dict[str, tuple[str, ...]] = {}
+def contents(path: Path, source: Source, timezone: str) -> list[Content]:
+    """The kinds of input in a file."""
+    kinds: dict[str, Content] = {}
     refusal = None
     for document in islice(documents(path, Attempt(str(path), source, timezone)), _PARTS_SEEN):
         if isinstance(document, NoTable):
             refusal = refusal or document
-        elif isinstance(document, Grid):
-            kinds.setdefault(_kind(document), (str(document.separator), *map(words, document.header)))
-        else:
-            kinds.setdefault("readings", (type(document).__name__,))
+            continue
+        content = (
+            _content(document)
+            if isinstance(document, Grid)
+            else Content("readings", (type(document).__name__,))
+        )
+        kinds.setdefault(content.kind, content)
     if not kinds:
         raise refusal or UserError(f"{path}: the archive is empty. Export it again.")
-    return kinds
+    return list(kinds.values())
 
 
-def _kind(grid: Grid) -> str:
+def _content(grid: Grid) -> Content:
+    numeric = [c for c in range(min(len(grid.header), 40)) if any(map(is_number, grid.examples(c)[:1]))]
+    labels = [label_of(grid.header[column]) for column in numeric if roles(grid.header[column]) <= {"value"}]
+    unnamed = tuple(label.name for label in labels if label.name and not label.is_other_quantity)
+    has_units = any(unit_in(cell) for row in (*grid.titles, *grid.sample[:1]) for cell in row)
+    is_named = any(x.unit or x.direction or roles(x.name) for x in labels if not x.is_other_quantity)
+    is_numbered = 2 * sum(any(map(str.isdigit, name)) for name in unnamed) > max(len(unnamed), 2)
+    is_certain = (
+        has_units or is_named or is_numbered or any(roles(name) == {"meter_id"} for name in grid.header)
+    )
+    kind = _kind(grid, bool(unnamed))
+    return Content(
+        kind, (str(grid.separator), *map(words, grid.header)), unnamed, is_certain or kind != "readings"
+    )
+
+
+def _kind(grid: Grid, has_numbers: bool) -> str:
     """A table that lacks one of its kind's columns keeps that kind, so that the refusal names the column."""
     found = {kind: match_columns(grid, kind) for kind in COLUMNS}
     names = {role for columns in found.values() for role in columns}
     keys = set(map(name_key, grid.header))
-    has_meters, has_values = "meter_id" in names, any("value" in roles(name) for name in grid.header)
+    taken = {column for role in found["events"].values() for column in role}
+    values = [
+        name for column, name in enumerate(grid.header) if "value" in roles(name) and column not in taken
+    ]
+    has_meters, is_dated = "meter_id" in names, bool(keys & (NAMES["time"] | NAMES["start"]))
+    is_narrow = len(grid.header) < 24
     if "participates" in names:
         return "declarations"
-    if keys & NAMES["event_id"] and not (has_meters and has_values):
-        return "calls" if has_meters and "start" not in names else "events"
-    is_narrow = len(grid.header) < 24
-    if "tariff_group" in names and keys & NAMES["meter_id"] - {"id"} and not has_values and is_narrow:
-        meters = grid.examples(found["customers"]["meter_id"][0])
-        return "customers" if "time" not in names or len(set(meters)) == len(meters) else "readings"
-    if {"start", "end", "tariff_group"} <= names and not has_values:
+    if keys & NAMES["event_id"] and not (has_meters and values and is_dated):
+        is_call = "meter_id" in found["events"] and not {"start", "end"} <= names
+        return "events" if not is_call else "declarations" if "declared_kw" in names else "calls"
+    meters = grid.examples(found["customers"]["meter_id"][0]) if has_meters else []
+    if "tariff_group" in names and keys & NAMES["meter_id"] - {"id"} and not values and is_narrow:
+        is_series = keys & NAMES["time"] and has_numbers and len(set(meters)) < len(meters)
+        return "readings" if is_series else "customers"
+    if {"start", "end", "tariff_group"} <= names and not values:
         return "prices" if "price_per_kwh" in names else "events"
-    if "price_per_kwh" in names and not (has_meters or has_values):
+    if "price_per_kwh" in names and not (has_meters or values):
         return "prices"
-    if "temperature_c" in names and not has_values and (is_narrow or not has_meters):
-        return "weather"
-    if has_meters and "time" not in names and "start" not in names and names & {"tariff_group", "sector"}:
-        meters = grid.examples(found["customers"]["meter_id"][0])
-        return "customers" if not has_values or len(set(meters)) > 0.5 * len(meters) else "readings"
+    if "temperature_c" in names and (is_narrow or not has_meters):
+        is_energy = any(has_meters or unit_in(name) or _ENERGY.search(words(name)) for name in values)
+        if not is_energy and not (has_numbers and keys & NAMES["meter_id"] - {"id", "site"}):
+            return "weather"
+    if has_meters and not is_dated and names & {"tariff_group", "sector"}:
+        return "customers" if not values or len(set(meters)) > 0.5 * len(meters) else "readings"
     return "readings"
 
 
-def try_out(survey: Survey, timezone: str, decide: Callable[[Undecided], Finding]) -> None:
+def try_out(survey: Survey, timezone: str, decide: Callable[[Undecided], dict[str, Finding]]) -> None:
     """Fill in the survey. `decide` is asked only what none of the files can settle."""
-    waiting = sorted(survey.paths, key=lambda path: -path.stat().st_size)[:FILES_TRIED]
-    summaries = []
+    tried = sorted(survey.paths, key=lambda path: -path.stat().st_size)[:FILES_TRIED]
+    waiting, read = tried, dict[Path, tuple[Attempt[Any], Glance]]()
     while waiting:
-        doubts = {}
+        doubts, before = {}, _naming(survey)
         for path in waiting:
             try:
-                summaries.append(_read(survey, path, timezone))
+                read[path] = _read(survey, path, timezone)
             except Undecided as doubt:
                 doubts[path] = doubt
         if len(doubts) == len(waiting):
-            first = doubts[waiting[0]]
-            if first.key in survey.settings:
-                raise first
-            survey.settings[first.key] = decide(first)
-        waiting = list(doubts)
-    survey.summary = _summary(survey, summaries)
+            answer = decide(doubts[waiting[0]])
+            if all(survey.settings.get(key) == found for key, found in answer.items()):
+                raise doubts[waiting[0]]
+            survey.settings |= answer
+        if clash := shared_usage_point({path.name: attempt.notes for path, (attempt, _) in read.items()}):
+            survey.settings["meter_id"] = Finding(WITH_CUSTOMER, clash)
+        waiting = list(doubts) if _naming(survey) == before else tried
+    total = Glance(timezone)
+    for attempt, glance in read.values():
+        reasons = [
+            found.reason[:-1]
+            for found in (*attempt.findings.values(), *survey.settings.values())
+            if found.reason
+        ]
+        survey.notes += [
+            n for n in attempt.notes if n not in survey.notes and not any(r in n for r in reasons)
+        ]
+        survey.roles |= attempt.roles
+        total.join(glance)
+    share = f", in the {len(tried)} largest files" if len(tried) < len(survey.paths) else ""
+    survey.summary = (total.extent() if total.meters else counted(total.rows, "row")) + share
+    survey.figures = total.lines() if total.meters else survey.figures
 
 
-def _read(survey: Survey, path: Path, timezone: str) -> dict[str, Any]:
+def _naming(survey: Survey) -> list[Any]:
+    """The settings that outdate what was read without them."""
+    stamp = survey.settings.get("stamp")
+    return [
+        survey.settings.get("meter_id"),
+        survey.settings.get("columns.meter_id"),
+        bool(stamp and stamp.value == "end"),
+    ]
+
+
+def _read(survey: Survey, path: Path, timezone: str) -> tuple[Attempt[Any], Glance]:
     evident = {
         key: found.value for key, found in survey.settings.items() if (key, found.assumed) != ("stamp", True)
     }
     attempt: Attempt[Any] = Attempt(str(path), source_of(survey.kind, evident), timezone)
-    seen: dict[str, Any] = {"rows": 0, "meters": set(), "minutes": set(), "times": []}
+    glance = Glance(timezone)
     if survey.kind != "readings":
-        seen["rows"] = len(read_side_input(survey.kind, path, attempt))
+        rows = read_side_input(survey.kind, path, attempt)
+        glance.rows, survey.groups = len(rows), set(rows.get("tariff_group", ()))
+        if survey.kind == "weather":
+            times, celsius = rows["time"].dt.tz_convert(timezone), rows["temperature_c"]
+            span = f"{times.min():%Y-%m-%d} to {times.max():%Y-%m-%d}"
+            survey.figures = [f"{span}, between {celsius.min():.0f} and {celsius.max():.0f} °C"]
     else:
         for frame in batches(path, attempt):
-            seen["rows"] += len(frame)
-            seen["meters"] |= set(frame["meter_id"].unique())
-            seen["minutes"] |= set(frame["minutes"].unique().tolist())
-            seen["times"] += [frame["ts"].min().tz_convert(timezone), frame["ts"].max().tz_convert(timezone)]
+            glance.add(frame)
     for key, found in attempt.findings.items():
-        if key not in evident:
+        # A lone file may as well go by its own name, as it always has.
+        is_needless = (
+            key == "columns.meter_id" and len(survey.paths) == 1 and attempt.roles[found.value] != "meter"
+        )
+        if key not in evident and not is_needless:
             survey.settings[key] = found
-    reasons = tuple(found.reason[:-1] for found in attempt.findings.values())
-    survey.notes += [n for n in attempt.notes if n not in survey.notes and not any(r in n for r in reasons)]
-    return seen
-
-
-def _summary(survey: Survey, seen: list[dict[str, Any]]) -> str:
-    rows = sum(file["rows"] for file in seen)
-    if survey.kind != "readings" or not rows:
-        return counted(rows, "row")
-    meters, minutes = (set().union(*(file[name] for file in seen)) for name in ("meters", "minutes"))
-    times: list[pd.Timestamp] = [time for file in seen for time in file["times"]]
-    spacing = dict.fromkeys(
-        "register" if m == 0 else "daily" if m > 60 else f"{m}-minute" for m in sorted(minutes)
-    )
-    share = f", in the {len(seen)} largest files" if len(seen) < len(survey.paths) else ""
-    return (
-        f"{rows:,} {' and '.join(spacing)} readings of {counted(len(meters), 'meter')}, "
-        f"{min(times):%Y-%m-%d} to {max(times):%Y-%m-%d}{share}"
-    )
+    return attempt, glance

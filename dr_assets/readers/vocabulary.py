@@ -64,7 +64,7 @@ NAMES = {
     ),
     "channel": _set(
         """channel channelid register registerid direction flow flowdirection type readingtype suffix
-        nmisuffix obis obiscode registre consumptioncategory 数据类型 类型 通道 方向"""
+        nmisuffix obis obiscode registre consumptioncategory registercode 数据类型 类型 通道 方向"""
     ),
     "unit": _set("unit units uom unitofmeasure eenheid einheit unite unidad 单位"),
     "quality": _set(
@@ -84,15 +84,6 @@ NAMES = {
         tmpf tmpc outdoortemp outsidetemp outsidetemperature ambienttemperature drybulbtemperature tempair
         temperature2mmean lufttemperatur aussentemperatur buitentemperatuur"""
     ),
-    "station": _set("station stationid weatherstation stationname locationid wetterstation 气象站 站点"),
-    "issued": _set(
-        """issued issuedat issuetime issuedate issuedon forecastissued forecastorigin referencetime runtime
-        inittime modelrun availableat generatedat 发布时间"""
-    ),
-    "irradiance_w_m2": _set(
-        """irradiance solarirradiance globalirradiance globalhorizontalirradiance ghi radiation solarradiation
-        globalradiation shortwaveradiation globalstrahlung 辐照度 总辐射"""
-    ),
     "start": _set("start from begin starttime startdate startdatetime validfrom eventstart 开始 开始时间"),
     "end": _set("end to until stop endtime enddate enddatetime validto eventend 结束 结束时间"),
     "price_per_kwh": _set("price rate unitprice unitrate preis prijs prix 电价 价格"),
@@ -104,7 +95,16 @@ NAMES = {
     "declared_price": _set("declaredprice offeredprice 申报价格"),
     "meter_id": frozenset(METER_NAMES),
 }
-PROGRAMME_NAMES = {
+SIDE_NAMES = {
+    "station": _set("station stationid weatherstation stationname locationid wetterstation 气象站 站点"),
+    "issued": _set(
+        """issued issuedat issuetime issuedate issuedon forecastissued forecastorigin referencetime runtime
+        inittime modelrun availableat generatedat 发布时间"""
+    ),
+    "irradiance_w_m2": _set(
+        """irradiance solarirradiance globalirradiance globalhorizontalirradiance ghi radiation solarradiation
+        globalradiation shortwaveradiation globalstrahlung 辐照度 总辐射"""
+    ),
     "enrolled_on": NAMES["start"]
     | _set(
         """enrolledon enrolled enroled enrolledat enrolledfrom enrolleddate enrolmentdate enrollmentdate
@@ -137,22 +137,32 @@ POWER = re.compile(r"power|demand|leistung|puissance|负荷|功率")
 CUMULATIVE = re.compile(
     r"cumul|\bindex\b|(meter|zahler)stand|register ?(read|value|[km]?wh)|odometer|示数|示值|表码|累计"
 )
-IMPORT = re.compile(r"import(?!an)\w*|afname|bezug|prelevement|\bdelivered|forward|正向|\b1 8(?= \d)")
+IMPORT = re.compile(
+    r"import(?!an)\w*|afname|bezug|prelevement|\bdelivered|forward|from (the )?grid|正向|\b1 8(?= \d)"
+)
 EXPORT = re.compile(
     r"export\w*|inje[ck]ti\w*|einspeis\w*|teruglever\w*|feed ?in|\breceived|\breturned|reverse"
-    r"|surplus|\bout\b|反向|上网|\b2 8(?= \d)"
+    r"|surplus|excedent\w*|to (the )?grid|\bout\b|反向|上网|\b2 8(?= \d)"
 )
 REGISTER = re.compile(
     r"\b(?:t|tarif+|rate|register|channel|[eb]) ?(\d)\b|\b[12] 8 (\d)\b|([尖峰平谷])(?!均)"
-    r"|\b(dag|nacht|night|off ?peak|peak|shoulder|controlled|ht|nt|jour|nuit|(?<!per )day)\b"
+    r"|\b(?:l|phase) ?([123])\b|\bphase ([abcrst])\b|\b(?:on )?(peak)\b|\b(controlled)"
+    r"|\b(dag|nacht|night|(?:super )?off ?peak|(?:mid|part|partial|critical) ?peak|shoulder|cl|ht|nt"
+    r"|(?<!per )day|low|high|normal|laag|hoog|dal|normaal|piek|hochtarif|niedertarif|creuses?|pleines?|hc|hp"
+    r"|jour|nuit|punta|llano|valle)\b"
 )
-GENERATION = re.compile(r"generat|\bsolar\b|\bpv\b|produc|erzeug|发电")
+GENERATION = re.compile(r"genera[tc]|\bgen\b|\bsolar\b|\bpv\b|produc(?!t\b)|erzeug|opwek|发电")
 NOT_ENERGY = re.compile(
-    r"reacti|\b[km]?va[rh]*\b|kvar|factor\b|\bpf\b|\bvolt(s|age)?\b|\bcurrent\b|\bamps?\b|frequency"
-    r"|\bcosts?\b|\bprice|\bcharges?\b|per [km]wh|\bco2|\btemp(erature?)?\b|humid"
-    r"|\bgas\b|\bwater\b|\bm3\b|\btherms?\b|^unnamed|无功|电压|电流|因数|电费|温度"
+    r"reacti|\b[km]?va[rh]*\b|kvar|factor\b|\bpf\b|\bvolt(s|age)?\b|\bcurrent\b|intensity|\bamps?\b|frequency"
+    r"|\bcosts?\b|\bprice|\b(dis)?charg(e|es|ed|ing)\b(?<!de charge)|batter|\bself |autocons|per [km]wh|\bco2"
+    r"|\btemp\b|temperat|humid|pressure|\bwind ?speed|irradia|\bgas\b|\bwater\b|\bm3\b|\btherms?\b|^unnamed"
+    r"|^(duration|year|month|week|weekday|day ?of ?week|latitude|longitude)$|无功|电压|电流|因数|电费|温度"
 )
-STATISTIC = re.compile(r"\b(max|min|maximum|minimum|std|count|median)\b|最大|最小")
+OTHER_UNIT = re.compile(r"[°℃℉%€£$]|[(\[](V|A|Hz|EUR|GBP|USD|p|m³)[)\]]")
+STATISTIC = re.compile(
+    r"\b(max|min|maximum|minimum|std|count|median|peak (demand|power))\b(?<!\d min)|最大|最小"
+)
+SUM = re.compile(r"\b(total\w*|totaal|net|sum|summe)\b|gesamt|总|\b[12] 8 0")
 TOTAL = re.compile(
     r"(grand |sub ?)?(totals?|totaal|totale|sum|summe|gesamt|average|mean)\b|合计|总计|小计|平均|합계"
 )
@@ -197,7 +207,9 @@ def roles(header: str) -> set[str]:
     """Everything a column of this name might be."""
     key, plain = name_key(header), words(header)
     found = {role for role, names in NAMES.items() if key in names}
-    if unit_in(header) and not re.search(r"w ?m ?2", plain) and found <= _NEVER_WITH_A_UNIT:
+    if key in SIDE_NAMES["irradiance_w_m2"]:
+        return {"irradiance_w_m2"}
+    if unit_in(header) and found <= _NEVER_WITH_A_UNIT:
         return {"value"}
     if not found and VALUE.search(plain):
         return {"value"}

@@ -7,6 +7,7 @@ import pytest
 from dr_assets.cli import new_project
 from dr_assets.cli.main import main
 from dr_assets.project.settings import load_settings
+from dr_assets_tests.readers.formats.test_standards import feed, nem12
 from dr_assets_tests.readers.samples import series_text, write
 from dr_assets_tests.readers.side_inputs.test_side_inputs import SAMPLES
 from dr_assets_tests.support import real_data
@@ -156,3 +157,92 @@ def test_published_exports_give_their_figures(tmp_path, name, zone, meter, inter
     assert everything["meter_id"].nunique() == {"nem12_meters.csv": 2, "elmas_columns.csv": 18}.get(name, 1)
     if name == "steel_interval_end.csv":
         assert loads["kwh"][loads["ts"] < pd.Timestamp("2018-01-02", tz=zone)].sum() == pytest.approx(351.86)
+
+
+HOURS = pd.date_range("2024-01-15", periods=24, freq="h")
+TWO_UNKNOWNS = series_text(HOURS, [f"{1 + n % 3 / 2},0.{1 + n % 7}" for n in range(24)], "time,Aa kWh,Bb kWh")
+
+
+def answer_with(monkeypatch, *answers):
+    waiting = iter(answers)
+    monkeypatch.setattr(new_project, "_is_interactive", lambda: True)
+    monkeypatch.setattr("builtins.input", lambda _: next(waiting))
+
+
+def test_an_unsettled_role_stops_with_flags_that_work(tmp_path, capsys):
+    path = write(tmp_path, TWO_UNKNOWNS)
+    assert init(tmp_path, path) == 2
+    assert "--channel 'Aa kWh=import' --channel 'Bb kWh=export'" in capsys.readouterr().err.replace('"', "'")
+    assert not (tmp_path / "dr.toml").exists()
+    assert init(tmp_path, path, "--channel", "Aa kWh=import", "--channel", "Bb kWh=export") == 0
+    shown = capsys.readouterr().out
+    assert "Bb kWh  export in kWh" in shown
+    assert "Import 36.0 kWh, export 9.0 kWh" in shown
+    assert "from 0.30 kW at 06:00 to 1.90 kW at 14:00" in shown
+
+
+def test_a_terminal_chooses_among_the_ways_and_has_no_default(tmp_path, monkeypatch):
+    answer_with(monkeypatch, "", "1")
+    assert init(tmp_path, write(tmp_path, TWO_UNKNOWNS), "--stamp", "start") == 0
+    assert source(tmp_path).layout == "meter_columns"
+
+
+def test_a_column_flag_goes_to_the_files_that_have_the_column(tmp_path):
+    other = write(tmp_path, series_text(HOURS, [1] * 24), "other.csv")
+    assert init(tmp_path, other, write(tmp_path, TWO_UNKNOWNS), "--column", "value=Bb kWh") == 0
+    assert [s.columns for s in load_settings(tmp_path / "dr.toml").readings] == [{}, {"value": "Bb kWh"}]
+
+
+def programme(folder):
+    texts = {
+        "readings.csv": series_text(HOURS, ["a,1"] * 24, "time,meter_id,kwh"),
+        "who.csv": "meter_id,tariff_group,start_date,left_on,weather_station\n"
+        "a,flex,2023-01-01,2023-06-01,north\na,flex,2023-09-01,,north\nb,std,,,\n",
+        "when.csv": "event_id,tariff_group,start,end,status,direction,meter_id,bid_kw\n"
+        "e1,flex,2024-01-15 17:00,2024-01-15 18:00,done,increase,a,3\n",
+        "list-1.csv": "event_id,meter_id,expected_kw\ne1,a,0.5\n",
+        "list-2.csv": "event_id,meter_id,expected_kw\ne2,a,0.5\n",
+    }
+    return [write(folder, text, name) for name, text in texts.items()]
+
+
+def test_a_programmes_files_are_told_apart_and_the_terms_are_marked(tmp_path):
+    assert init(tmp_path, *programme(tmp_path)) == 0
+    settings = load_settings(tmp_path / "dr.toml")
+    assert (settings.customers.path, settings.events.path) == ("who.csv", "when.csv")
+    assert [source.path for source in settings.calls] == ["list*.csv"]
+    assert settings.bids.lead_days == 2
+    terms = (tmp_path / "dr.toml").read_text("utf-8").partition("[bids]\n")[2].partition("\n\n")[0]
+    assert all("# ASSUMED" in line for line in terms.splitlines())
+
+
+@pytest.mark.parametrize(
+    ("flags", "answer", "control", "warns"),
+    [
+        ([], None, None, True),
+        (["--no-control-group"], None, None, False),
+        (["--control-group", "std"], None, "std", False),
+        ([], "1", "std", False),
+        ([], "2", None, False),
+    ],
+)
+def test_a_group_that_no_event_calls_may_be_a_control(
+    tmp_path, capsys, monkeypatch, flags, answer, control, warns
+):
+    if answer:
+        answer_with(monkeypatch, answer)
+    assert init(tmp_path, *programme(tmp_path), "--stamp", "start", *flags) == 0
+    assert load_settings(tmp_path / "dr.toml").control_group == control
+    assert ("Warning: No event calls the tariff group 'std'" in capsys.readouterr().out) == warns
+
+
+def test_green_button_customers_in_separate_files_stay_apart(tmp_path):
+    paths = [write(tmp_path, feed(({}, wh, 3600), customer=wh), f"{wh}.xml") for wh in (250, 500)]
+    loads = loads_after_init(tmp_path, *paths)
+    assert loads.groupby("meter_id")["kwh"].sum().to_dict() == {"250-1": 0.25, "500-1": 0.5}
+
+
+def test_a_later_nem12_revision_in_another_file_wins(tmp_path):
+    versions = {"a.csv": ("E1", 1, "F14", 20), "b.csv": ("E1", 9, "A", 16), "c.csv": ("N1", 5, "A", 25)}
+    loads = loads_after_init(tmp_path, *(write(tmp_path, nem12(day), name) for name, day in versions.items()))
+    assert (loads["kwh"].sum(), set(loads["quality"])) == (48, {"estimated"})

@@ -48,14 +48,15 @@ def abbreviations(name: str) -> dict[str, int]:
     return local | {"Z": 0, "UTC": 0, "GMT": 0}
 
 
+def standard_minutes(name: str) -> int:
+    """How far the zone's winter time is ahead of UTC."""
+    offsets = (datetime(2024, month, 15, tzinfo=zone(name)).utcoffset() for month in (1, 7))
+    return min((offset or timedelta()) // timedelta(minutes=1) for offset in offsets)
+
+
 def standard_time(name: str) -> str:
     """The zone's winter time, as a value for the `timezone` setting."""
-    minutes = min(
-        int(wall - second) // 60
-        for second in (1_705_000_000, 1_721_000_000)
-        for wall in wall_clock(np.array([second]), name)
-    )
-    return offset_name(minutes) if minutes else "UTC"
+    return offset_name(minutes) if (minutes := standard_minutes(name)) else "UTC"
 
 
 def offset_name(minutes: int) -> str:

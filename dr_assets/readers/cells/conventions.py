@@ -57,17 +57,25 @@ def is_cumulative(
         )
     if not steady and not climbs.any():
         return False
-    # A register is large, and does not come back to its earlier values.
+    # A register does not come back to its earlier values.
     moved = pd.DataFrame({"series": series[1:], "value": values[1:]})[changes != 0]
-    if moved["value"].max() < _SMALLEST_REGISTER_KWH or moved.duplicated().mean() > 0.3:
+    if moved.duplicated().mean() > 0.3:
         return False
-
-    if steady and np.median(values[1:][changes > 0]) >= 40 * np.median(changes[changes > 0]):
+    is_large = moved["value"].max() >= _SMALLEST_REGISTER_KWH
+    # A ramp in even steps is made up; use never rises unevenly for long.
+    is_uneven = steady and np.ptp(changes[changes > 0]) > 0.01 * changes.max()
+    at_rest = np.bincount(series[1:], (changes == 0) & (values[1:] > 0)) >= np.maximum(
+        np.bincount(series)[: len(rises)] - 1, 6
+    )
+    if is_uneven and not falls.any() and (rises.max() >= 24 or (rises >= 6).sum() + at_rest.sum() > 1):
+        attempt.found("cumulative", True, "Values only rise, so they are read as a register's running total.")
+        return True
+    if is_large and steady and np.median(values[1:][changes > 0]) >= 40 * np.median(changes[changes > 0]):
         attempt.found(
             "cumulative", True, "Values keep rising, so they are read as a register's running total."
         )
         return True
-    if climbs.any():
+    if (is_large and climbs.any()) or (is_uneven and (rises.sum() >= 24 or not falls.any())):
         doubt = "some values keep rising, as a register's running total does."
         raise attempt.undecided(doubt, "cumulative", bool(steady), not steady)
     return False

@@ -45,6 +45,20 @@ def is_number(text: str) -> bool:
     return any(value_of(text, decimal) is not None for decimal in _GROUPED)
 
 
+def rough_numbers(cells: pa.Array) -> np.ndarray:
+    """Numbers good enough to judge a column by, whatever their decimal mark. Other text is NaN."""
+    codes, texts = distinct_text(cells)
+    try:
+        values = _floats(
+            pc.replace_substring(pc.if_else(pc.equal(texts, ""), None, texts), ",", ".").cast(pa.float64())
+        )
+    except pa.ArrowInvalid:
+        tidied = [tidy(text) for text in texts.to_pylist()]
+        read = [np.array([value_of(text, mark) for text in tidied], float) for mark in _GROUPED]
+        values = min(read, key=lambda values: np.isnan(values).sum())
+    return np.where(np.abs(values) < 1e30, values, np.nan)[codes]
+
+
 class NumberReader:
     """Reads all the numbers of one table, so that they share one decimal mark."""
 

@@ -66,6 +66,13 @@ class StampReader:
         self.zoneless |= bool(((offset == NO_OFFSET) & ~stamps.bad).any())
         return stamps
 
+    def local_seconds(self, stamps: Stamps) -> np.ndarray:
+        """The stamps on the project's clock, to within the hour of summer time."""
+        own, home = (clock.standard_minutes(zone) for zone in (self.clock, self.attempt.timezone))
+        return stamps.seconds + 60 * (
+            home - np.where(stamps.offset == NO_OFFSET, own, stamps.offset.astype(int))
+        )
+
     def _dates(self, texts: list[str], codes: np.ndarray, lines: np.ndarray) -> np.ndarray:
         parsed = []
         for code, text in enumerate(texts):

@@ -2,51 +2,75 @@
 
 import json
 import re
+from dataclasses import dataclass
+from functools import lru_cache
 
 from dr_assets.project.sections.sources import ReadingsSource
 from dr_assets.readers import vocabulary as known
 from dr_assets.readers.attempt import Attempt
-from dr_assets.readers.batch import Channel
-from dr_assets.readers.vocabulary import words
+from dr_assets.readers.vocabulary import Unit, unit_in, words
 
 _GENERIC = re.compile(
-    r"active|electric(al|ity)?|total|net|interval|general|grid|meter|mean|avg|average|in|per|hh|half|hour|[有功总用]+"
+    r"active|electric(al|ity)?|total|net|interval|general|grid|meter|mean|avg|average|in|per|hh|half|hour|use"
+    r"|from|to|gc|[有功总用]+"
 )
 _REGISTER_ALIASES = {"dag": "day", "jour": "day", "nacht": "night", "nuit": "night", "off peak": "offpeak"}
+_EXPORT_CODE = re.compile(r"(?i)(^[ap]-|^-[ap]|(^|#)b\d|^as(?=_))([ (/_\[]|$)")
+_IMPORT_CODE = re.compile(r"(?i)(^[ap]\+|^\+[ap]|(^|#)e\d|^ae(?=_))([ (/_\[]|$)")
 
 
-def told(label: str, attempt: Attempt[ReadingsSource]) -> str | None:
-    """What the `channels` setting says of a label."""
-    channels = attempt.source.channels
-    return channels.get(label) or next((v for k, v in channels.items() if words(k) == words(label)), None)
+@dataclass(frozen=True)
+class Label:
+    """`remainder` holds the words that say none of the rest: a meter's name, or words we do not know."""
+
+    name: str
+    unit: Unit | None
+    direction: str | None
+    register: str
+    remainder: str
+    is_other_quantity: bool
+    is_generation: bool
+    is_sum: bool
+
+    @property
+    def names_readings(self) -> bool:
+        is_plain = not self.remainder or known.VALUE.search(words(self.name))
+        return bool(self.direction or (is_plain and not self.is_generation))
 
 
-def setting_key(label: str) -> str:
-    return f"channels.{json.dumps(label, ensure_ascii=False)}"
-
-
-def direction(label: str) -> str | None:
-    plain = words(label)
-    if known.EXPORT.search(plain) or re.match(r"(?i)([ap]-|-[ap]|b\d)( |\(|$)", label):
-        return "export"
-    return (
-        "import"
-        if known.IMPORT.search(plain) or re.match(r"(?i)([ap]\+|\+[ap]|e\d)( |\(|$)", label)
-        else None
+@lru_cache(maxsize=4096)
+def label_of(name: str) -> Label:
+    plain = words(name)
+    is_export = known.EXPORT.search(plain) or _EXPORT_CODE.search(name)
+    is_import = known.IMPORT.search(plain) or _IMPORT_CODE.search(name)
+    direction = "export" if is_export else "import" if is_import else None
+    registers = ["".join(groups) for groups in known.REGISTER.findall(plain)]
+    registers = registers or re.findall(r"(?:import|export)\w* (\d)\b", plain)[:1]
+    is_other = known.NOT_ENERGY.search(plain) or known.OTHER_UNIT.search(name)
+    return Label(
+        name,
+        unit_in(name),
+        direction,
+        " ".join(_REGISTER_ALIASES.get(register, register) for register in registers),
+        _remainder(name),
+        is_other_quantity=bool(is_other or re.fullmatch(r"[qk]\d|gg", plain)),
+        is_generation=bool(known.GENERATION.search(plain)) and not direction,
+        is_sum=bool(known.SUM.search(plain)),
     )
 
 
-def register(label: str) -> str:
-    plain = words(label)
-    found = ["".join(groups) for groups in known.REGISTER.findall(plain)]
-    if not found and (number := re.search(r"(?:import|export)\w* (\d)\b", plain)):
-        found = [number[1]]
-    return " ".join(_REGISTER_ALIASES.get(name, name) for name in found)
+def told(name: str, attempt: Attempt[ReadingsSource]) -> str | None:
+    """What the `channels` setting says of a label. Signs count, as in A+ and A-."""
+    spelt = {(words(k), re.sub(r"[^+-]", "", k)): role for k, role in attempt.source.channels.items()}
+    return spelt.get((words(name), re.sub(r"[^+-]", "", name))) or spelt.get((words(name), ""))
 
 
-def remainder(label: str) -> str:
-    """The words of a label that say neither its unit, direction nor register: a meter's name, if anything."""
-    text = words(known.UNIT_PATTERN.sub(" ", label))
+def setting_key(name: str) -> str:
+    return f"channels.{json.dumps(name, ensure_ascii=False)}"
+
+
+def _remainder(name: str) -> str:
+    text = words(known.UNIT_PATTERN.sub(" ", name))
     text = re.sub(r"((?:import|export)\w*) \d\b|^[ap]$", r"\1", text)
     for pattern in (known.REGISTER, known.IMPORT, known.EXPORT):
         text = pattern.sub(" ", text)
@@ -54,19 +78,3 @@ def remainder(label: str) -> str:
         # The whole of a Latin word goes, as the patterns hold only its stem.
         text = re.sub(f"[a-z]*(?:{pattern.pattern})[a-z]*", " ", text)
     return " ".join(word for word in text.split() if not _GENERIC.fullmatch(word))
-
-
-def is_other_quantity(label: str) -> bool:
-    """Reactive power, volts, money, or generation that need not have reached the grid."""
-    plain = words(label)
-    generated = known.GENERATION.search(plain) and not direction(label)
-    return bool(known.NOT_ENERGY.search(plain) or generated or re.fullmatch(r"[qk]\d|gg", plain))
-
-
-def channel_of(label: str, attempt: Attempt[ReadingsSource], named: bool) -> Channel | None:
-    """None for what is not active energy. With `named`, words we do not know tell channels apart."""
-    role = told(label, attempt)
-    if role == "ignore" or (role is None and is_other_quantity(label)):
-        return None
-    name = " ".join(filter(None, (register(label), remainder(label) if named else "")))
-    return Channel((role or direction(label)) == "export", name)

@@ -2,15 +2,25 @@
 
 import re
 from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from dr_assets.project.sections.sources import ReadingsSource
 from dr_assets.readers import vocabulary as known
 from dr_assets.readers.attempt import Attempt, listed, quoted
 from dr_assets.readers.batch import Channel
-from dr_assets.readers.columns import channels
-from dr_assets.readers.columns.time_columns import Slots, When, find_slots, find_times, named_column
+from dr_assets.readers.cells.numbers import rough_numbers
+from dr_assets.readers.cells.stamps import StampReader
+from dr_assets.readers.columns import evidence
+from dr_assets.readers.columns.evidence import Evidence
+from dr_assets.readers.columns.helpers import find_helpers
+from dr_assets.readers.columns.roles import Roles
+from dr_assets.readers.columns.time_columns import Slots, When, find_slots, find_times
 from dr_assets.readers.columns.value_columns import Value, find_values
-from dr_assets.readers.grid import Grid, clean
+from dr_assets.readers.grid import Block, Grid, clean, distinct_text
 from dr_assets.readers.vocabulary import Unit, name_key, unit_in, words
 
 ROLES = (
@@ -26,10 +36,6 @@ ROLES = (
     "quality",
     "multiplier",
 )
-_ID_LIKE = re.compile(r"(id|no|nr|number|code|ref|key)$|编号|编码")
-_NOT_A_METER = re.compile(
-    r"tarif|group|post|zip|row|record|reading|event|region|status|reason|grid|valid|^(no|nr)$"
-)
 
 
 @dataclass(frozen=True)
@@ -44,9 +50,11 @@ class Layout:
     slots: Slots | None
     only_meter: str
     unread: list[str]
+    roles: Roles | None
 
 
-def find_layout(grid: Grid) -> Layout:
+def find_layout(grid: Grid, block: Block) -> Layout:
+    """`block` is the grid's first, whose values settle what the header leaves open."""
     attempt: Attempt[ReadingsSource] = grid.attempt
     source = attempt.source
     if unknown := [role for role in source.columns if role not in ROLES]:
@@ -62,21 +70,23 @@ def find_layout(grid: Grid) -> Layout:
     taken = set(slots.columns if slots else ())
     free = [column for column in free if column not in taken]
     free = [column for column in free if not _counts_rows(grid, column, when)]
-    helpers = _helpers(grid, free, needs_period=not when.timed and not slots)
+    helpers = find_helpers(grid, free, bool(slots), needs_period=not when.timed and not slots)
     free = [column for column in free if column not in helpers.values()]
     if slots:
         first = grid.header[slots.columns[0]]
         values = [Value(slots.columns[0], unit_in(first), Channel(bool(known.EXPORT.search(words(first)))))]
-        if slots.numbered and "meter_id" not in helpers and source.layout is None:
-            doubt = (
-                f"columns {listed([grid.header[c] for c in slots.columns], 3)} could be intervals or meters."
+        is_interval = re.fullmatch(
+            r"(?i)(hh?|he|hour|p|sp|period|int|interval|slot|t|v|value|kwh?)[ _]?\d+.*", first
+        )
+        if slots.numbered and "meter_id" not in helpers and source.layout is None and not is_interval:
+            names = listed([grid.header[column] for column in slots.columns], 3)
+            ways = {"They are a day's intervals": "day_rows", "Each is a meter": "meter_columns"}
+            raise attempt.question(
+                f"columns {names} could be intervals or meters.", {k: {"layout": v} for k, v in ways.items()}
             )
-            of_meters = re.match(r"(?i)m|site|home|house|cust", first)
-            raise attempt.undecided(
-                doubt, "layout", *("day_rows", "meter_columns")[:: -1 if of_meters else 1]
-            )
+        roles = None
     else:
-        values = find_values(grid, free, has_ids="meter_id" in helpers)
+        values, roles = find_values(grid, free, "meter_id" in helpers, _evidence(grid, block, when, helpers))
     stated = {value.unit for value in values} - {None}
     beside = stated.pop() if len(stated) == 1 else None
     values = [replace(value, unit=_unit(grid, value, "unit" in helpers, beside)) for value in values]
@@ -84,70 +94,46 @@ def find_layout(grid: Grid) -> Layout:
     if ignored := [grid.header[column] for column in free if column not in used and grid.header[column]]:
         attempt.note(f"Columns not read: {listed(ignored)}.")
     has_ids = "meter_id" in helpers or values[0].meter is not None
-    return Layout(when, end, marks_end, helpers, values, slots, "" if has_ids else _only_meter(grid), ignored)
+    only_meter = "" if has_ids else _only_meter(grid)
+    layout = Layout(when, end, marks_end, helpers, values, slots, only_meter, ignored, roles)
+    _state_roles(grid, layout)
+    return layout
 
 
-def _helpers(grid: Grid, free: list[int], needs_period: bool) -> dict[str, int]:
-    source = grid.attempt.source
-    claimed = {words(name) for name in (*source.columns.values(), *source.channels)}
-    keys = {
-        column: name_key(grid.header[column])
-        for column in free
-        if words(grid.header[column]) not in claimed and not unit_in(grid.header[column])
-    }
-    found: dict[str, int | None] = {}
-    for role in ("meter_id", "channel", "unit", "quality", "multiplier", *["period"] * needs_period):
-        fitting = [column for column, key in keys.items() if key in known.NAMES[role]]
-        fitting = [column for column in fitting if not _has_fractions(grid, column) or role == "multiplier"]
-        if role == "meter_id":
-            fitting = _meter_columns(grid, fitting, keys) if source.layout != "meter_columns" else []
-        found[role] = named_column(grid, role) if role in source.columns else next(iter(fitting), None)
-    flags = (
-        {words(cell) for cell in grid.examples(found["channel"])} if found["channel"] is not None else set()
-    )
-    if "channel" not in source.columns and any(re.match(r"actual|estim|measured", flag) for flag in flags):
-        found["quality"], found["channel"] = found["quality"] or found["channel"], None
-    if "channel" not in source.columns and (sided := _direction_column(grid, keys, found)) is not None:
-        found = {role: column for role, column in found.items() if column != sided} | {"channel": sided}
-    labels = [] if found["channel"] is None else grid.examples(found["channel"])
-    if (
-        found.get("unit") is None
-        and labels
-        and all(unit_in(cell) or channels.is_other_quantity(cell) for cell in labels)
-    ):
-        found["unit"] = found["channel"]
-    if (column := found["multiplier"]) is not None and "multiplier" not in source.columns:
-        doubt = (
-            f"the values may or may not have been multiplied by column {quoted(grid.header[column])} already."
-        )
-        raise grid.attempt.undecided(doubt, "columns.multiplier", grid.header[column], "")
-    return {role: column for role, column in found.items() if column is not None}
+def _state_roles(grid: Grid, layout: Layout) -> None:
+    """What each column was taken for, in words for the user."""
+    shown = dict.fromkeys(layout.end.columns if layout.end else [], "end of the interval")
+    shown |= dict.fromkeys(layout.when.columns, "time")
+    shown |= {column: role.removesuffix("_id") for role, column in reversed(layout.helpers.items())}
+    for value in layout.values:
+        flow = "readings" if "channel" in layout.helpers else "export" if value.channel.export else "import"
+        role = f"{'a meter each: ' * bool(value.meter)}{flow}{f' in {value.unit.name}' if value.unit else ''}"
+        shown |= dict.fromkeys(layout.slots.columns if layout.slots else [value.column], role)
+    for column, name in enumerate(grid.header):
+        if name or column in shown:
+            reason = grid.attempt.roles.pop(name, "not read")
+            grid.attempt.roles[name] = shown.get(column, reason)
 
 
-def _direction_column(grid: Grid, keys: dict[int, str], found: dict[str, int | None]) -> int | None:
-    """A column of any name in which some cells say export and others import or consumption."""
-    for column in list(keys)[:30] if found["channel"] is None else ():
-        labels = set(grid.examples(column))
-        if column == found["meter_id"] or len(labels) > 10:
-            continue
-        exports = {label for label in labels if channels.direction(label) == "export" and len(label) > 2}
-        if exports and any(
-            channels.direction(text) or "value" in known.roles(text) for text in labels - exports
-        ):
-            return column
-    return None
+def _evidence(grid: Grid, block: Block, when: When, helpers: dict[str, int]) -> Evidence:
+    @cache
+    def head() -> Block:
+        """The first rows that have a stamp, with each series' together."""
+        rows = Block([column[: evidence.ROWS] for column in block.columns], block.lines[: evidence.ROWS])
+        dated = pc.match_substring_regex(rows.columns[when.date].cast(pa.string()), r"\d{4}|\d\D+\d")
+        rows = rows.keep(dated.fill_null(False).to_numpy(zero_copy_only=False))
+        keys = [distinct_text(rows.columns[helpers[r]])[0] for r in ("channel", "meter_id") if r in helpers]
+        order = np.lexsort([rows.lines, *keys])
+        return Block([column.take(order) for column in rows.columns], rows.lines[order])
 
+    def hours() -> np.ndarray:
+        rows, reader = head(), StampReader(grid, when.columns)
+        if not when.timed:
+            return np.full(len(rows), np.nan)
+        times = None if when.time is None else rows.columns[when.time]
+        return reader.local_seconds(reader.read(rows.columns[when.date], rows.lines, times)) / 3600 % 24
 
-def _meter_columns(grid: Grid, named: list[int], keys: dict[int, str]) -> list[int]:
-    """The columns that may hold meter ids, the likeliest first."""
-    if named:
-        return sorted(named, key=lambda column: known.METER_NAMES.index(keys[column]))
-    unclaimed = [column for column in list(keys)[:30] if not known.roles(grid.header[column])]
-    alike = [c for c in unclaimed if _ID_LIKE.search(keys[c]) and not _NOT_A_METER.search(keys[c])]
-    alike = [column for column in alike if not _has_fractions(grid, column)]
-    if len(alike) == 1:
-        grid.attempt.note(f"Meter ids are taken from column {quoted(grid.header[alike[0]])}.")
-    return alike if len(alike) == 1 else []
+    return Evidence(lambda name: rough_numbers(head().columns[grid.header.index(name)]), hours)
 
 
 def _counts_rows(grid: Grid, column: int, when: When) -> bool:
@@ -159,11 +145,6 @@ def _counts_rows(grid: Grid, column: int, when: When) -> bool:
         return False
     cells = grid.examples(column)
     return all(map(str.isdecimal, cells)) and len(set(cells)) == len(cells)
-
-
-def _has_fractions(grid: Grid, column: int) -> bool:
-    cells = grid.examples(column)[:50]
-    return 2 * sum(bool(re.fullmatch(r"-?\d*[.,]\d*[1-9]\d*(e0)?", cell)) for cell in cells) > len(cells)
 
 
 def _unit(grid: Grid, value: Value, has_unit_column: bool, beside: Unit | None) -> Unit | None:

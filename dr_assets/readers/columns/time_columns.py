@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import pairwise, permutations
 
 import numpy as np
 
@@ -50,12 +50,22 @@ def find_times(grid: Grid) -> tuple[When, When | None, bool]:
     """The stamp, the interval's end if it is given too, and whether the stamp's name calls it an end."""
     columns = grid.attempt.source.columns
     kinds = {column: kind for column in _candidates(grid) if (kind := _kind(grid, column))}
+    if not {"date", "stamp"} & set(kinds.values()):
+        bare = [c for c in _candidates(grid) if _is_bare_date(grid.examples(c)[:_EXAMPLES])]
+        kinds |= {column: kind for column in bare if (kind := _kind(grid, column, insist=True))}
     told = {role: named_column(grid, role) for role in ("date", "time", "end_date", "end")}
     for column in told.values():
         if column is not None:
             kinds[column] = _kind(grid, column, insist=True) or "stamp"
     ends = {c for c in kinds if known.END.search(words(grid.header[c]))} - {told["date"], told["time"]}
     ends |= {column for column in (told["end_date"], told["end"]) if column is not None}
+
+    for pair in permutations([column for column in kinds if column not in told.values()][:6], 2):
+        opens, closes = (grid.examples(column)[:_EXAMPLES] for column in pair)
+        follows = closes[:-1] == opens[1:] and len(set(opens)) > 3
+        # With the newest row first the two swap places, but the start still stands on the left.
+        if follows and kinds[pair[0]] == kinds[pair[1]] and not ends & set(pair):
+            ends.add(max(pair))
 
     def pick(wanted: tuple[str, ...], is_end: bool) -> int | None:
         fitting = [c for c, kind in kinds.items() if kind in wanted and (c in ends) == is_end]
@@ -100,6 +110,13 @@ def find_times(grid: Grid) -> tuple[When, When | None, bool]:
     raise grid.attempt.no_table(
         f"none of the columns {listed(grid.header)} holds dates. {setting('columns.time', '...')}"
     )
+
+
+def _is_bare_date(cells: list[str]) -> bool:
+    """Whether cells are all like 20240131, or all Unix times in whole minutes that differ."""
+    is_compact = all(re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d(\d{4}|\d{6})?", cell) for cell in cells)
+    is_unix = all(re.fullmatch(r"1\d{9}(000)?", cell) and int(cell[:10]) % 60 == 0 for cell in cells)
+    return bool(cells) and (is_compact or (is_unix and len(set(cells)) > 1))
 
 
 def _starts(grid: Grid, when: When) -> bool:

@@ -1,19 +1,24 @@
 """Which columns hold readings, and whether they are channels of one meter or a meter each."""
 
 import re
-from collections.abc import Callable
 from dataclasses import dataclass
 
 from dr_assets.readers import vocabulary as known
 from dr_assets.readers.attempt import listed, quoted, setting
 from dr_assets.readers.batch import Channel
 from dr_assets.readers.cells.numbers import is_number
-from dr_assets.readers.columns import channels
+from dr_assets.readers.columns.channels import label_of, setting_key, told
+from dr_assets.readers.columns.evidence import Evidence
+from dr_assets.readers.columns.roles import Roles
 from dr_assets.readers.columns.time_columns import named_column
 from dr_assets.readers.grid import Grid
 from dr_assets.readers.vocabulary import Unit, name_key, unit_in, words
 
 _CODE = re.compile(r"[A-Za-z]\d")
+_PLACE = r"(meter|site|home|house|household|building|customer|client|user|flat|apartment|apt|plant|id)"
+_NUMBERED = re.compile(rf"\d+|.*\d{{3}}.*|(.* )?{_PLACE} ?(\d+|\b\w)( .*)?|(m|mt|h|hh|c|s|b) ?\d+")
+# One meter seldom has more columns than this.
+_MANY = 12
 
 
 @dataclass(frozen=True)
@@ -24,37 +29,45 @@ class Value:
     meter: str | None = None
 
 
-def find_values(grid: Grid, free: list[int], has_ids: bool) -> list[Value]:
-    attempt, header = grid.attempt, grid.header
+def find_values(
+    grid: Grid, free: list[int], has_ids: bool, seen: Evidence
+) -> tuple[list[Value], Roles | None]:
+    """The columns of readings and, if they are one meter's, how their roles were settled."""
+    attempt, header, layout = grid.attempt, grid.header, grid.attempt.source.layout
     if (column := named_column(grid, "value")) is not None:
-        return [_channel_value(grid, column, alone=True, chosen=True)]
-    free = [c for c in free if header[c] and channels.told(header[c], attempt) != "ignore"]
-    chosen = [column for column in free if channels.told(header[column], attempt)]
-    if attempt.source.layout == "meter_columns":
-        chosen, columns = [], [c for c in free if _is_numeric(grid, c) and not _is_total(header[c])]
-    elif chosen:
-        columns = sorted(chosen + _beside_chosen(grid, chosen, [c for c in free if c not in chosen]))
-    else:
-        columns = _likeliest(grid, _energy_columns(grid, free), has_ids)
-    if not columns:
-        problem = f"none of the columns {listed(header)} holds readings."
-        raise attempt.no_table(f"{problem} {setting('columns.value', '...')}")
-    layout = attempt.source.layout
-    if layout == "meter_columns" or (
-        not (layout or has_ids or chosen) and _are_meters([header[c] for c in columns])
+        role = told(header[column], attempt) or label_of(header[column]).direction
+        return _channels(grid, {column: role or "import"}), None
+    free = [
+        c
+        for c in free
+        if header[c] and (_is_numeric(grid, c) or unit_in(header[c]) or told(header[c], attempt))
+    ]
+    if layout == "meter_columns":
+        return _meters(grid, [c for c in free if told(header[c], attempt) != "ignore"]), None
+    columns = _energy_columns(grid, free, has_ids)
+    names = [header[column] for column in columns]
+    if len(set(names)) < len(names):
+        twin = next(name for name in names if names.count(name) > 1)
+        raise attempt.error(f"two columns are named {quoted(twin)}. Rename or delete one.")
+    roles = Roles(names, seen, attempt, "columns" if has_ids or layout else "anonymous")
+    if roles.shape == "anonymous" and "import" not in roles.role.values() and (meters := _meter_names(roles)):
+        return _meters(grid, [column for column in columns if header[column] in meters]), None
+    if (
+        has_ids
+        and len(names) > _MANY
+        and len({re.sub(r"\d+", "", name) for name in names}) == 1
+        and not roles.role
     ):
-        values = [_meter_value(grid, column) for column in columns]
-        attempt.note(f"Each column is a meter: {listed([value.meter or '' for value in values], 3)}.")
-    else:
-        values = [_channel_value(grid, column, len(columns) == 1, column in chosen) for column in columns]
-        values = values if chosen else _without_sums(grid, values)
-        if len(values) > 1 or values[0].channel.export:
-            roles = [
-                f"{quoted(header[v.column])} is {'export' if v.channel.export else 'import'}" for v in values
-            ]
-            attempt.note(f"A meter's channels are added up: {', '.join(roles)}.")
-    _refuse_twins(grid, values)
-    return values
+        raise attempt.error(
+            f"columns {listed(names, 2)} hold readings, but are not a day's 24, 48 or 96 intervals. "
+            "Check for missing columns."
+        )
+    settled = roles.settle()
+    attempt.roles.update(
+        {name: f"not read: {why}" for name, why in roles.why.items() if settled[name] == "ignore"}
+    )
+    read = {c: settled[header[c]] for c in columns if settled.get(header[c], "ignore") != "ignore"}
+    return _channels(grid, read), roles
 
 
 def _is_numeric(grid: Grid, column: int) -> bool:
@@ -66,124 +79,95 @@ def _is_total(name: str) -> bool:
     return bool(known.TOTAL.fullmatch(name_key(name)))
 
 
-def _energy_columns(grid: Grid, free: list[int]) -> list[int]:
+def _energy_columns(grid: Grid, free: list[int], has_ids: bool) -> list[int]:
     # Q1 is reactive energy beside E1, and otherwise just a name.
     has_codes = any(re.fullmatch(r"E\d", grid.header[column]) for column in free)
-    return [
-        column
-        for column, name in ((column, grid.header[column]) for column in free)
-        if (not channels.is_other_quantity(name) or (_CODE.fullmatch(name) and not has_codes))
-        and known.roles(name) <= {"value", "meter_id"}
-        and (unit_in(name) or _is_numeric(grid, column))
-    ]
+    columns = []
+    for column, name in ((column, grid.header[column]) for column in free):
+        is_other = label_of(name).is_other_quantity and (has_codes or not _CODE.fullmatch(name))
+        is_id = has_ids and name_key(name) in known.NAMES["meter_id"] and not unit_in(name)
+        if told(name, grid.attempt) or not (is_other or is_id or known.roles(name) - {"value", "meter_id"}):
+            columns.append(column)
+        else:
+            grid.attempt.roles[name] = "not read: by its name it is no active energy"
+    return columns
 
 
-def _likeliest(grid: Grid, columns: list[int], has_ids: bool) -> list[int]:
-    """Of columns that rival each other, those that give energy per interval most directly."""
-
-    def prefer(test: Callable[[str], object], among: Callable[[str], object] = lambda _: None) -> list[int]:
-        rivals: dict[object, list[int]] = {}
-        for column in columns:
-            rivals.setdefault(among(grid.header[column]), []).append(column)
-        kept = ([c for c in group if test(grid.header[c])] or group for group in rivals.values())
-        return sorted(column for group in kept for column in group)
-
-    def is_named(name: str) -> bool:
-        return "value" in known.roles(name) or bool(channels.direction(name) and not _CODE.fullmatch(name))
-
-    def is_export(name: str) -> bool:
-        return channels.direction(name) == "export"
-
-    def quantity(name: str) -> tuple[bool, str]:
-        return is_export(name), "" if has_ids else channels.remainder(name)
-
-    names = [grid.header[column] for column in columns]
-    columns = prefer(lambda name: not known.STATISTIC.search(words(name)))
-    if has_ids or any(map(unit_in, names)) or 2 * sum(map(is_named, names)) >= len(names):
-        columns = prefer(lambda name: is_named(name) or channels.direction(name))
-    columns = prefer(lambda name: unit_in(name) or channels.register(name), is_export)
-    columns = prefer(lambda name: not re.search(r"\b(mean|avg|average)\b", words(name)), quantity)
-    columns = prefer(lambda name: not known.CUMULATIVE.search(words(name)), quantity)
-    columns = prefer(lambda name: not (unit := unit_in(name)) or not unit.is_power, quantity)
-    return prefer(lambda name: not _is_total(name), is_export)
-
-
-def _beside_chosen(grid: Grid, chosen: list[int], others: list[int]) -> list[int]:
-    """Columns that name their direction or register, or give the import that `channels` left unsaid."""
-    lacks_import = all(channels.told(grid.header[column], grid.attempt) == "export" for column in chosen)
-    names = {column: grid.header[column] for column in _likeliest(grid, _energy_columns(grid, others), True)}
-    return [
-        column
-        for column, name in names.items()
-        if channels.direction(name) or channels.register(name) or (lacks_import and known.roles(name))
-    ]
-
-
-def _are_meters(names: list[str]) -> bool:
-    if all(_CODE.fullmatch(name) for name in names) and not any(name[0] in "ET" for name in names):
-        return True
-    if len(names) == 1:
-        return (
-            not known.roles(names[0]) and not channels.register(names[0]) and bool(re.search(r"\d", names[0]))
-        )
-    return len(set(map(channels.remainder, names))) > 1
-
-
-def _channel_value(grid: Grid, column: int, alone: bool, chosen: bool) -> Value:
-    name = grid.header[column]
-    channel = channels.channel_of(name, grid.attempt, named=chosen and not alone) or Channel()
-    return Value(
-        column, unit_in(name), Channel(channel.export) if alone and not channels.direction(name) else channel
+def _meter_names(roles: Roles) -> list[str]:
+    """The columns, if their names show them to be meters: numbered, or a great many."""
+    labels = [label for label in roles.labels if roles.role.get(label.name) != "ignore"]
+    totals, labels = (
+        [x.name for x in labels if _is_total(x.name)],
+        [x for x in labels if not _is_total(x.name)],
     )
+    names = [label.name for label in labels]
+    if len(labels) == 1 and not totals:
+        is_id = re.search(r"\d", names[0]) and not (
+            known.roles(names[0]) or labels[0].register or labels[0].direction
+        )
+        return names if is_id else []
+    if names and all(map(_CODE.fullmatch, names)) and not any(name[0] in "EFLPT" for name in names):
+        return names
+    if len({label.remainder for label in labels}) < 2:
+        return []
+    numbered = [name for name in names if _NUMBERED.fullmatch(words(_meter_of(name)))]
+    if all(re.search(rf"\b{_PLACE} \w", words(name)) for name in names):
+        numbered = [label.name for label in labels if not label.is_generation]
+    if len(names) > _MANY and 2 * len(numbered) < len(names):
+        quantities = sum(x.is_generation or (not x.remainder and not x.register) for x in labels)
+        return names if quantities < 0.05 * len(names) else []
+    if 2 * len(numbered) < len(names):
+        return []
+    odd = [x for x in labels if x.name not in numbered and (x.is_generation or not x.unit or not x.remainder)]
+    if odd and not any(roles.seen.balance([total], names) for total in totals):
+        left_out = dict.fromkeys((setting_key(label.name) for label in odd), "ignore")
+        ways = {
+            "A meter each": {"layout": "meter_columns"},
+            "Not read": {"layout": "meter_columns"} | left_out,
+        }
+        raise roles.attempt.question(
+            f"the columns are meters, but {listed([x.name for x in odd])} may not be.", ways
+        )
+    return names
 
 
-def _meter_value(grid: Grid, column: int) -> Value:
-    name = grid.header[column]
-    grid.check_label(name)
-    export = channels.told(name, grid.attempt) == "export" or bool(known.EXPORT.search(words(name)))
+def _meter_of(name: str) -> str:
     bare = re.sub(r"(?i)(?<![a-z])(import|export)(ed)?(?![a-z])", "", known.UNIT_PATTERN.sub("", name))
-    meter = name if bare == name else re.sub(r"[(\[（]\s*[)\]）]", "", bare).strip(" _-") or name
-    return Value(column, unit_in(name), Channel(export), meter)
+    return name if bare == name else re.sub(r"[(\[（]\s*[)\]）]", "", bare).strip(" _-") or name
 
 
-def _without_sums(grid: Grid, values: list[Value]) -> list[Value]:
-    """A direction's total or net column beside its registers would count them twice."""
-
-    def is_sum(value: Value) -> bool:
-        peers = [other for other in values if other.channel.export == value.channel.export and other != value]
-        if "net" in words(grid.header[value.column]).split():
-            return bool(peers)
-        has_registers = any(peer.channel.register not in ("", "0") for peer in peers)
-        is_general = "general" in words(grid.header[value.column])
-        return has_registers and value.channel.register in ("", "0") and not is_general
-
-    sums = [value for value in values if is_sum(value)]
-    for value in sums:
-        name = grid.header[value.column]
-        if not re.search(r"total|net|sum|总|8 0", words(name)):
-            doubt = f"column {quoted(name)} may be the sum of the others."
-            raise grid.attempt.undecided(doubt, channels.setting_key(name), "ignore", "import")
-    return [value for value in values if value not in sums] or values
+def _meters(grid: Grid, columns: list[int]) -> list[Value]:
+    values: dict[tuple[str, bool], Value] = {}
+    for column, name in ((column, grid.header[column]) for column in columns):
+        if _is_total(name) or known.OTHER_UNIT.search(name) or name_key(name) in known.NAMES["temperature_c"]:
+            continue
+        grid.check_label(name)
+        export = told(name, grid.attempt) == "export" or bool(known.EXPORT.search(words(name)))
+        if (meter := _meter_of(name), export) in values:
+            raise grid.attempt.error(f"two columns are named {quoted(meter)}. Rename or delete one.")
+        values[meter, export] = Value(column, unit_in(name), Channel(export), meter)
+    grid.attempt.note(f"Each column is a meter: {listed([meter for meter, _ in values], 3)}.")
+    return _some(grid, list(values.values()))
 
 
-def _refuse_twins(grid: Grid, values: list[Value]) -> None:
-    seen: dict[tuple[str | None, str], str] = {}
-    for value in values:
-        name = grid.header[value.column]
-        if twin := seen.get(key := (value.meter, value.channel.name)):
-            if value.meter or name == twin:
-                raise grid.attempt.error(
-                    f"two columns are named {quoted(value.meter or name)}. Rename or delete one."
-                )
-            if len(values) > 10:
-                raise grid.attempt.error(
-                    f"columns {listed([twin, name])} and many more hold readings, but are not a day's 24, 48 "
-                    "or 96 intervals. Check for missing columns, or set `layout` or `columns.value` "
-                    "in dr.toml."
-                )
-            doubt = (
-                f"the readings could be in {listed([twin, name])}. (`channels` adds columns up; `layout` "
-                "makes each a meter.)"
-            )
-            raise grid.attempt.undecided(doubt, "columns.value", twin, name)
-        seen[key] = name
+def _channels(grid: Grid, roles: dict[int, str]) -> list[Value]:
+    """A channel is named after its register, and after its other words only where that is not enough."""
+    values: list[Value] = []
+    for column, role in roles.items():
+        label = label_of(grid.header[column])
+        register = label.register if len(roles) > 1 or label.direction else ""
+        names = (register, f"{register} {label.remainder}".strip(), f"column {column + 1}")
+        options = (Channel(role == "export", name) for name in names)
+        channel = next(c for c in options if all(c.name != value.channel.name for value in values))
+        values.append(Value(column, label.unit, channel))
+    if len(values) > 1 or "export" in roles.values():
+        shown = ", ".join(f"{quoted(grid.header[column])} is {role}" for column, role in roles.items())
+        grid.attempt.note(f"A meter's channels are added up: {shown}.")
+    return _some(grid, values)
+
+
+def _some(grid: Grid, values: list[Value]) -> list[Value]:
+    if not values:
+        problem = f"none of the columns {listed(grid.header)} holds readings."
+        raise grid.attempt.no_table(f"{problem} {setting('columns.value', '...')}")
+    return values

@@ -36,7 +36,10 @@ def find_head(rows: list[Row], attempt: Attempt[Any]) -> Head | None:
     named = {words(name) for name in attempt.source.columns.values()} - {""}
     widths = [sum(bool(cell.strip()) for cell in cells) for _, cells in rows]
     scores = {}
+    is_data = [_is_data(cells) for _, cells in rows[: _HEADER_WITHIN + 3]]
     for at, (_, cells) in enumerate(rows[:_HEADER_WITHIN]):
+        if scores and at >= 3 and all(is_data[at - 3 : at]):
+            break  # A header further down opens a second section.
         # The two ends of a very wide row tell enough.
         cells = [cell for cell in (cells if len(cells) <= 40 else cells[:30] + cells[-10:]) if cell.strip()]
         if len(cells) < 2 or any(map(is_written_date, cells)):
@@ -60,7 +63,20 @@ def find_head(rows: list[Row], attempt: Attempt[Any]) -> Head | None:
         ]
     sample = [(cells + [""] * len(names))[: len(names)] for _, cells in body]
     fitting = sum(len(cells) == len(names) for _, cells in body)
-    return Head(names, line, [cells for _, cells in rows[:at]], sample, (*best, fitting, len(names)))
+    return Head(
+        names,
+        line,
+        [cells for _, cells in rows[:at]],
+        sample,
+        (any(is_data[at + 1 :]), *best, fitting, len(names)),
+    )
+
+
+def _is_data(cells: list[str]) -> bool:
+    """Whether a row holds a date and a number."""
+    cells = [cell.strip() for cell in cells[:12]]
+    has_number = any(cell[-1:].isdigit() and is_number(cell) for cell in cells)
+    return has_number and any(cell[:1].isdigit() and is_written_date(cell[:19]) for cell in cells)
 
 
 def _familiarity(cells: list[str]) -> int:

@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime, time, timedelta
-from itertools import chain, islice
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -97,8 +97,7 @@ def _sheet_grid(sheet: Any, member: Member, name_it: bool) -> Grid | None:
             for line, cells in enumerate(sheet.iter_rows(), 1):
                 yield line, [_cell_text(cell) for cell in cells]
 
-    rows = numbered()
-    top = list(islice(rows, SAMPLE_ROWS))
+    top = list(islice(numbered(), SAMPLE_ROWS))
     head = find_head(top, attempt)
     if head is None:
         if top:
@@ -106,7 +105,7 @@ def _sheet_grid(sheet: Any, member: Member, name_it: bool) -> Grid | None:
         return None
 
     def blocks() -> Iterator[Block]:
-        body = (row for row in chain(top, rows) if row[0] > head.last_line)
+        body = (row for row in numbered() if row[0] > head.last_line)
         return blocks_of_rows(body, len(head.names), attempt)
 
     return Grid(attempt, member.stem, head.names, head.sample, blocks, head.titles)

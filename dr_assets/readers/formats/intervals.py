@@ -1,7 +1,10 @@
 """How long each reading's interval is, from the spacing of its series' stamps."""
 
+from typing import Any
+
 import numpy as np
 
+from dr_assets.readers.attempt import Attempt
 from dr_assets.readers.cells.date_text import DAY
 from dr_assets.readers.columns.time_columns import STEPS
 
@@ -10,6 +13,7 @@ DAILY = 1440
 _PROOF_OF_COARSER = 12
 _PROOF = 3
 _SHORT_SERIES = 48
+_FEWEST_BILL_DAYS = 6
 
 
 def spacing(series: np.ndarray, instants: np.ndarray, wall: np.ndarray) -> np.ndarray:
@@ -17,6 +21,16 @@ def spacing(series: np.ndarray, instants: np.ndarray, wall: np.ndarray) -> np.nd
     elapsed, on_clock = np.diff(instants), np.diff(wall)
     seconds = np.where((on_clock % DAY == 0) & (on_clock > 0), on_clock, elapsed)
     return np.append(np.where(series[1:] == series[:-1], seconds // 60, 0), 0)
+
+
+def refuse_bills(attempt: Attempt[Any], minutes: np.ndarray, line: int) -> None:
+    """`minutes` are the lengths of readings, or the gaps between them."""
+    if len(minutes) and (days := np.median(minutes) / DAILY) >= _FEWEST_BILL_DAYS:
+        raise attempt.error(
+            f"its readings lie about {days:.0f} days apart, like bills, and do not say when the "
+            "energy was used. Ask for finer readings: an interval must be a day or less.",
+            line,
+        )
 
 
 def interval_minutes(series: np.ndarray, gaps: np.ndarray, marks_end: bool) -> np.ndarray:

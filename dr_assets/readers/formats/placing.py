@@ -7,7 +7,7 @@ from dr_assets.readers.attempt import counted, quoted
 from dr_assets.readers.cells import clock
 from dr_assets.readers.cells.date_text import DAY, NO_OFFSET
 from dr_assets.readers.columns.time_columns import STEPS
-from dr_assets.readers.formats.intervals import DAILY
+from dr_assets.readers.formats.intervals import DAILY, refuse_bills
 from dr_assets.readers.formats.records import RecordReader
 from dr_assets.readers.formats.spool import Rows, take
 from dr_assets.readers.vocabulary import name_key
@@ -33,6 +33,8 @@ class Placer:
         self.source, self.zone, self.midnights = records.attempt.source, records.stamps.clock, midnights
 
     def localised(self, rows: Rows, marks_end: bool) -> Rows:
+        if self.layout.end:
+            self._start_on_the_ends_clock(rows)
         series, wall, values = rows["series"], rows["wall"], rows["value"]
         at = clock.localise(wall, self.zone, rows["offset"])
         first, skipped = at.first, at.skipped
@@ -62,6 +64,17 @@ class Placer:
             rows["minutes"] = self._until_end(rows, at)
         return self._without_skipped(rows, skipped) if skipped.any() else rows
 
+    def _start_on_the_ends_clock(self, rows: Rows) -> None:
+        """Some files start the first interval after a clock change on the old clock, as in 02:00 to 01:15."""
+        span = rows["end_wall"] + self.midnights[rows["end_date"]] - rows["wall"]
+        odd = np.flatnonzero(
+            ((span > -3600) & (span <= 0) | (span > 3600) & (span <= 7200)) & (rows["offset"] == NO_OFFSET)
+        )
+        start, before = (clock.localise(rows["wall"][odd] - shift, self.zone) for shift in (0, 3600))
+        back = (span[odd] <= 0) & (start.first == start.last) & (before.first != before.last)
+        forward = (span[odd] > 0) & start.skipped & (np.nan_to_num(rows["value"][odd]) != 0)
+        rows["wall"][odd] += 3600 * (forward.astype(int) - back)
+
     def _without_skipped(self, rows: Rows, skipped: np.ndarray) -> Rows:
         key, wall = series_key(rows["series"], rows["ts"]), rows["wall"]
         # Where clocks skip midnight itself, 00:00 may still stand for that day.
@@ -89,6 +102,7 @@ class Placer:
         minutes[np.abs(minutes - DAILY) <= 60] = DAILY
         if (odd := ~np.isin(minutes, (*STEPS, DAILY)) & ~np.isnan(rows["value"]) & ~start.skipped).any():
             at = odd.argmax()
+            refuse_bills(self.attempt, (end - rows["wall"])[odd] // 60, int(rows["line"][at]))
             zoneless = rows["offset"][at] == NO_OFFSET
             if zoneless and (zones := clock.zones_changing_between(int(rows["wall"][at]), int(end[at]))):
                 doubt = (

@@ -1,7 +1,7 @@
 """The first pass over a table of readings: cells become numbers, stamps and series."""
 
-import re
 from collections.abc import Callable
+from itertools import takewhile
 
 import numpy as np
 import pandas as pd
@@ -9,14 +9,14 @@ import pandas as pd
 from dr_assets.project.sections.sources import ReadingsSource
 from dr_assets.readers import limits
 from dr_assets.readers import vocabulary as known
-from dr_assets.readers.attempt import Attempt, counted, listed, quoted, setting
+from dr_assets.readers.attempt import Attempt, counted, quoted
 from dr_assets.readers.batch import Channel, Series
-from dr_assets.readers.cells.numbers import NumberReader
+from dr_assets.readers.cells.numbers import NumberReader, is_number, rough_numbers
 from dr_assets.readers.cells.stamps import StampReader, Stamps, not_a_stamp
-from dr_assets.readers.columns import channels
 from dr_assets.readers.columns.layout import Layout, unknown_unit
 from dr_assets.readers.columns.time_columns import When
 from dr_assets.readers.columns.value_columns import Value
+from dr_assets.readers.formats.labelled import Labels, RowLabels
 from dr_assets.readers.formats.spool import Rows, take
 from dr_assets.readers.grid import Block, Grid, id_problem, note_lookalikes
 from dr_assets.readers.vocabulary import name_key, unit_in, words
@@ -35,14 +35,17 @@ class RecordReader:
         self.periods: set[int] = set()
         self._numbers = NumberReader(grid)
         self._codes: dict[tuple[str, str], int] = {}
-        self._labels: dict[str, Channel | None] = {}
+        self.labels = RowLabels(grid, layout)
         self._pairs: dict[tuple[str, str], list[int]] = {}
         self._sizes = np.zeros(0, np.int64)
         self._sentinels = 0
+        self._sum = 0.0
+        self._unstamped: list[tuple[float, int]] = []
 
     def read(self, block: Block) -> Rows:
-        block, stamps = self._stamped(block)
-        block, stamps, labels = self._energy_rows(block, stamps)
+        block, stamps, sections = self._stamped(block)
+        block, stamps, labels = self._energy_rows(block, stamps, self.labels.of(block, sections))
+        self._watch_idle_columns(block)
         layout, helpers = self.layout, self.layout.helpers
         rows = {
             "wall": stamps.seconds,
@@ -65,10 +68,15 @@ class RecordReader:
             sentinel &= np.isin(values, _SENTINELS)
             self._sentinels += int(sentinel.sum())
             values[sentinel] = np.nan
+        self._sum += 0 if layout.slots else np.nansum(values)
         if "multiplier" in helpers:
             values *= np.nan_to_num(self._numbers.read(block, [helpers["multiplier"]]), nan=1)
         rows["estimated"] = self._apply_flags(block, values)
         series = self._series(block, labels, ~np.isnan(values).all(axis=1))
+        if self.labels.wants(labels[1]):
+            meters = np.array([hash(meter) % 2**40 for meter, _ in self.series] or [0])[series[:, 0]]
+            keys = (meters << 20) + stamps.open_date * 301 + rows.get("period", 0)
+            self.labels.sample(labels, keys, self.stamps.local_seconds(stamps), values)
         scale, power = self._units(block, values)
         values = values if (scale == 1).all() else np.where(scale < 1, values / 1000, values * scale)
         if layout.slots:
@@ -104,22 +112,16 @@ class RecordReader:
                 )
         if self._sentinels:
             self.attempt.note(f"{counted(self._sentinels, 'value')} such as -9999 read as missing.")
-        if skipped := [label for label, channel in self._labels.items() if channel is None]:
-            self.attempt.note(f"Channels not read (see `channels`): {listed(sorted(skipped))}.")
-        read = {label: channel for label, channel in self._labels.items() if channel}
-        for label, channel in read.items():
-            peers = [
-                other for other, peer in read.items() if peer.export == channel.export and other != label
-            ]
-            if channels.told(label, self.attempt) or not label:
-                continue
-            if peers and re.search(r"\b(total|net|sum)\b|总|\b[12] 8 0", words(label)):
-                doubt = f"channel {quoted(label)} may repeat the energy of {listed(peers)}."
-                raise self.attempt.undecided(doubt, channels.setting_key(label), "ignore", "import")
-            if channel.export:
-                self.attempt.note(f"Channel {quoted(label)} is read as export.")
-            elif not channels.direction(label) and channels.remainder(label):
-                self.attempt.note(f"Channel {quoted(label)} is read as import (see `channels`).")
+        if self._unstamped:
+            totals, lines = zip(*self._unstamped, strict=True)
+            # Subtotals and a grand total count everything twice.
+            if (
+                self._sizes.sum() < 4
+                or not self._sum
+                or not np.isclose(sum(totals) / self._sum, [1, 2], rtol=0.002).any()
+            ):
+                raise self.attempt.error(not_a_stamp("", self.grid.header[self.layout.when.date]), lines[0])
+            self.attempt.note("Passed over rows without a stamp that hold the total of the others.")
 
     def refuse_merged_series(self, clashes: np.ndarray, lines: Callable[[int], np.ndarray]) -> None:
         """Refuse rows that an unread column tells apart. `clashes` counts each stamp's other values."""
@@ -127,14 +129,39 @@ class RecordReader:
         role = "meter_id" if not has_ids else "channel" if self.stamps.timed or layout.slots else "time"
         if self.attempt.source.columns.get(role) == "" or clashes.sum() < (3 if layout.unread else 10):
             return
-        if np.mean(clashes >= (1 if layout.unread or not has_ids else 2)) > (0.5 if has_ids else 0.3):
-            first, second = lines(int(clashes.argmax()))[:2]
-            raise self.attempt.error(
-                f"like many others, this stamp has several values (see line {first}), so a column that tells "
-                f"the rows apart is missing or unknown. {setting(f'columns.{role}', '...')} "
-                'If they are just conflicting values, set it to "".',
-                int(second),
-            )
+        if np.mean(clashes >= (1 if layout.unread or not has_ids else 2)) <= (0.3, 0.5)[has_ids]:
+            return
+        first, second = lines(int(clashes.argmax()))[:2].tolist()
+        cells = self._cells_on(first, second)
+        differing = [name for name, (one, other) in cells.items() if one != other and name in layout.unread]
+        meanings = {"meter_id": "names the meter"} if not has_ids else {}
+        meanings |= (
+            {"channel": "names a channel"}
+            if self.stamps.timed or layout.slots
+            else {"period": "numbers the intervals"}
+        )
+        ways = {
+            f"{quoted(name)} {text}": {f"columns.{key}": name}
+            for name in differing[:4]
+            for key, text in meanings.items()
+        }
+        ways["They are rival values for one interval, to be averaged"] = {f"columns.{role}": ""}
+        doubt = f"like many others, this stamp has several values (see line {first})."
+        raise self.attempt.question(doubt, ways, second)
+
+    def _cells_on(self, *lines: int) -> dict[str, list[str]]:
+        cells: dict[str, list[str]] = {}
+        for block in takewhile(lambda block: block.lines[0] <= max(lines), filter(len, self.grid.blocks())):
+            for row in np.flatnonzero(np.isin(block.lines, lines)).tolist():
+                for name, column in {name: at for at, name in enumerate(self.grid.header)}.items():
+                    cells.setdefault(name, []).append(block.cell(row, column))
+        return {name: [*texts, *texts][:2] for name, texts in cells.items()}
+
+    def _watch_idle_columns(self, block: Block) -> None:
+        if roles := self.layout.roles:
+            for name in roles.idle:
+                if np.nan_to_num(rough_numbers(block.columns[self.grid.header.index(name)])).any():
+                    raise roles.question([name])
 
     def _read(self, block: Block, when: When) -> Stamps:
         times = None if when.time is None else block.columns[when.time]
@@ -146,27 +173,34 @@ class RecordReader:
             cell = " ".join(block.cell(row, column) for column in when.columns)
             raise self.attempt.error(not_a_stamp(cell, self.grid.header[when.date]), int(block.lines[row]))
 
-    def _stamped(self, block: Block) -> tuple[Block, Stamps]:
+    def _stamped(self, block: Block) -> tuple[Block, Stamps, dict[int, str]]:
+        """The rows that have a stamp, their stamps, and the label of each section by its first line."""
         stamps = self._read(block, self.layout.when)
+        headers, sections = self.labels.sections(block, stamps.bad)
         if stamps.bad.any():
-            block = self.grid.without_furniture(block, stamps.bad)
+            kept = ~headers & ~self._bare_totals(block, stamps.bad)
+            block = self.grid.without_furniture(block.keep(kept), stamps.bad[kept])
             stamps = self._read(block, self.layout.when)
             self._refuse_bad(block, stamps, self.layout.when)
-        return block, stamps
+        return block, stamps, sections
 
-    def _energy_rows(
-        self, block: Block, stamps: Stamps
-    ) -> tuple[Block, Stamps, tuple[np.ndarray, list[str]]]:
-        """Drops rows of other quantities, and gives each row's channel label."""
-        helpers, wanted = self.layout.helpers, np.ones(len(block), bool)
-        codes, labels = np.zeros(len(block), np.int32), [""]
-        if "channel" in helpers:
-            codes, labels = self.grid.labels(block, helpers["channel"])
-            is_vague = name_key(self.grid.header[helpers["channel"]]) in ("type", "readingtype", "类型")
-            for label in labels:
-                if label not in self._labels:
-                    self._labels[label] = channels.channel_of(label, self.attempt, named=not is_vague)
-            wanted &= np.array([self._labels[label] is not None for label in labels], bool)[codes]
+    def _bare_totals(self, block: Block, unstamped: np.ndarray) -> np.ndarray:
+        """Rows of nothing but numbers. `finish` checks that they are totals."""
+        bare = np.zeros(len(block), bool)
+        for row in np.flatnonzero(unstamped)[:1000].tolist() if not self.layout.slots else ():
+            cells = [block.cell(row, column).strip() for column in range(len(block.columns))]
+            bare[row] = any(cells) and not cells[self.layout.when.date] and all(map(is_number, cells))
+        if bare.any():
+            totals = self._numbers.read(block.keep(bare), [value.column for value in self.layout.values])
+            self._unstamped += zip(
+                np.nansum(totals, axis=1).tolist(), block.lines[bare].tolist(), strict=True
+            )
+        return bare
+
+    def _energy_rows(self, block: Block, stamps: Stamps, labelled: Labels) -> tuple[Block, Stamps, Labels]:
+        """Drops rows of other quantities."""
+        helpers, (codes, labels) = self.layout.helpers, labelled
+        wanted = np.array([self.labels.channels[label] is not None for label in labels], bool)[codes]
         if "unit" in helpers:
             unit_codes, units = self.grid.labels(block, helpers["unit"])
             others = [not unit_in(unit) and bool(known.NOT_ENERGY.search(words(unit))) for unit in units]
@@ -211,7 +245,7 @@ class RecordReader:
             ]
         )[codes]
 
-    def _series(self, block: Block, labels: tuple[np.ndarray, list[str]], filled: np.ndarray) -> np.ndarray:
+    def _series(self, block: Block, labels: Labels, filled: np.ndarray) -> np.ndarray:
         """The series of each row and value column; -1 for a blank row without a meter."""
         codes, meters = np.zeros(len(block), np.int32), [self.layout.only_meter]
         if (column := self.layout.helpers.get("meter_id")) is not None:
@@ -231,7 +265,10 @@ class RecordReader:
 
     def _code(self, meter: str, label: str, value: Value) -> int:
         meter, channel = value.meter or meter, value.channel
-        if labelled := self._labels.get(label):
+        labelled = self.labels.channels.get(label)
+        if labelled and self.labels.in_sections:
+            channel = labelled
+        elif labelled:
             register = " ".join(filter(None, (labelled.register, channel.register)))
             channel = Channel(labelled.export or channel.export, register)
         if not meter:

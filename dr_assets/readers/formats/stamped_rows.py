@@ -7,7 +7,7 @@ from dr_assets.readers.attempt import counted, quoted, setting
 from dr_assets.readers.batch import batch
 from dr_assets.readers.cells import clock, conventions
 from dr_assets.readers.cells.date_text import DAY, NO_OFFSET
-from dr_assets.readers.formats.intervals import DAILY, interval_minutes, spacing
+from dr_assets.readers.formats.intervals import DAILY, interval_minutes, refuse_bills, spacing
 from dr_assets.readers.formats.placing import Placer, series_key
 from dr_assets.readers.formats.records import RecordReader
 from dr_assets.readers.formats.spool import Rows, take
@@ -142,6 +142,8 @@ class StampedRows:
             self.usual_minutes = int(np.bincount(minutes[~unknown]).argmax())
         if not unknown.any():
             return
+        if not self.usual_minutes:
+            refuse_bills(self.attempt, gaps[gaps > 0], int(rows["line"][0]))
         sparse = (
             pd.Series(gaps[unknown & (gaps > 0)])
             .groupby(rows["series"][unknown & (gaps > 0)])
@@ -152,10 +154,8 @@ class StampedRows:
         ]
         if len(regular):
             raise self.attempt.error(
-                f"readings lie {counted(int(regular['min'].iloc[0]), 'minute')} apart, but an "
-                "interval must be a day "
-                "or an even part of an hour. If they are samples, "
-                f"{setting('minutes', 60).replace('Set', 'set')}",
+                f"readings lie {counted(int(regular['min'].iloc[0]), 'minute')} apart, but an interval "
+                "must be a day or an even part of an hour. Export them at such an interval.",
                 int(rows["line"][np.argmax(rows["series"] == regular.index[0])]),
             )
         if not self.usual_minutes and (rows["wall"] % DAY != 0).any():

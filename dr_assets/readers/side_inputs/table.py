@@ -1,19 +1,22 @@
 """A small input's named columns, read as text, numbers and instants."""
 
 import difflib
+import re
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from dr_assets.readers import limits
 from dr_assets.readers import vocabulary as known
 from dr_assets.readers.attempt import Attempt, NoTable, listed, quoted, setting
-from dr_assets.readers.cells.date_text import parse_time
+from dr_assets.readers.cells.date_text import is_written_date, parse_time
 from dr_assets.readers.cells.numbers import NumberReader
 from dr_assets.readers.cells.stamps import StampReader, Stamps, not_a_stamp
+from dr_assets.readers.columns.stamp_forms import with_plain_stamps
 from dr_assets.readers.columns.time_columns import named_column
 from dr_assets.readers.files.documents import documents
 from dr_assets.readers.grid import Block, Grid, distinct_text, id_problem, note_lookalikes
@@ -46,7 +49,7 @@ def match_columns(grid: Grid, kind: str) -> dict[str, list[int]]:
         if role in grid.attempt.source.columns:
             fitting = [column for column in [named_column(grid, role)] if column is not None]
         else:
-            names = known.PROGRAMME_NAMES.get(role) or known.NAMES[role]
+            names = known.SIDE_NAMES.get(role) or known.NAMES[role]
             if kind == "events":
                 names = names | {"id"} if role == "event_id" else names - {"id"}
             fitting = [column for column, key in enumerate(keys) if key in names]
@@ -54,9 +57,22 @@ def match_columns(grid: Grid, kind: str) -> dict[str, list[int]]:
                 fitting.sort(key=lambda column: known.METER_NAMES.index(keys[column]))
             exact = [column for column in fitting if words(grid.header[column]) == words(role)]
             fitting = fitting if role in _STAMPS else exact or fitting
+        if not fitting and kind == "weather" and role not in grid.attempt.source.columns:
+            fitting = _weather_columns(grid, role)
         if fitting:
             found[role] = fitting
     return found
+
+
+def _weather_columns(grid: Grid, role: str) -> list[int]:
+    """Columns whose names we do not know: the time by its cells, the temperature by its scale."""
+    columns = list(enumerate(grid.header[:40]))
+    if role == "time":
+        dated = [c for c, _ in columns if any(map(is_written_date, grid.examples(c)[:1]))]
+        return [c for c in dated if name_key(grid.header[c]) not in known.SIDE_NAMES["issued"]][:1]
+    is_other = re.compile(r"dew|feel|apparent|wet|soil|chill|heat|max|min|indoor|inside|daily|monthly")
+    degrees = [c for c, name in columns if re.search(r"(?i)° ?[cf]|[℃℉]|deg ?[cf]\b|temp(?!s\b|o\b)", name)]
+    return [c for c in degrees if role == "temperature_c" and not is_other.search(words(grid.header[c]))]
 
 
 class SideTable:
@@ -76,6 +92,7 @@ class SideTable:
                         if isinstance(grid, NoTable)
                         else attempt.no_table(f"it is not a table of {kind}. Correct `path` in dr.toml.")
                     )
+                grid = with_plain_stamps(grid) if kind == "weather" else grid
                 columns = match_columns(grid, kind)
                 if missing := [role for role in required if role not in columns]:
                     raise grid.attempt.no_table(
@@ -93,6 +110,7 @@ class SideTable:
         self.grid, self._columns, block = found[0]
         self.attempt = self.grid.attempt
         self._refuse_misspelt(optional)
+        block = self._first_table(block) if kind == "weather" else block
         self.block = self.grid.without_furniture(
             block, self._suspects(block, required), remarks=kind != "customers"
         )
@@ -197,11 +215,25 @@ class SideTable:
             )
         return first
 
+    def _first_table(self, block: Block) -> Block:
+        """Weather services put a table of days below that of hours, under the same name for the time."""
+        time, degrees = self._columns["time"][0], self._columns["temperature_c"][0]
+        codes, texts = distinct_text(block.columns[time])
+        for row in np.flatnonzero(codes == pc.index(texts, self.grid.header[time]).as_py()).tolist():
+            if words(block.cell(row, degrees)) != words(self.grid.header[degrees]):
+                self.attempt.note(f"Passed over the second table, from line {block.lines[row]}.")
+                return block.keep(np.arange(len(block)) < row)
+        return block
+
     def _note_unread(self) -> None:
         read = {columns[0] for role, columns in self._columns.items() if role not in _STAMPS}
         read |= {
             c for role in _STAMPS if role in self._columns for c in self._date_and_time(role) if c is not None
         }
+        for role, columns in self._columns.items():
+            self.attempt.roles.update(
+                {self.grid.header[column]: role for column in columns if column in read}
+            )
         if unread := [name for column, name in enumerate(self.grid.header) if name and column not in read]:
             self.attempt.note(f"Columns not read: {listed(unread, 20)}.")
 
