@@ -30,8 +30,9 @@ _OTHERS = (
     "</entry></feed>",
     json.dumps({"utc_offset_seconds": 3600, "hourly": {"time": [_START[:16]], "temperature_2m": [20.5]}}),
     json.dumps({"temperature": {"uom": "degC", "values": [{"validTime": f"{_START}/PT2H", "value": 20}]}}),
-    'STATION,DATE,REPORT_TYPE,TMP\n725,2024-01-15T00:00:00,FM-15,"-0056,5"\n725,2024-01-15T01:00:00,FM-15,"+9999,9"\n',
-    "station,time,issued,temperature_c,ghi\na,2024-07-15 12:00,2024-07-14 06:00,22,700\na,2024-07-15 13:00,,21,0\n",
+    'STATION,DATE,REPORT_TYPE,TMP\n725,2024-01-15T00:00:00,FM-15,"-0056,5"\n',
+    "station,time,issued,temperature_c,ghi\na,2024-07-15 12:00,2024-07-14 06:00,22,700\n"
+    "a,2024-07-15 13:00,,21,0\n",
     "meter_id,tariff_group,sector,enrolled_on,left_on\na,g,commercial,2023-01-01,2023-06-01\nb,g,,,\n",
     "event_id,tariff_group,start,end,status,reward_per_kwh\n1,g,2024-07-15 17:00,2024-07-15 18:00,done,0.5\n",
     "tariff_group,start,end,price_per_kwh\ng,2024-07-15 00:00,2024-07-15 17:00,0.1\n",

@@ -26,6 +26,7 @@ from dr_assets.meters.calendar import Calendar
 from dr_assets.project.folder import Folder
 from dr_assets.project.settings import SIDE_INPUTS, Settings
 from dr_assets.readers.attempt import Finding, Undecided, listed, quoted
+from dr_assets.readers.columns.channels import label_of
 from dr_assets.readers.survey import Content, Survey, contents, source_of, try_out
 
 _KINDS = ("readings", *SIDE_INPUTS)
@@ -44,7 +45,7 @@ def create(args: argparse.Namespace) -> None:
     try:
         surveys = _sort(paths, args, project["timezone"])
         for survey in surveys:
-            try_out(survey, project["timezone"], partial(_decide, surveys))
+            try_out(survey, project["timezone"], partial(_decide, surveys, survey, project["timezone"]))
             if (stamp := survey.settings.get("stamp")) and stamp.assumed and _is_interactive():
                 survey.settings["stamp"] = ask(
                     f"{survey.paths[0].name}: {stamp.reason}", "stamp", "start", "end"
@@ -118,7 +119,7 @@ def _sort(paths: list[Path], args: argparse.Namespace, timezone: str) -> list[Su
         given = settings_from(args, kind) | answers.get(content, {})
         settings = {key: Finding(value, "") for key, value in given.items()}
         key = (kind, path.parent, *content.signature) if kind in ("readings", "calls") else (kind,)
-        survey = surveys.setdefault(key, Survey(kind, [], settings, content.signature))
+        survey = surveys.setdefault(key, Survey(kind, [], settings, content.signature, content.numeric))
         survey.paths += [path] * (path not in survey.paths)
         if len(key) == 1 and len(survey.paths) > 1:
             raise UserError(
@@ -159,7 +160,7 @@ def _kinds(
         # Readings under an unknown name pass for weather if a temperature stands beside them.
         is_lone = len(found) == 1 and args.column
         kinds |= {
-            c: "readings" for c in kinds if c not in told and (is_lone or (c.kind == "weather" and c.unnamed))
+            c: "readings" for c in kinds if c not in told and (is_lone or (c.kind == "weather" and c.numeric))
         }
     answers = {}
     for path, content in {content: (path, content) for path, content in found}.values():
@@ -169,7 +170,7 @@ def _kinds(
             continue
         key = f"kind.{json.dumps(path.name)}"
         ways: dict[str, dict[str, Any]] = {"Meter readings": {key: "readings"}}
-        for name in content.unnamed[:6]:
+        for name in content.numeric[:6]:
             ways[f"Weather, with the temperature in {quoted(name)}"] = {
                 key: "weather",
                 "columns.temperature_c": name,
@@ -181,7 +182,21 @@ def _kinds(
     return kinds, answers
 
 
-def _decide(surveys: list[Survey], doubt: Undecided) -> dict[str, Finding]:
+def _decide(surveys: list[Survey], survey: Survey, timezone: str, doubt: Undecided) -> dict[str, Finding]:
+    """From the other files if they settle it, or else from the user."""
+    as_meters = next((way for way in doubt.ways.values() if way.get("layout") == "meter_columns"), None)
+    for customers in (other for other in surveys if as_meters and other.kind == "customers"):
+        try_out(customers, timezone, partial(_decide, surveys, customers, timezone))
+        columns = {label_of(name).remainder for name in survey.columns}
+        if (
+            as_meters
+            and len(columns) > 1
+            and columns <= {label_of(name).remainder for name in customers.meters}
+        ):
+            return {
+                key: Finding(value, "The customers file lists these columns as meters.")
+                for key, value in as_meters.items()
+            }
     if doubt.key == "date_order":
         elsewhere = [survey.settings[doubt.key].value for survey in surveys if doubt.key in survey.settings]
         doubt.choices = tuple(sorted(doubt.choices, key=lambda order: order not in elsewhere))

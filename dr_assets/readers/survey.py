@@ -35,24 +35,26 @@ class Survey:
     paths: list[Path]
     settings: dict[str, Finding]
     signature: tuple[str, ...] = ()
+    columns: tuple[str, ...] = ()
     notes: list[str] = field(default_factory=list)
     roles: dict[str, str] = field(default_factory=dict)
     summary: str = ""
     figures: list[str] = field(default_factory=list)
     groups: set[str] = field(default_factory=set)
+    meters: set[str] = field(default_factory=set)
 
 
 @dataclass(frozen=True)
 class Content:
     """What a table seems to be. Files of one layout share a `signature`.
 
-    `unnamed` lists its columns of numbers whose names say nothing. `is_certain` is false for a table
+    `numeric` lists the columns that may hold readings. `is_certain` is false for a table
     taken for readings only because it is nothing else.
     """
 
     kind: str
     signature: tuple[str, ...]
-    unnamed: tuple[str, ...] = ()
+    numeric: tuple[str, ...] = ()
     is_certain: bool = True
 
 
@@ -87,18 +89,18 @@ def contents(path: Path, source: Source, timezone: str) -> list[Content]:
 
 
 def _content(grid: Grid) -> Content:
-    numeric = [c for c in range(min(len(grid.header), 40)) if any(map(is_number, grid.examples(c)[:1]))]
-    labels = [label_of(grid.header[column]) for column in numeric if roles(grid.header[column]) <= {"value"}]
-    unnamed = tuple(label.name for label in labels if label.name and not label.is_other_quantity)
+    filled = [c for c in range(min(len(grid.header), 40)) if any(map(is_number, grid.examples(c)[:1]))]
+    labels = [label_of(grid.header[column]) for column in filled if roles(grid.header[column]) <= {"value"}]
+    numeric = tuple(label.name for label in labels if label.name and not label.is_other_quantity)
     has_units = any(unit_in(cell) for row in (*grid.titles, *grid.sample[:1]) for cell in row)
     is_named = any(x.unit or x.direction or roles(x.name) for x in labels if not x.is_other_quantity)
-    is_numbered = 2 * sum(any(map(str.isdigit, name)) for name in unnamed) > max(len(unnamed), 2)
+    is_numbered = 2 * sum(any(map(str.isdigit, name)) for name in numeric) > max(len(numeric), 2)
     is_certain = (
         has_units or is_named or is_numbered or any(roles(name) == {"meter_id"} for name in grid.header)
     )
-    kind = _kind(grid, bool(unnamed))
+    kind = _kind(grid, bool(numeric))
     return Content(
-        kind, (str(grid.separator), *map(words, grid.header)), unnamed, is_certain or kind != "readings"
+        kind, (str(grid.separator), *map(words, grid.header)), numeric, is_certain or kind != "readings"
     )
 
 
@@ -190,6 +192,7 @@ def _read(survey: Survey, path: Path, timezone: str) -> tuple[Attempt[Any], Glan
     if survey.kind != "readings":
         rows = read_side_input(survey.kind, path, attempt)
         glance.rows, survey.groups = len(rows), set(rows.get("tariff_group", ()))
+        survey.meters = set(rows.get("meter_id", ()))
         if survey.kind == "weather":
             times, celsius = rows["time"].dt.tz_convert(timezone), rows["temperature_c"]
             span = f"{times.min():%Y-%m-%d} to {times.max():%Y-%m-%d}"

@@ -156,7 +156,9 @@ NOT_ENERGY = re.compile(
     r"reacti|\b[km]?va[rh]*\b|kvar|factor\b|\bpf\b|\bvolt(s|age)?\b|\bcurrent\b|intensity|\bamps?\b|frequency"
     r"|\bcosts?\b|\bprice|\b(dis)?charg(e|es|ed|ing)\b(?<!de charge)|batter|\bself |autocons|per [km]wh|\bco2"
     r"|\btemp\b|temperat|humid|pressure|\bwind ?speed|irradia|\bgas\b|\bwater\b|\bm3\b|\btherms?\b|^unnamed"
-    r"|^(duration|year|month|week|weekday|day ?of ?week|latitude|longitude)$|无功|电压|电流|因数|电费|温度"
+    r"|cloud|precip|dew ?point"
+    r"|^(wind|duration|year|month|week|weekday|day ?of ?week|latitude|longitude)$"
+    r"|无功|电压|电流|因数|电费|温度"
 )
 OTHER_UNIT = re.compile(r"[°℃℉%€£$]|[(\[](V|A|Hz|EUR|GBP|USD|p|m³)[)\]]")
 STATISTIC = re.compile(

@@ -246,3 +246,9 @@ def test_a_later_nem12_revision_in_another_file_wins(tmp_path):
     versions = {"a.csv": ("E1", 1, "F14", 20), "b.csv": ("E1", 9, "A", 16), "c.csv": ("N1", 5, "A", 25)}
     loads = loads_after_init(tmp_path, *(write(tmp_path, nem12(day), name) for name, day in versions.items()))
     assert (loads["kwh"].sum(), set(loads["quality"])) == (48, {"estimated"})
+
+
+def test_the_customers_file_shows_that_columns_are_meters(tmp_path):
+    customers = write(tmp_path, "meter_id,tariff_group\nAa,g\nBb,g\n", "customers.csv")
+    assert init(tmp_path, write(tmp_path, TWO_UNKNOWNS), customers) == 0
+    assert source(tmp_path).layout == "meter_columns"

@@ -14,6 +14,7 @@ from dr_assets.readers.vocabulary import words
 
 _MOST_IN_A_BALANCE = 7
 _MOST_WAYS = 8
+_PANELS = re.compile(r"solar|pv|produc")
 _SHOWN = {"import": "is import", "export": "is export", "ignore": "is not read"}
 
 
@@ -92,7 +93,7 @@ class Roles:
             for label in filter(is_second_best, self.open):
                 rivals = [x for x in best if (x.direction == "export") == (label.direction == "export")]
                 rivals = [x for x in rivals if x.is_generation == label.is_generation]
-                is_same = self.shape == "columns" or label.names_readings
+                is_same = self.shape == "columns" or label.names_readings or "statistic" in why
                 if any(is_same or label.remainder == rival.remainder for rival in rivals):
                     self._give(label, "ignore", why, by_values=False)
 
@@ -116,17 +117,17 @@ class Roles:
         beside_register = any(seen.only_rises(other.name) for other in others)
         if seen.is_regular(name) and (named or seen.is_whole(name)) and not beside_register:
             return "it is constant, or counts in even steps"
+        beside_unit = any(other.unit for other in named)
+        if seen.is_temperature(name) and (beside_unit or seen.is_negative_at_night(name)):
+            return "it moves like a temperature"
         if not named or seen.follows_sun(name):
             return None
         if any(other.unit and seen.is_multiple(name, other.name) for other in named):
             return "it is a multiple of the readings"
-        beside_unit = any(other.unit for other in named)
         if seen.is_whole(name) and not beside_register:
             is_flag = len(set(seen.filled(name))) <= 4 < len(set(seen.filled(named[0].name)))
             if is_flag or any(other.unit and not seen.is_whole(other.name) for other in named):
                 return "it holds codes or counts"
-        if seen.is_temperature(name) and (beside_unit or seen.is_negative_at_night(name)):
-            return "it moves like a temperature"
         return None
 
     def _balance_solar_home(self) -> None:
@@ -163,7 +164,7 @@ class Roles:
                 self._give(label, "export", "use less this generation is the net")
             elif len(uses) == 1 and self.seen.take_turns([*uses, label.name]):
                 self._give(label, "export", "it takes turns with the import")
-            elif imports:
+            elif imports or _PANELS.search(words(label.name)):
                 self._give(label, "ignore", "generation that need not reach the grid", by_values=False)
 
     def _leave_out_derived(self) -> None:
