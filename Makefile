@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo check test lint bench docs pins browser
+.PHONY: install demo check test lint bench docs pins system-packages lowest
 
 install: .venv/installed
 
@@ -17,20 +17,32 @@ demo: install
 check: lint
 	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "not project and not realdata"
 
-test: lint browser
+test: lint system-packages
 	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
 lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32
 	$(BIN)/lint-imports
 
-# The browser tests skip without Chromium. Only CI installs system packages unasked.
-browser:
+# The tests that need Chromium or PostgreSQL skip without them. Only CI installs system packages unasked.
+system-packages:
 ifeq ($(CI),true)
 	command -v chromium || (apt-get update -qq && apt-get install -y -qq chromium)
+	ls /usr/lib/postgresql/*/bin/initdb || (apt-get update -qq && apt-get install -y -qq postgresql)
 endif
+
+# Runs the demo on the lowest versions that pyproject.toml allows. uv resolves them, and pip installs them, so
+# that a CPU build of torch is used where pip is set up to find one.
+lowest:
+	$(PYTHON) -m venv --clear build/lowest
+	build/lowest/bin/pip install --quiet uv
+	build/lowest/bin/uv pip compile --quiet pyproject.toml --extra dask --extra postgres \
+		--resolution lowest-direct --python build/lowest/bin/python --output-file build/lowest/versions.txt
+	build/lowest/bin/pip install --quiet --constraint build/lowest/versions.txt '.[dask,postgres]'
+	build/lowest/bin/dr demo build/lowest/demo
 
 bench: install
 	$(BIN)/python -m benchmarks $(ONLY)

@@ -1,10 +1,14 @@
 import os
+import re
 import shutil
 import signal
 import socket
+import sys
 import warnings
+from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 
 from dr_assets import UserError
@@ -68,3 +72,30 @@ def test_a_scheduler_that_is_not_there_is_a_clear_error():
     with socket.socket() as silent, pytest.raises(UserError, match=r"compute\.scheduler"):
         silent.bind(("127.0.0.1", 0))
         list(compute.map_tasks(Compute(scheduler=f"tcp://127.0.0.1:{silent.getsockname()[1]}"), abs, [1]))
+
+
+@pytest.mark.project
+def test_the_manuals_commands_listen_on_loopback_only(tmp_path):
+    manual = (Path(__file__).parents[2] / "docs" / "operations.md").read_text("utf-8")
+    commands = re.findall(r"^dask (.*)", manual, re.MULTILINE)
+    assert all("--dashboard-address 127.0.0.1:" in command for command in commands)
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = str(probe.getsockname()[1])
+    scheduler, worker = (command.replace("8786", port).replace("8787", "0").split() for command in commands)
+    started = [
+        psutil.Popen([sys.executable, "-m", "dask", *words], cwd=tmp_path)
+        for words in ([*scheduler, "--port", port], [*worker, "--nworkers", "1"])
+    ]
+    try:
+        with distributed.Client(f"tcp://127.0.0.1:{port}", timeout=120, set_as_default=False) as client:
+            client.wait_for_workers(1, timeout=120)
+        sockets = [each for process in family(started) for each in process.net_connections()]
+        assert {each.laddr.ip for each in sockets if each.status == "LISTEN"} == {"127.0.0.1"}
+    finally:
+        for process in family(started):
+            process.kill()
+
+
+def family(processes):
+    return [member for process in processes for member in (process, *process.children(recursive=True))]
