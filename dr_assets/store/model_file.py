@@ -65,7 +65,8 @@ def _plain(rows: pd.DataFrame) -> pd.DataFrame:
             values = pd.to_datetime(values, utc=True).dt.tz_localize(None).dt.as_unit("ns")
         wide = {"f": "float64", "i": "int64", "u": "int64"}.get(values.dtype.kind)
         columns[name] = values.astype(wide) if wide else values
-    return pd.DataFrame(columns)
+    # MLflow compares the names with a range, which pandas 3.0 refuses for its own strings.
+    return pd.DataFrame(columns, columns=pd.Index(list(columns), dtype=object))
 
 
 def _load_pyfunc(path: str) -> Served:
