@@ -10,7 +10,7 @@ from dr_assets.capacity.delivered_share import Forecast
 
 DRAWS = 2**14
 _EVEN_LEVELS = (np.arange(DRAWS) + 0.5) / DRAWS
-_KNOTS = 0.5 + 0.5 * np.tanh(np.linspace(-5.6, 5.6, 257))
+_NORMAL = Forecast(0, 1, 1e9)
 _LEVELS = {"q05_kw": 0.05, "q50_kw": 0.5, "q95_kw": 0.95}
 
 
@@ -36,13 +36,8 @@ class Resource:
 
         Those above the ceiling are ruled out and not piled on it, so that a bound never makes a bid certain.
         """
-        from scipy.special import ndtri, stdtr, stdtrit
-
-        centre, scale, degrees = self.forecast.centre, self.forecast.scale + 1e-12, self.forecast.degrees
-        possible = stdtr(degrees, (max(self.ceiling_kw, centre) - centre) / scale)
-        # Student's quantiles are slow to compute, but nearly straight against the normal's.
-        unit = np.interp(ndtri(_EVEN_LEVELS * possible), ndtri(_KNOTS), stdtrit(degrees, _KNOTS))
-        return np.asarray(centre + scale * unit)
+        possible = max(self.forecast.chance_below(self.ceiling_kw), 0.5)
+        return np.asarray(self.forecast.quantile(_EVEN_LEVELS * possible))
 
 
 class Portfolio:
@@ -138,11 +133,9 @@ class Portfolio:
 @cache
 def _even_normals(count: int, seed: int) -> np.ndarray:
     """Uncorrelated rows of `DRAWS` normals. Steps of irrational length fill space more evenly than chance."""
-    from scipy.special import ndtri
-
     squarefree = [n for n in range(2, 2 * count + 4) if all(n % k**2 for k in range(2, int(n**0.5) + 1))]
     shift = np.random.default_rng(seed).random((count, 1))
-    normal = ndtri((shift + np.outer(np.sqrt(squarefree[:count]), np.arange(DRAWS))) % 1)
+    normal = _NORMAL.quantile((shift + np.outer(np.sqrt(squarefree[:count]), np.arange(DRAWS))) % 1)
     return np.linalg.solve(np.linalg.cholesky(np.cov(normal)), normal)
 
 

@@ -5,6 +5,7 @@ side by side, and each counts by how well it forecast the earlier events, so no 
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from dr_assets.evaluation.evidence import recency_weights
 
 LEAST_EVENTS = 4
+_STUDENT_GRID = np.sinh(np.linspace(-12, 12, 12_001))
 # The ratio's variance per event over the noise's: from one that hardly moves to one that moves fast.
 _SPEEDS = np.array([0.003, 0.01, 0.03, 0.1, 0.3])
 
@@ -31,9 +33,19 @@ class Forecast:
         return cls(centre, (centre - low) / float(cls(0, 1, degrees).quantile(0.95)), degrees)
 
     def quantile(self, level: Any) -> Any:
-        from scipy.special import stdtrit
+        return self.centre + self.scale * np.interp(level, _student_levels(self.degrees), _STUDENT_GRID)
 
-        return self.centre + self.scale * stdtrit(self.degrees, level)
+    def chance_below(self, value: float) -> float:
+        unit = (value - self.centre) / (self.scale + 1e-12)
+        return float(np.interp(unit, _STUDENT_GRID, _student_levels(self.degrees)))
+
+
+@lru_cache(maxsize=256)
+def _student_levels(degrees: float) -> np.ndarray:
+    """The distribution function on `_STUDENT_GRID`. Importing SciPy for it would slow every bid."""
+    middles = (_STUDENT_GRID[1:] + _STUDENT_GRID[:-1]) / 2
+    mass = np.exp(-(degrees + 1) / 2 * np.log1p(middles**2 / degrees)) * np.diff(_STUDENT_GRID)
+    return np.append(0, mass.cumsum() / mass.sum())
 
 
 def noise_size(baseline_kw: Any, hours: Any) -> Any:

@@ -5,7 +5,7 @@ import pytest
 from dr_assets.capacity import response
 from dr_assets.capacity.backtest import run_backtest
 from dr_assets.capacity.customers import CustomerRecords
-from dr_assets.capacity.delivered_share import ShareFilter
+from dr_assets.capacity.delivered_share import Forecast, ShareFilter
 from dr_assets.capacity.record import SUMMED, GroupRecord
 from dr_assets.evaluation.metrics import coverage_pct, mae
 from dr_assets.meters.calendar import Calendar
@@ -182,3 +182,12 @@ def test_each_filter_equals_generalised_least_squares_on_a_random_walk():
     assert ShareFilter.fit(x, y, np.ones(12), 20).ratio[2] == pytest.approx(
         weights @ y / (weights @ x), rel=1e-4
     )
+
+
+@pytest.mark.parametrize("degrees", [2, 3.5, 30, 1e7])
+def test_students_quantiles_are_scipys(degrees):
+    from scipy import stats
+
+    levels, forecast = np.array([1e-4, 0.05, 0.5, 0.7, 0.99]), Forecast(10, 2, degrees)
+    assert forecast.quantile(levels) == pytest.approx(stats.t.ppf(levels, degrees, 10, 2), rel=1e-4)
+    assert forecast.chance_below(11) == pytest.approx(stats.t.cdf(0.5, degrees), abs=1e-5)
