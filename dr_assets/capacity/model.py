@@ -15,6 +15,7 @@ from dr_assets.evaluation.evidence import conformal_quantile
 from dr_assets.profiles.model import ProfileModel
 
 LEAST_MEASURED_CASES = 200
+_LEAST_HOMES_TO_TEACH = 20
 Curves = dict[str, list[float]]
 
 
@@ -100,12 +101,22 @@ class PoolSplit:
 def fit_networks(split: PoolSplit, seed: int) -> dict[str, tuple[Network, Curves]]:
     from dr_assets.capacity.training import fit_on_pool
 
-    # A small pool needs more passes for the same number of updates.
-    recipe = replace(EVERYDAY, epochs=int(np.clip(EVERYDAY.epochs * 7000 // (~split.test).sum(), 4, 40)))
+    # A small pool needs more passes for the same number of updates, and a tiny one has little to teach.
+    samples = int((~split.test).sum())
+    recipe = replace(
+        EVERYDAY, epochs=int(np.clip(min(EVERYDAY.epochs * 7000 // samples, samples // 20), 4, 40))
+    )
     lstm, curves = fit_on_pool("lstm", *split.training, recipe, seed)
     shorter = replace(recipe, epochs=max(recipe.epochs // 4, 2))
     qr_lstm, qr_curves = fit_on_pool("lstm", *split.training, shorter, seed, lstm.export())
     return {"lstm": (lstm.export(), curves), "qr_lstm": (qr_lstm.export(), qr_curves)}
+
+
+def network_weight(split: PoolSplit, lstm: Network, homes: int) -> float:
+    """Half, if it has learned from enough homes to copy the optimiser on others."""
+    if homes < _LEAST_HOMES_TO_TEACH or not split.test.any():
+        return 0.0
+    return 0.5 * (split.scores(lstm.reduction_kw(split.days[split.test]))["reduction_wape_pct"] < 50)
 
 
 def calibrate(

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from dr_assets.capacity import pool
-from dr_assets.capacity.model import HouseholdModel, PoolSplit, fit_networks
+from dr_assets.capacity.model import HouseholdModel, PoolSplit, fit_networks, network_weight
 from dr_assets.capacity.recipes import EVERYDAY
 from dr_assets.capacity.what_if import tariff_what_if
 from dr_assets.meters.signals import Signals
@@ -25,7 +25,8 @@ from dr_assets.steps.profiles.homes import has_homes, reference_homes
 from dr_assets.store.tracking import Fit
 
 _POOL_HOMES, _MOST_DAYS_PER_HOME = 250, 30
-_LEAST_HOMES_TO_TEACH = 20
+_WORTH_A_WORKER = 2000
+"""Fewer household-days are learned sooner than a worker imports torch."""
 _TRAINING_DAYS = 16_000
 _EARLY_HOMES_PER_GROUP = 1000
 EARLY_INPUTS = ("meters", "coverage", "loads", "weather", *SIGNAL_INPUTS, "event_settlements")
@@ -160,9 +161,12 @@ def fit_household_networks(ctx: Context) -> None:
     }
     usable = {name: found for name, found in pools.items() if found is not None and len(found[0])}
     splits = [PoolSplit.of(rows) for rows, _, _ in usable.values()]
-    restart_workers(ctx.settings.compute)
-    fits = list(ctx.map(fit_networks, splits, seed=ctx.settings.seed))
-    restart_workers(ctx.settings.compute)
+    if sum(len(split.days) for split in splits) < _WORTH_A_WORKER:
+        fits = [fit_networks(split, ctx.settings.seed) for split in splits]
+    else:
+        restart_workers(ctx.settings.compute)
+        fits = list(ctx.map(fit_networks, splits, seed=ctx.settings.seed))
+        restart_workers(ctx.settings.compute)
     for (name, (rows, profiles, known_before)), split, networks in zip(
         usable.items(), splits, fits, strict=True
     ):
@@ -174,7 +178,7 @@ def fit_household_networks(ctx: Context) -> None:
             network_minutes(ctx),
             calibration,
             known_before,
-            network_weight=0.5 * (rows["meter_id"].nunique() >= _LEAST_HOMES_TO_TEACH),
+            network_weight=network_weight(split, networks["lstm"][0], rows["meter_id"].nunique()),
         )
         scope = "pool" if known_before is None else "warm-up pool"
         for method, (network, curves) in networks.items():
