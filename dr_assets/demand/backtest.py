@@ -7,7 +7,7 @@ import pandas as pd
 
 from dr_assets.demand import intervals
 from dr_assets.demand.daily import Days
-from dr_assets.demand.forecasters import BLOCK_PAPER, OURS, forecasters
+from dr_assets.demand.forecasters import BLOCK_PAPER, OURS, VOTES, forecasters
 from dr_assets.demand.forecasters.adaptive import Adaptive
 from dr_assets.demand.forecasters.base import Forecaster
 from dr_assets.demand.totals import TOTAL
@@ -59,6 +59,8 @@ def history_frame(totals: pd.DataFrame, days: Days) -> pd.DataFrame:
 
 @dataclass
 class DemandModel:
+    """Forecasts the daily total and its segments one day ahead, with 90% intervals."""
+
     split: Split
     segments: dict[str, list[str]]
     """By segmentation, the series that add up to the total."""
@@ -155,10 +157,10 @@ class DemandModel:
                 total[f"{method}+{name}"] = np.sum(
                     [separate[each][choice[each]] for each in segments], axis=0
                 )
-        total["equal_vote"] = np.mean([whole[method] for method in BLOCK_PAPER], axis=0)
-        total["weighted_vote"] = np.sum(
-            [w * whole[method] for method, w in self.vote_weights.items()], axis=0
-        )
+        for name, voters in VOTES.items():
+            votes, weights = [whole[each] for each in voters], [self.vote_weights[each] for each in voters]
+            total[f"equal_{name}"] = np.mean(votes, axis=0)
+            total[f"weighted_{name}"] = np.average(votes, axis=0, weights=weights)
         return separate | {TOTAL: total}
 
     def _choose(self, days: Days, kwh: dict[str, np.ndarray]) -> None:

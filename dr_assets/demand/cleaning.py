@@ -67,3 +67,21 @@ def exclusions(kwh: np.ndarray, settings: Demand) -> np.ndarray:
     for name, applies in reversed(reasons.items()):
         reason[applies] = name
     return reason
+
+
+_WHY = {
+    "cleaning": "for the quality of the readings (see `meter_quality`)",
+    "not_enrolled": "for not being enrolled",
+    "too_new": f"with under {LEAST_DAYS} days of readings",
+    "left": "with no recent readings",
+    "long_gap": "with a long gap in the readings",
+    "low_use": "with hardly any use",
+    "many_zeros": "with many days of no use",
+}
+
+
+def left_out_sentence(reasons: pd.Series) -> str:
+    """From each household's reason for being left out, null for one that is kept."""
+    *others, last = (f"{count:,} {_WHY[why]}" for why, count in reasons.value_counts().items())
+    listed = f"{', '.join(others)} and {last}" if others else last
+    return f"The demand total leaves out {reasons.count():,} of {len(reasons):,} households: {listed}."

@@ -1,58 +1,32 @@
-"""The portrait paper's forecast of each household: one BP network for each portrait."""
+"""Each household's daily forecast: the portrait paper's networks, or a rival that does better."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Protocol, Self
 
 import numpy as np
 import pandas as pd
 
-from dr_assets.demand.daily import Days, Usage, last_known, ratio, row_sums
-from dr_assets.demand.forecasters.base import (
-    LAGS,
-    Inputs,
-    shifted,
-    stack_inputs,
-    two_days,
-    week_and_day_type,
-)
-from dr_assets.demand.forecasters.networks import Backpropagation, Gru
+from dr_assets.demand.daily import Days, Usage, ratio
+from dr_assets.demand.forecasters.base import stack_inputs, two_days
+from dr_assets.demand.forecasters.networks import Backpropagation
+from dr_assets.demand.household_methods import HouseholdGru, HouseholdSmoothing, Yesterday
+from dr_assets.demand.scaled import Scaled
 from dr_assets.demand.temperature import RESPONSE_COLUMNS, heating_and_cooling_shares
 
-STALEST_DAYS = 7
+PAPER = "bp+portraits"
 _ROWS_A_GROUP = 3000
 _LEAST_ROWS = 200
 
 
-@dataclass(frozen=True)
-class Scaled:
-    """Households' use between 0 and 1 by their own training extremes."""
+class Method(Protocol):
+    """`households` holds rows of `demand_households` in the order of `scaled`."""
 
-    use: np.ndarray
-    carried: np.ndarray
-    """The same, with a missing day taking the latest reading of the week before."""
-    low: np.ndarray
-    span: np.ndarray
+    def fit(self, scaled: Scaled, households: pd.DataFrame, days: Days, seed: int) -> Self:
+        """Learn from `days`, which are the first of `scaled`."""
 
-    @classmethod
-    def of(cls, kwh: np.ndarray, households: pd.DataFrame) -> "Scaled":
-        low, high = (households[name].to_numpy(float)[:, None] for name in ("min_daily_kwh", "max_daily_kwh"))
-        span = np.maximum(high - low, 0.1 * high)
-        use, latest = (kwh - low) / span, last_known(kwh)
-        fresh = (latest >= 0) & (np.arange(kwh.shape[1]) - latest < STALEST_DAYS)
-        return cls(use, np.where(fresh, np.take_along_axis(use, latest, axis=1), np.nan), low, span)
-
-    def kwh(self, use: np.ndarray) -> np.ndarray:
-        return np.maximum(self.low + self.span * use, 0)
-
-    def examples(
-        self, inputs: Inputs, days: Days, members: np.ndarray, count: int, seed: int
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """At most `count` random rows of inputs and targets from these households on these first days."""
-        members = members[:: max(5 * len(members) // count, 1)]
-        use = self.use[members, : len(days)]
-        rows = stack_inputs(inputs, self.carried[members, : len(days)], days)[:, 1:]
-        home, day = np.nonzero(np.isfinite(use[:, 1:]) & np.isfinite(rows).all(axis=2))
-        drawn = np.random.default_rng(seed).permutation(len(home))[:count]
-        return rows[home[drawn], day[drawn]], use[home[drawn], day[drawn] + 1]
+    def forecast(self, scaled: Scaled, households: pd.DataFrame, days: Days, span: slice) -> np.ndarray:
+        """kWh by household and day of the span, each from the days before it."""
 
 
 @dataclass
@@ -85,37 +59,67 @@ class GroupNetworks:
         return scaled.kwh(use)
 
 
+METHODS: dict[str, Callable[[], Method]] = {
+    PAPER: lambda: GroupNetworks("portrait"),
+    "bp+behaviours": lambda: GroupNetworks("behaviour"),
+    "bp": lambda: GroupNetworks(None),
+    "gru": HouseholdGru,
+    "smoothing": HouseholdSmoothing,
+    "naive": Yesterday,
+}
+
+
+def every_forecast(
+    kwh: np.ndarray, households: pd.DataFrame, days: Days, start: int, seed: int
+) -> dict[str, np.ndarray]:
+    """By method, then by household and day: fitted on the days before `start` and applied from it."""
+    scaled, span = Scaled.of(kwh, households), slice(start, len(days))
+    return {
+        name: method().fit(scaled, households, days[:start], seed).forecast(scaled, households, days, span)
+        for name, method in METHODS.items()
+    }
+
+
 @dataclass(frozen=True)
 class HouseholdModel:
-    fitted: dict[np.datetime64, GroupNetworks]
+    """Forecasts each household's use one day ahead, by the method that did best on the validation days."""
+
+    fitted: dict[np.datetime64, Method]
     """By the day from which they serve."""
+    method: str = PAPER
 
     @classmethod
     def fit(
-        cls, usage: Usage, households: pd.DataFrame, days: Days, refit_days: list[np.datetime64], seed: int
+        cls,
+        usage: Usage,
+        households: pd.DataFrame,
+        days: Days,
+        refit_days: list[np.datetime64],
+        seed: int,
+        method: str = PAPER,
     ) -> "HouseholdModel":
         """`households` holds rows of `demand_households` in the order of `usage`."""
         scaled = Scaled.of(usage.kwh, households)
-        return cls(
-            {
-                day: GroupNetworks("portrait").fit(scaled, households, days[: days.position(day)], seed)
-                for day in refit_days
-            }
-        )
+        fitted = {
+            day: METHODS[method]().fit(scaled, households, days[: days.position(day)], seed)
+            for day in refit_days
+        }
+        return cls(fitted, method)
 
     def forecast(self, kwh: np.ndarray, households: pd.DataFrame, days: Days) -> np.ndarray:
         """By household and day; NaN before the first fit, and for a household silent for a week."""
         scaled, forecast = Scaled.of(kwh, households), np.full(kwh.shape, np.nan)
         starts = [max(days.position(day), 1) for day in self.fitted]
-        for networks, start, end in zip(self.fitted.values(), starts, [*starts[1:], len(days)], strict=True):
+        for method, start, end in zip(self.fitted.values(), starts, [*starts[1:], len(days)], strict=True):
             if start < end:
-                forecast[:, start:end] = networks.forecast(scaled, households, days, slice(start, end))
+                forecast[:, start:end] = method.forecast(scaled, households, days, slice(start, end))
         return forecast
 
     def predict(self, frame: pd.DataFrame) -> np.ndarray:
         """One household's forecasts, from consecutive rows of `Days.frame()`.
 
-        They also hold its `kwh`, and its `portrait`, `min_daily_kwh` and `max_daily_kwh`.
+        They also hold its `kwh`, and its `portrait`, `min_daily_kwh`, `max_daily_kwh` and, if known, its
+        `heating_kwh_per_c` and `cooling_kwh_per_c`.
         """
         return self.forecast(frame["kwh"].to_numpy(float)[None], frame.head(1), Days.from_frame(frame))[0]
 
@@ -131,7 +135,9 @@ class HouseholdModel:
             "cooling_kwh": cooling * forecast,
             "actual_kwh": actual,
         }
-        daily = _long(usage.meters, "date", days.date, values, np.isfinite(forecast))
+        daily = _long(usage.meters, "date", days.date, values, np.isfinite(forecast)).assign(
+            method=self.method
+        )
         months, firsts = np.unique(days.date.astype("datetime64[M]"), return_index=True)
         both = np.isfinite(forecast) & np.isfinite(actual)
         sums = {
@@ -149,29 +155,3 @@ def _long(
     row, column = np.nonzero(keep)
     ids = pd.Categorical.from_codes(row, meters)
     return pd.DataFrame({"meter_id": ids, name: dates[column], **{k: v[keep] for k, v in values.items()}})
-
-
-def rival_forecasts(
-    kwh: np.ndarray, households: pd.DataFrame, days: Days, start: int, seed: int
-) -> dict[str, np.ndarray]:
-    """The paper's comparisons and the naive method, fitted before `start` and applied from it."""
-    scaled, test = Scaled.of(kwh, households), slice(start, len(days))
-    forecasts = {"naive": scaled.kwh(shifted(scaled.carried, 1)[:, test])}
-    for method, by in (("bp", None), ("bp+behaviours", "behaviour")):
-        networks = GroupNetworks(by).fit(scaled, households, days[:start], seed)
-        forecasts[method] = networks.forecast(scaled, households, days, test)
-    smoothed = (_smoothed(scaled.use, rate) for rate in (0.1, 0.2, 0.3, 0.5, 0.7, 0.9))
-    best = min(smoothed, key=lambda level: row_sums(np.abs(level - scaled.use)[:, :start]).sum())
-    forecasts["smoothing"] = scaled.kwh(best[:, test])
-    inputs, target = scaled.examples(
-        week_and_day_type, days[:start], np.arange(len(kwh)), _ROWS_A_GROUP, seed
-    )
-    if len(target):
-        network, window = Gru(seed).fit(inputs, target), slice(start - LAGS, len(days))
-        each = (stack_inputs(week_and_day_type, use[window], days[window])[LAGS:] for use in scaled.carried)
-        forecasts["gru"] = scaled.kwh(np.array([network.predict(rows) for rows in each]))
-    return forecasts
-
-
-def _smoothed(use: np.ndarray, rate: float) -> np.ndarray:
-    return shifted(pd.DataFrame(use.T).ewm(alpha=rate, ignore_na=True).mean().to_numpy().T, 1)

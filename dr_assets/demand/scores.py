@@ -122,6 +122,16 @@ class Scorecard:
         )
 
 
+def best_household_method(
+    actual: np.ndarray, forecasts: dict[str, np.ndarray]
+) -> tuple[str, dict[str, float]]:
+    """The method with the least WAPE on the household-days that all have, and each one's WAPE."""
+    forecasts = {method: kwh for method, kwh in forecasts.items() if np.isfinite(kwh).any()} or forecasts
+    actual = np.where(np.isfinite(list(forecasts.values())).all(axis=0), actual, np.nan)
+    errors = {method: metrics.wape_pct(actual, kwh) for method, kwh in forecasts.items()}
+    return min(errors, key=errors.__getitem__), errors
+
+
 def household_scores(
     dates: np.ndarray, actual: np.ndarray, forecasts: dict[str, np.ndarray]
 ) -> tuple[dict[tuple[str, str], dict[str, float]], pd.DataFrame]:

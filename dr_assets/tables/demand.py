@@ -1,5 +1,7 @@
 """Tables of the demand group."""
 
+from dataclasses import replace
+
 from dr_assets.tables.declare import (
     IS_CHAMPION,
     LABELS,
@@ -37,7 +39,7 @@ DEMAND_HOUSEHOLDS = Table(
             "reason",
             "Why it is left out; `cleaning` refers to `meter_quality`.",
             nullable=True,
-            values=("cleaning", "too_new", "left", "long_gap", "low_use", "many_zeros"),
+            values=("cleaning", "not_enrolled", "too_new", "left", "long_gap", "low_use", "many_zeros"),
         ),
         text("block_segment", "Its block-tariff segment.", nullable=True),
         text("behaviour", "Its behaviour type.", nullable=True),
@@ -172,7 +174,13 @@ HOUSEHOLD_FORECASTS = Table(
     "household_forecasts",
     "Each included household's daily forecasts, from the first test day to tomorrow.",
     ("meter_id", "date"),
-    (METER_ID, _DATE, *_HOUSEHOLD_ENERGY, number("actual_kwh", "Its reading.", nullable=True)),
+    (
+        METER_ID,
+        _DATE,
+        *_HOUSEHOLD_ENERGY,
+        number("actual_kwh", "Its reading.", nullable=True),
+        replace(text("method", "The one that did best on the validation days."), earlier="bp+portraits"),
+    ),
 )
 HOUSEHOLD_MONTHS = Table(
     "household_months",

@@ -6,7 +6,7 @@ from dr_assets.demand import intervals
 from dr_assets.demand.backtest import DemandModel, Split
 from dr_assets.demand.daily import Days
 from dr_assets.demand.forecasters import BLOCK_PAPER
-from dr_assets.demand.households import HouseholdModel, rival_forecasts
+from dr_assets.demand.households import HouseholdModel, every_forecast
 from dr_assets.demand.scores import monthly_sums, segmenting_effect
 from dr_assets.demand.temperature import RESPONSE_COLUMNS
 from dr_assets.evaluation.metrics import coverage_pct, mae
@@ -63,6 +63,10 @@ def test_sums_winners_and_votes_are_what_they_say(model):
     weights = [1 / mae(kwh["total"][validation], each[validation]) for each in four]
     np.testing.assert_allclose(total["equal_vote"], four.mean(axis=0))
     np.testing.assert_allclose(total["weighted_vote"], np.average(four, axis=0, weights=weights))
+    for place, absent in enumerate(BLOCK_PAPER):
+        three, theirs = np.delete(four, place, axis=0), np.delete(weights, place)
+        np.testing.assert_allclose(total[f"equal_vote_without_{absent}"], three.sum(axis=0) / 3)
+        np.testing.assert_allclose(total[f"weighted_vote_without_{absent}"], theirs @ three / theirs.sum())
 
 
 def test_intervals_cover_and_widen_beyond_the_last_known_day(model):
@@ -112,7 +116,7 @@ def test_household_forecasts_gain_from_portraits_and_ignore_the_future():
         model = HouseholdModel.fit(
             type(usage)(usage.meters, usage.dates, kwh), rows, DAYS, [DAYS.date[240]], 0
         )
-        return model, rival_forecasts(kwh, rows, DAYS, 240, 0) | {
+        return model, every_forecast(kwh, rows, DAYS, 240, 0) | {
             "ours": model.forecast(kwh, rows, DAYS)[:, 240:]
         }
 
@@ -122,6 +126,8 @@ def test_household_forecasts_gain_from_portraits_and_ignore_the_future():
         np.testing.assert_array_equal(before[method][:, :11], after[method][:, :11])
     errors = {method: mae(usage.kwh[:, 240:], each) for method, each in before.items()}
     assert errors["ours"] < 0.7 * min(errors["bp"], errors["naive"])
+    # Each home's heating and days off are planted, and smoothing is told of both.
+    assert errors["smoothing"] < 0.6 * errors["naive"]
 
     daily, monthly = model.tables(usage, rows, DAYS)
     assert daily.loc[daily["meter_id"] == "m001", "date"].max() == DAYS.date[266]

@@ -6,12 +6,13 @@ from sklearn.svm import SVR
 from statsmodels.tsa.arima.model import ARIMA
 from statsmodels.tsa.holtwinters import ExponentialSmoothing
 
-from dr_assets.demand.forecasters import forecasters
+from dr_assets.demand.forecasters import forecasters, gru
 from dr_assets.demand.forecasters.adaptive import Adaptive
 from dr_assets.demand.forecasters.classical import Arima, Smoothing
 from dr_assets.demand.forecasters.networks import Gru
 from dr_assets.demand.forecasters.regressors import Svr, Swarm
 from dr_assets.demand.forecasters.sofnn import Sofnn
+from dr_assets.demand.temperature import degrees
 from dr_assets.evaluation.metrics import mape_pct, rmse
 from dr_assets_tests.demand.town import homes, some_days
 
@@ -65,29 +66,53 @@ def test_adaptive_nears_the_noise_floor_and_shrugs_off_a_power_cut():
 
 
 def test_smoothing_and_arima_apply_what_statsmodels_would():
-    ours, start = Smoothing().fit(KWH, DAYS), KWH[:7].mean()
+    ours = Smoothing().fit(KWH, DAYS)
+    rest = KWH - np.dot(ours.kwh_per_degree, degrees(DAYS.mean_c))
+    start = rest[:7].mean()
+    assert ours.kwh_per_degree[0] > 0
     theirs = ExponentialSmoothing(
-        KWH,
+        rest,
         seasonal="add",
         seasonal_periods=7,
         initialization_method="known",
         initial_level=start,
-        initial_seasonal=KWH[:7] - start,
+        initial_seasonal=rest[:7] - start,
     ).fit(smoothing_level=ours.level_rate, smoothing_seasonal=ours.pattern_rate, optimized=False)
-    np.testing.assert_allclose(ours.forecast(KWH, DAYS), theirs.fittedvalues)
+    np.testing.assert_allclose(KWH - ours.forecast(KWH, DAYS), rest - theirs.fittedvalues, atol=1e-6)
 
     arima = Arima().fit(KWH, DAYS)
-    theirs = ARIMA(KWH, DAYS.mean_c, order=(7, 1, 1)).filter([arima.slope, *arima.ar, arima.ma, 100.0])
+    theirs = ARIMA(KWH, np.column_stack([DAYS.mean_c, DAYS.off]), order=(7, 1, 1)).filter(
+        [arima.slope, arima.day_off_kwh, *arima.ar, arima.ma, 100.0]
+    )
     assert arima.ma != 0
     np.testing.assert_allclose(arima.forecast(KWH, DAYS)[300:], theirs.fittedvalues[300:], rtol=1e-6)
 
 
-def test_svr_and_gru_apply_what_their_libraries_learned():
+def test_svr_and_gru_apply_what_they_learned():
     svr = Svr().fit(INPUTS, TARGET)
     theirs = SVR(C=svr.cost, epsilon=svr.margin, gamma=svr.gamma).fit(INPUTS, TARGET)
     np.testing.assert_allclose(svr.predict(INPUTS), theirs.predict(INPUTS), atol=1e-9)
-    gru = Gru().fit(INPUTS, TARGET)
-    assert rmse(TARGET, gru.predict(INPUTS)) ** 2 / TARGET.var() == pytest.approx(min(gru.curve), rel=1e-3)
+    network = Gru().fit(INPUTS, TARGET)
+    assert rmse(TARGET, network.predict(INPUTS)) ** 2 / TARGET.var() == pytest.approx(
+        min(network.curve), rel=1e-3
+    )
+
+
+def test_the_gru_has_torchs_loss_and_gradient():
+    import torch
+
+    cell, head = torch.nn.GRU(1, 3).double(), torch.nn.Linear(4, 1).double()
+    weights, parameters = gru.initial_weights(3, 1, seed=0), [*cell.parameters(), *head.parameters()]
+    for parameter, values in zip(parameters, weights, strict=True):
+        parameter.data = torch.tensor(values)
+    rows = torch.tensor(INPUTS)
+    output = head(torch.cat([cell(rows[:, :7].T[:, :, None])[1][0], rows[:, 7:]], dim=1))[:, 0]
+    theirs = ((output - torch.tensor(TARGET)) ** 2).mean()
+    theirs.backward()
+    loss, gradient = gru.loss_and_gradient(weights, INPUTS, TARGET)
+    assert loss == pytest.approx(theirs.item())
+    for ours, parameter in zip(gradient, parameters, strict=True):
+        np.testing.assert_allclose(ours, parameter.grad, atol=1e-12)
 
 
 def test_the_swarm_finds_the_least_squares_weights():

@@ -50,11 +50,12 @@ def shifted(values: np.ndarray, days: int) -> np.ndarray:
 
 
 def week_and_temperature(use: np.ndarray, warmth: np.ndarray, off: np.ndarray) -> list[np.ndarray]:
-    """The block-tariff paper's inputs, the oldest day first."""
+    """Seven lags, the oldest day first, and the temperature. Stored models may name this function."""
     return [*(shifted(use, lag) for lag in range(LAGS, 0, -1)), warmth]
 
 
 def week_and_day_type(use: np.ndarray, warmth: np.ndarray, off: np.ndarray) -> list[np.ndarray]:
+    """The block-tariff paper's inputs, and the day-off flag."""
     return [*week_and_temperature(use, warmth, off), off]
 
 
@@ -76,7 +77,7 @@ class Windowed(Forecaster):
     """A regressor on recent days, with use scaled by its least and greatest training values."""
 
     regressor: Regressor
-    inputs: Inputs = field(default=week_and_temperature, repr=False)
+    inputs: Inputs = field(default=week_and_day_type, repr=False)
 
     def fit(self, kwh: np.ndarray, days: Days) -> Self:
         self.low, self.span = kwh.min(), np.ptp(kwh) or 1.0

@@ -1,13 +1,17 @@
 """Naive, exponential smoothing and ARIMA. statsmodels estimates them; applying them needs only NumPy."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
 
 from dr_assets.demand.daily import Days
 from dr_assets.demand.forecasters.base import LAGS, Forecaster, shifted
+from dr_assets.demand.temperature import degrees
+
+# In squared degrees: a few barely warm days must not set the slope for a heat wave.
+_RIDGE = 10.0
 
 
 @dataclass
@@ -20,12 +24,19 @@ class Naive(Forecaster):
 
 @dataclass
 class Smoothing(Forecaster):
-    """Exponential smoothing of a level and an additive weekly pattern."""
+    """Exponential smoothing of a level and an additive weekly pattern, on what the degree days leave."""
+
+    kwh_per_degree: tuple[float, ...] = field(default=(0.0, 0.0), repr=False)
+    """Of heating and of cooling."""
 
     def fit(self, kwh: np.ndarray, days: Days) -> Self:
         from statsmodels.tsa.holtwinters import ExponentialSmoothing
 
-        use = kwh / (kwh.mean() or 1)
+        # From day-to-day changes, so that the slow swing of the seasons is left to the level.
+        steps = np.diff(degrees(days.mean_c)).T
+        slopes = np.linalg.solve(steps.T @ steps + _RIDGE * np.eye(2), steps.T @ np.diff(kwh))
+        self.kwh_per_degree = tuple(slopes.clip(min=0))
+        use = (kwh - self._thermal(days)) / (kwh.mean() or 1)
         start = use[:7].mean()
         with warnings.catch_warnings(action="ignore"):
             model = ExponentialSmoothing(
@@ -44,30 +55,35 @@ class Smoothing(Forecaster):
         return self
 
     def forecast(self, kwh: np.ndarray, days: Days) -> np.ndarray:
+        kwh = kwh - self._thermal(days)
         level = float(kwh[:7].mean())
         pattern, forecasts = (kwh[:7] - level).tolist(), []
         for day, actual in enumerate(kwh.tolist()):
             forecasts.append(level + pattern[day % 7])
             level += self.level_rate * (actual - forecasts[-1])
             pattern[day % 7] += self.pattern_rate * (actual - forecasts[-1])
-        return np.array(forecasts)
+        return np.array(forecasts) + self._thermal(days)
+
+    def _thermal(self, days: Days) -> np.ndarray:
+        return np.asarray(np.dot(self.kwh_per_degree, degrees(days.mean_c)))
 
 
 @dataclass
 class Arima(Forecaster):
-    """Regression on temperature with ARIMA(7, 1, 1) errors."""
+    """Regression on temperature and the day-off flag, with ARIMA(7, 1, 1) errors."""
 
     likelihood: bool = False
     """Estimate by maximum likelihood rather than by Hannan and Rissanen's much quicker regressions."""
+    day_off_kwh: float = field(default=0.0, repr=False)
 
     def fit(self, kwh: np.ndarray, days: Days) -> Self:
         from statsmodels.tsa.arima.estimators.hannan_rissanen import hannan_rissanen
         from statsmodels.tsa.arima.model import ARIMA
 
-        change, warming = np.diff(kwh), np.diff(days.mean_c)
-        self.slope = float(change @ warming / (warming @ warming or 1))
+        change, causes = np.diff(kwh), np.diff([days.mean_c, days.off]).T
+        self.slope, self.day_off_kwh = np.linalg.lstsq(causes, change)[0].tolist()
         self.ar, self.ma = np.zeros(LAGS), 0.0
-        rest = change - self.slope * warming
+        rest = change - causes @ [self.slope, self.day_off_kwh]
         if rest.std() <= 1e-9 * kwh.mean():
             return self
         rest = rest / rest.std()
@@ -85,11 +101,12 @@ class Arima(Forecaster):
         return self
 
     def forecast(self, kwh: np.ndarray, days: Days) -> np.ndarray:
-        weather_effect = self.slope * (days.mean_c - shifted(days.mean_c, 1))
-        rest = kwh - shifted(kwh, 1) - weather_effect
+        explained = self.slope * days.mean_c + self.day_off_kwh * days.off
+        effect = explained - shifted(explained, 1)
+        rest = kwh - shifted(kwh, 1) - effect
         expected = np.sum([w * shifted(rest, lag) for lag, w in enumerate(self.ar, 1)], axis=0).tolist()
         surprise = 0.0
         for day, actual in enumerate(rest.tolist()):
             expected[day] += self.ma * surprise
             surprise = actual - expected[day]
-        return shifted(kwh, 1) + weather_effect + expected
+        return shifted(kwh, 1) + effect + expected

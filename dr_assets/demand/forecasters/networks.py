@@ -6,8 +6,9 @@ from typing import Self
 
 import numpy as np
 
+from dr_assets.demand.forecasters import gru
 from dr_assets.demand.forecasters.base import LAGS
-from dr_assets.neural import repeatable, sigmoid
+from dr_assets.neural import sigmoid
 
 
 @dataclass
@@ -56,40 +57,29 @@ class Gru:
     """The training loss by epoch."""
 
     def fit(self, inputs: np.ndarray, target: np.ndarray) -> Self:
-        with repeatable(self.seed):
-            self._train(inputs, target)
-        return self
-
-    def _train(self, inputs: np.ndarray, target: np.ndarray) -> None:
-        import torch
-
         self.centre, self.level, self.scale = inputs.mean(axis=0), target.mean(), target.std() or 1.0
-        rows = torch.tensor(self._standardised(inputs), dtype=torch.float32)
-        wanted = torch.tensor((target - self.level) / self.scale, dtype=torch.float32)
-        cell, head = torch.nn.GRU(1, self.units), torch.nn.Linear(self.units + inputs.shape[1] - LAGS, 1)
-        parameters = [*cell.parameters(), *head.parameters()]
-        optimiser = torch.optim.Adam(parameters, lr=0.08, betas=(0.8, 0.99))
-        weeks, self.curve = rows[:, :LAGS].T[:, :, None].contiguous(), []
-        for _ in range(self.epochs):
-            optimiser.zero_grad()
-            output = head(torch.cat([cell(weeks)[1][0], rows[:, LAGS:]], dim=1))[:, 0]
-            loss = ((output - wanted) ** 2).mean()
-            loss.backward()
-            self.curve.append(loss.item())
-            if self.curve[-1] <= min(self.curve):
-                self.weights = [each.detach().numpy().astype(float) for each in parameters]
-            optimiser.step()
+        rows = self._standardised(inputs).astype(np.float32)
+        wanted = ((target - self.level) / self.scale).astype(np.float32)
+        weights = [
+            each.astype(np.float32)
+            for each in gru.initial_weights(self.units, inputs.shape[1] - LAGS, self.seed)
+        ]
+        means, squares, self.curve = [0 * each for each in weights], [0 * each for each in weights], []
+        for epoch in range(1, self.epochs + 1):
+            loss, gradient = gru.loss_and_gradient(weights, rows, wanted)
+            self.curve.append(loss)
+            if loss <= min(self.curve):
+                self.weights = [each.astype(float) for each in weights]
+            # Adam.
+            for weight, mean, square, slope in zip(weights, means, squares, gradient, strict=True):
+                mean += 0.2 * (slope - mean)
+                square += 0.01 * (slope**2 - square)
+                weight -= 0.08 * mean / (1 - 0.8**epoch) / (np.sqrt(square / (1 - 0.99**epoch)) + 1e-8)
+        return self
 
     def _standardised(self, inputs: np.ndarray) -> np.ndarray:
         spread = np.where(np.arange(inputs.shape[1]) < LAGS, self.scale, 0.5)
         return (inputs - self.centre) / spread
 
     def predict(self, inputs: np.ndarray) -> np.ndarray:
-        from_input, from_state, input_bias, state_bias, head, bias = self.weights
-        rows, state, n = self._standardised(inputs), np.zeros((len(inputs), self.units)), self.units
-        for day in range(LAGS):
-            new, old = rows[:, [day]] * from_input[:, 0] + input_bias, state @ from_state.T + state_bias
-            gates = sigmoid(new[:, : 2 * n] + old[:, : 2 * n])
-            candidate = np.tanh(new[:, 2 * n :] + gates[:, :n] * old[:, 2 * n :])
-            state = candidate + gates[:, n:] * (state - candidate)
-        return self.level + self.scale * (np.hstack([state, rows[:, LAGS:]]) @ head[0] + bias[0])
+        return self.level + self.scale * gru.forward(self.weights, self._standardised(inputs))[0]

@@ -6,6 +6,19 @@ from matplotlib.figure import Figure
 
 from dr_assets.report.charts.style import COLOURS, INK, new_figure
 
+METHOD_NAMES = {
+    "adaptive": "Adaptive regression",
+    "naive": "Yesterday again",
+    "smoothing": "Exponential smoothing",
+    "arima": "ARIMA",
+    "svr": "Support vector regression",
+    "pso": "Swarm-fitted regression",
+    "sofnn": "Fuzzy network",
+    "bp": "Feed-forward network",
+    "gru": "Recurrent network",
+    "winners": "Best of all methods",
+    "paper_winners": "Best of the paper's four",
+}
 _SEGMENTATIONS = {"blocks": "Block-tariff segments", "portraits": "Temperature portraits"}
 
 
@@ -31,8 +44,8 @@ def segmenting(effects: pd.DataFrame) -> Figure:
     for (name, label), marker, shift in zip(_SEGMENTATIONS.items(), "os", (0.12, -0.12), strict=True):
         errors = effects[effects["segmentation"] == name].set_index("method")["segmented_error_pct"]
         axes.plot(errors.reindex(whole.index), places + shift, marker, ms=5, label=label)
-    axes.set_yticks(places, whole.index)
-    axes.set(title="Error of the total, whole and by segments", xlabel="Mean error, % (lower is better)")
+    axes.set_yticks(places, [METHOD_NAMES.get(method, method) for method in whole.index])
+    axes.set(title="Error of the total, whole and by segment", xlabel="Mean error, % (lower is better)")
     figure.legend(loc="outside lower center", ncols=3)
     return figure
 

@@ -40,7 +40,7 @@ def _demand(source: Source) -> list[Block]:
         ),
     ]
     if tested["has_temperature"].any():
-        caption = "Past days use the observed temperature; a real weather forecast adds some error."
+        caption = "Past days without an issued forecast use the observed weather, which flatters them."
         if not last["has_temperature"]:
             blocks.append(Text("The weather file ends before the forecast day. Add a forecast to it.", True))
     else:

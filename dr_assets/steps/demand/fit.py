@@ -10,11 +10,12 @@ from threadpoolctl import threadpool_limits
 
 from dr_assets.demand.backtest import DemandModel, Split, first_test_day, history_frame
 from dr_assets.demand.behaviour import SHAPE_COLUMNS
-from dr_assets.demand.cleaning import reporting_days
+from dr_assets.demand.cleaning import left_out_sentence, reporting_days
 from dr_assets.demand.daily import Days, Usage
-from dr_assets.demand.households import HouseholdModel, rival_forecasts
-from dr_assets.demand.scores import Scorecard, household_scores
+from dr_assets.demand.households import HouseholdModel, every_forecast
+from dr_assets.demand.scores import Scorecard, best_household_method, household_scores
 from dr_assets.demand.segmentation import Segmentation
+from dr_assets.demand.temperature import RESPONSE_COLUMNS
 from dr_assets.demand.totals import TOTAL, Cohort
 from dr_assets.pipeline.context import Context
 from dr_assets.pipeline.project import interval_meters
@@ -24,18 +25,21 @@ from dr_assets.store.tracking import Fit
 from dr_assets.tables.demand import DEMAND_HOUSEHOLDS
 
 _SAMPLE_METERS = 2000
-_SHAPE_DAYS = 28
+_SHAPE_DAYS, _EXAMPLE_DAYS = 28, 14
 
 
 def fit_all(ctx: Context) -> None:
     meters, settings = tasks.residential(ctx.read("meters")), ctx.settings.demand
-    sample = _sample(
-        ctx, meters[meters["included"]], tasks.covered_dates(meters, ctx.read("coverage"), ctx.calendar)
+    dates = tasks.covered_dates(meters, ctx.read("coverage"), ctx.calendar)
+    enrolled = tasks.enrolled_on(ctx, meters, dates[-1] + 1)
+    meters = meters.assign(
+        reason=np.where(enrolled, "cleaning", "not_enrolled"), included=meters["included"] & enrolled
     )
+    sample = _sample(ctx, meters[meters["included"]], dates) if meters["included"].any() else None
     if sample is None:
-        ctx.note("No demand forecast: no household has a whole day of readings.")
+        ctx.note("No demand forecast: no enrolled household has a whole day of readings.")
         return
-    days = Days.between(sample.dates[0], sample.dates[-1], ctx.calendar, ctx.read("weather"))
+    days = Days.between(sample.dates[0], sample.dates[-1], ctx.calendar, tasks.weather(ctx, meters))
     test = first_test_day(days.date[0], days.date[-1], settings)
     households = _segment(ctx, meters, sample, days[: days.position(test)])
     if households is None:
@@ -43,7 +47,8 @@ def fit_all(ctx: Context) -> None:
         return
     cohort = Cohort.of(households)
     history = history_frame(
-        tasks.daily_totals(ctx, tasks.with_cells(meters, cohort), cohort, days.date), days
+        tasks.daily_totals(ctx, tasks.with_cells(meters.drop(columns="reason"), cohort), cohort, days.date),
+        days,
     )
     split = Split.of(days.date[history[TOTAL].notna()], test, settings)
     if split is None:
@@ -76,14 +81,27 @@ def fit_total(ctx: Context, model: DemandModel, history: pd.DataFrame, study: bo
         segmented = {
             f"{by}_test_mape_pct": scores["test", f"{method}+{by}"]["mape_pct"] for by in model.segments
         }
-        ctx.log(
-            Fit(method, forecaster, params, metrics_of(method) | segmented, {"training": forecaster.curve})
-        )
+        ctx.log(Fit(method, None, params, metrics_of(method) | segmented, {"training": forecaster.curve}))
     if not study:
         params = {"champion": model.champion, **vars(model.split), "series": len(model.series)}
         fitted = metrics_of(model.champion) | {"cpu_seconds": seconds}
-        ctx.log(Fit("champion", model, params, fitted, register="demand_model"))
+        ctx.log(Fit("champion", model, params, fitted, register="demand_model", example=history))
     return card
+
+
+def draw(chart: str, rows: pd.DataFrame) -> Any:
+    from dr_assets.report.charts import demand as charts
+
+    return getattr(charts, chart)(rows)
+
+
+def write_scores(ctx: Context, scores: dict[tuple[str, str], dict[str, float]], prefix: str = "") -> None:
+    """Scores by scope and method, in one write: there are hundreds."""
+    rows = [
+        (prefix + scope, method, *each) for (scope, method), own in scores.items() for each in own.items()
+    ]
+    table = pd.DataFrame(rows, columns=["scope", "method", "metric", "value"])
+    ctx.write("metrics", table.assign(system="demand", labels=ctx.labels))
 
 
 def _sample(ctx: Context, meters: pd.DataFrame, dates: np.ndarray) -> Usage | None:
@@ -115,7 +133,7 @@ def _segment(ctx: Context, meters: pd.DataFrame, sample: Usage, days: Days) -> p
         return None
     shards = tasks.daily_shards(ctx, meters[meters["included"]].join(shape, on="meter_id"), days.date)
     parts = [extra["households"] for extra in ctx.map_write(tasks.assign, shards, segmentation=segmentation)]
-    unusable = meters.loc[~meters["included"], ["meter_id", "included"]].assign(reason="cleaning")
+    unusable = meters.loc[~meters["included"], ["meter_id", "included", "reason"]]
     households = pd.concat([*parts, unusable]).sort_values("meter_id", ignore_index=True)[
         DEMAND_HOUSEHOLDS.names
     ]
@@ -129,27 +147,27 @@ def _segment(ctx: Context, meters: pd.DataFrame, sample: Usage, days: Days) -> p
     ctx.log(Fit("block_segments", blocks, {"clusters": len(blocks.centres)}, chosen, scores))
     ctx.log(Fit("portraits", portraits, {"types_split": len(portraits.centres)}))
     if len(blocks.validity):
-        from dr_assets.report.charts import demand as charts
-
-        ctx.chart("demand_validity", lambda: charts.validity(validity))
-    if len(left_out := households["reason"].value_counts()):
-        ctx.note(
-            "Left out of the demand total: " + ", ".join(f"{n:,} {why}" for why, n in left_out.items()) + "."
-        )
+        ctx.chart("demand_validity", lambda: draw("validity", validity))
+    if households["reason"].notna().any():
+        ctx.note(left_out_sentence(households["reason"]))
     return households
 
 
 def _fit_households(ctx: Context, sample: Usage, households: pd.DataFrame, days: Days, split: Split) -> None:
     rows = households.set_index("meter_id").loc[sample.meters]
     sample, rows = sample.select(rows["included"].to_numpy()), rows[rows["included"]]
-    start, seed = days.position(split.test), ctx.settings.seed
+    validation, test, seed = days.position(split.validation), days.position(split.test), ctx.settings.seed
     with threadpool_limits(1):
-        model = HouseholdModel.fit(sample, rows, days, [split.test, split.last + 1], seed)
-        forecasts = rival_forecasts(sample.kwh, rows, days, start, seed)
-        forecasts["bp+portraits"] = model.forecast(sample.kwh, rows, days)[:, start:]
-    scores, effects = household_scores(days.date[start:], sample.kwh[:, start:], forecasts)
-    for (scope, method), values in scores.items():
-        ctx.score(scope, method, values)
+        tried = every_forecast(sample.kwh[:, :test], rows, days[:test], validation, seed)
+        best, errors = best_household_method(sample.kwh[:, validation:test], tried)
+        model = HouseholdModel.fit(sample, rows, days, [split.test, split.last + 1], seed, best)
+        forecasts = every_forecast(sample.kwh, rows, days, test, seed)
+    scores, effects = household_scores(days.date[test:], sample.kwh[:, test:], forecasts)
+    write_scores(
+        ctx, scores | {("household_validation", name): {"wape_pct": each} for name, each in errors.items()}
+    )
     ctx.write("segmenting_effects", effects.assign(scope="households", labels=ctx.labels))
-    served = scores["household_days", "bp+portraits"]
-    ctx.log(Fit("household_bp", model, {"households": len(rows)}, served, register="portrait_networks"))
+    about = rows.iloc[0][["portrait", "behaviour", "min_daily_kwh", "max_daily_kwh", *RESPONSE_COLUMNS]]
+    example = days.frame().assign(kwh=sample.kwh[0], **about).tail(_EXAMPLE_DAYS)
+    params, served = {"households": len(rows), "champion": best}, scores["household_days", best]
+    ctx.log(Fit("household_champion", model, params, served, register="portrait_networks", example=example))

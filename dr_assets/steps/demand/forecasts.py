@@ -5,7 +5,7 @@ import numpy as np
 from dr_assets.demand import intervals, tariff
 from dr_assets.demand.backtest import LEAST_HISTORY_DAYS, DemandModel, history_frame
 from dr_assets.demand.daily import Days
-from dr_assets.demand.households import STALEST_DAYS
+from dr_assets.demand.household_methods import MEMORY_DAYS
 from dr_assets.demand.scores import Scorecard
 from dr_assets.demand.totals import TOTAL, Cohort, roster_ratio
 from dr_assets.evaluation.evidence import drift
@@ -43,9 +43,10 @@ def _needs_tariff(facts: Facts) -> str | None:
         "metrics",
     ),
     models=("demand_model", "portrait_networks"),
-    learns_from=("meters", "coverage", "daily_loads", "loads", "weather"),
+    learns_from=("meters", "coverage", "daily_loads", "loads", "weather", "enrolments"),
     settings=("demand", "block_tariff"),
     needs=_needs_history,
+    version=2,
 )
 def demand_fitting(ctx: Context) -> None:
     """Segments the households, fits every forecaster to each segment, and picks the winners."""
@@ -68,13 +69,18 @@ def demand_fitting(ctx: Context) -> None:
         "coverage",
         "daily_loads",
         "weather",
+        "enrolments",
         "demand_households",
         "demand_model",
         "portrait_networks",
     ),
     settings=("demand",),
     needs=_needs_history,
-    checks=("no_demand_drift", "same_households"),
+    checks={
+        "no_demand_drift": "The daily total's recent errors and coverage are as the model expects.",
+        "same_households": "All residential meters together read about as much as the forecast's households.",
+    },
+    version=2,
 )
 def demand_forecasting(ctx: Context) -> None:
     """Forecasts the total, the segments and each household, one day ahead, from the test days to tomorrow."""
@@ -85,22 +91,25 @@ def demand_forecasting(ctx: Context) -> None:
         ctx.check("same_households", None)
         return
     tomorrow = max(tasks.covered_dates(meters, ctx.read("coverage"), ctx.calendar)[-1], model.split.last) + 1
-    days = Days.between(model.split.first, tomorrow, ctx.calendar, ctx.read("weather"))
+    days = Days.between(model.split.first, tomorrow, ctx.calendar, tasks.weather(ctx, meters))
     cohort = Cohort.of(ctx.read("demand_households"))
     meters = tasks.with_cells(meters, cohort)
     totals = tasks.daily_totals(ctx, meters, cohort, days.date)
     history, test = history_frame(totals, days), days.position(model.split.test)
     end = max(history[TOTAL].last_valid_index() or 0, test) + 1 + _FURTHEST_DAYS
-    card, recent = Scorecard(model, history.head(end), settings.test_days), days[test - STALEST_DAYS : end]
-    shards = tasks.daily_shards(ctx, meters[meters["cell"] >= 0], recent.date)
+    card, recent = (
+        Scorecard(model, history.head(end), settings.test_days),
+        days[max(test - MEMORY_DAYS, 0) : end],
+    )
+    served = meters[(meters["cell"] >= 0) & tasks.enrolled_on(ctx, meters, tomorrow)]
+    shards = tasks.daily_shards(ctx, served, recent.date) if len(served) else []
     ctx.map_write(tasks.household_forecasts, shards, days=recent, model=by_household)
 
     ctx.write("demand_totals", totals[totals["date"] < tomorrow])
     ctx.write("demand_forecasts", card.rows)
     ctx.write("demand_segment_scores", card.segment_scores().assign(labels=ctx.labels))
     ctx.write("segmenting_effects", card.segmenting_effects().assign(scope="total", labels=ctx.labels))
-    for (scope, method), values in card.total_scores().items():
-        ctx.score(scope, method, values)
+    fit.write_scores(ctx, card.total_scores())
     _show_forecast(ctx, card, roster_ratio(totals))
 
 
@@ -115,17 +124,11 @@ def _show_forecast(ctx: Context, card: Scorecard, roster: float) -> None:
     ctx.check("same_households", moved if abs(roster - 1) > _ROSTER_TOLERANCE else None)
     last = rows.iloc[-1]
     ctx.note(
-        f"Demand on {last['date']:%Y-%m-%d}: {last['forecast_kwh']:,.0f} kWh, 90% interval "
-        f"{last['q05_kwh']:,.0f} to {last['q95_kwh']:,.0f} ({last['method']}, {ctx.labels} data"
-        f"{'' if last['has_temperature'] else ', no temperature for that day'})."
+        f"Demand on {last['date']:%Y-%m-%d} is forecast at {last['forecast_kwh']:,.0f} kWh, with a 90% "
+        f"interval of {last['q05_kwh']:,.0f} to {last['q95_kwh']:,.0f}, from {ctx.labels} data."
+        f"{'' if last['has_temperature'] else ' There is no temperature for that day.'}"
     )
-
-    def draw() -> object:
-        from dr_assets.report.charts import demand as charts
-
-        return charts.forecast(rows)
-
-    ctx.chart("demand_forecasts", draw)
+    ctx.chart("demand_forecasts", lambda: fit.draw("forecast", rows))
 
 
 @step(
@@ -148,31 +151,26 @@ def block_tariff_review(ctx: Context) -> None:
     breakdown = tariff.breakdown(np.sum([extra["tally"] for extra in extras], axis=0), dates, blocks)
     ctx.write("block_breakdown", breakdown)
     ctx.write("block_checks", tariff.design_checks(means, blocks))
-
-    def draw() -> object:
-        from dr_assets.report.charts import demand as charts
-
-        return charts.block_breakdown(breakdown)
-
-    ctx.chart("block_breakdown", draw)
+    ctx.chart("block_breakdown", lambda: fit.draw("block_breakdown", breakdown))
 
 
 @step(
     "demand",
     writes=("segmenting_effects", "metrics"),
     reads=("demand_model",),
-    learns_from=("demand_totals", "weather"),
+    learns_from=("demand_totals", "weather", "meters"),
     settings=("demand",),
     needs=_needs_history,
     study=True,
+    version=2,
 )
 def demand_study(ctx: Context) -> None:
     """Repeats the backtest with the paper's SOFNN settings, longer training and a refit every 28 days."""
     if (served := ctx.champion("demand_model")) is None:
         return
-    days = Days.between(served.split.first, served.split.last, ctx.calendar, ctx.read("weather"))
+    weather = tasks.weather(ctx, tasks.residential(ctx.read("meters")))
+    days = Days.between(served.split.first, served.split.last, ctx.calendar, weather)
     history = history_frame(ctx.read("demand_totals"), days)
     card = fit.fit_total(ctx, DemandModel(served.split, served.segments), history, study=True)
     ctx.write("segmenting_effects", card.segmenting_effects().assign(scope="study", labels=ctx.labels))
-    for (scope, method), values in card.total_scores().items():
-        ctx.score(f"study_{scope}", method, values)
+    fit.write_scores(ctx, card.total_scores(), "study_")

@@ -13,13 +13,25 @@ from dr_assets.demand.households import HouseholdModel
 from dr_assets.demand.segmentation import Segmentation
 from dr_assets.demand.totals import Cohort, cell_sums
 from dr_assets.meters.calendar import Calendar
+from dr_assets.meters.foreseen import as_foreseen, near
 from dr_assets.pipeline.context import Context
 from dr_assets.pipeline.shard import Shard
 from dr_assets.project.settings import Settings
+from dr_assets.steps import common
 
 
 def residential(meters: pd.DataFrame) -> pd.DataFrame:
     return meters[meters["sector"] == "residential"]
+
+
+def enrolled_on(ctx: Context, meters: pd.DataFrame, date: np.datetime64) -> pd.Series:
+    """Whether each of these rows of `meters` is enrolled on a day."""
+    return meters["meter_id"].isin(common.enrolled(ctx, meters, ctx.calendar.instant(date))["meter_id"])
+
+
+def weather(ctx: Context, meters: pd.DataFrame) -> pd.DataFrame:
+    """The weather of these meters' stations, each day as it was forecast by its midnight."""
+    return as_foreseen(near(ctx.read("weather"), meters), ctx.calendar)
 
 
 def covered_dates(meters: pd.DataFrame, coverage: pd.DataFrame, calendar: Calendar) -> np.ndarray:

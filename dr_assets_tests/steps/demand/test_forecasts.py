@@ -63,6 +63,14 @@ def test_one_champion_a_day_forecasts_a_like_for_like_total_up_to_tomorrow(town)
     reasons = town.table("demand_households").set_index("meter_id")["reason"].dropna()
     assert reasons.to_dict() == {"lamp": "low_use", "late": "too_new"}
     assert "same_households" in town.warnings
+    assert any(
+        line.startswith("The demand total leaves out 2 of 26 households: 1 with") for line in town.said
+    )
+
+
+def test_households_get_the_method_that_did_best_on_the_validation_days(town):
+    errors = town.table("metrics").query("scope == 'household_validation'").set_index("method")["value"]
+    assert len(errors) == 6 and set(town.table("household_forecasts")["method"]) == {errors.idxmin()}
 
 
 def test_every_table_is_filled_and_reported(town):
@@ -104,6 +112,22 @@ def test_one_hourly_meter_without_weather_whose_last_day_is_incomplete(tmp_path)
     assert set(run.table("segmenting_effects")["scope"]) == {"total", "households", "study"}
     assert any("room for 11 test days" in line for line in run.said)
     assert report_titles(run) == ["Daily demand"]
+
+
+def test_a_household_that_has_left_is_out_although_its_meter_still_reports(tmp_path):
+    folder = write_project(tmp_path, town_readings(70)[["m001", "m002", "m003"]])
+    (folder / "customers.csv").write_text(
+        f"meter_id,tariff_group,left_on\nm001,g,\nm002,g,\nm003,g,{FIRST + 68}\n", "utf-8"
+    )
+    (folder / "dr.toml").write_text(
+        'customers = "customers.csv"\n' + (folder / "dr.toml").read_text("utf-8"), "utf-8"
+    )
+    run = Run(folder, "demand")
+    assert run.table("demand_households").set_index("meter_id")["reason"].dropna().to_dict() == {
+        "m003": "not_enrolled"
+    }
+    assert set(run.table("household_forecasts")["meter_id"]) == {"m001", "m002"}
+    assert served(run)["actual_kwh"].dropna().iloc[-1] == pytest.approx(TOWN.kwh[1:3, 69].sum())
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,33 @@
+"""The weather that daily models go by: the customers' own stations, and each day as it was forecast."""
+
+import numpy as np
+import pandas as pd
+
+from dr_assets.meters.calendar import Calendar
+from dr_assets.meters.weather import as_known, has_forecasts
+
+
+def near(weather: pd.DataFrame, meters: pd.DataFrame) -> pd.DataFrame:
+    """The rows of the stations that these rows of `meters` name; all, if some meter has none on record."""
+    named = meters["weather_station"]
+    return weather[weather["station"].isin(named)] if named.isin(weather["station"]).all() else weather
+
+
+def as_foreseen(weather: pd.DataFrame, calendar: Calendar, lead_days: int = 1) -> pd.DataFrame:
+    """Each day by the newest forecast issued before its deadline, and as observed where there is none.
+
+    The deadline is noon after the last whole day of readings, and at latest the day's own midnight.
+    """
+    if not has_forecasts(weather):
+        return weather
+    dates = calendar.dates(weather["time"])
+    deadline = calendar.instants(dates - (lead_days - 1), 720 * np.sign(lead_days - 1))
+    timely = weather[~(weather["issued"] > deadline)].sort_values("issued")
+    newest = timely[
+        ~(timely.assign(seen=timely["issued"].isna()).duplicated(["time", "station", "seen"], keep="last"))
+    ]
+    # As if all had been issued before the first record, so that each takes its observation's place.
+    before = weather["time"].min()
+    return as_known(
+        newest.assign(issued=newest["issued"].mask(newest["issued"].notna(), before)), before
+    ).sort_values("time")
