@@ -16,6 +16,7 @@ from dr_assets.aggregator.menus import best_response, climate_menu
 from dr_assets.aggregator.methods import SERVED, fit_method
 from dr_assets.aggregator.milp import solve
 from dr_assets.aggregator.study import CASES, split
+from dr_assets.baselines.history import History
 from dr_assets.meters.calendar import Calendar
 from dr_assets.meters.panel import Panel
 from dr_assets.meters.signals import Signals
@@ -37,7 +38,7 @@ def town(homes):
     panel = Panel(pd.RangeIndex(homes), start, 60, kw)
     nothing = pd.DataFrame(columns=["start", "end"], dtype="datetime64[us, UTC]")
     weather = pd.DataFrame({"time": panel.times, "temperature_c": outside})
-    return Portfolio("town", homes, panel, Signals(nothing, nothing, Calendar("UTC")), weather)
+    return Portfolio("town", homes, History(panel, Signals(nothing, nothing, Calendar("UTC")), weather))
 
 
 def compare_solvers(portfolio, homes):

@@ -12,6 +12,7 @@ from dr_assets.industrial.habits import History
 from dr_assets.industrial.stl import decompose, statsmodels_decompose
 from dr_assets.meters.calendar import Calendar
 from dr_assets.meters.panel import Panel
+from dr_assets.meters.signals import Signals
 from dr_assets.pipeline.compute import map_tasks
 from dr_assets.project.sections.industrial import Industrial
 from dr_assets.project.sections.operations import Compute
@@ -28,7 +29,9 @@ def shard_features(job, method=decompose):
     kw = factories.readings["kw"].to_numpy().reshape(sites, -1)
     panel = Panel(pd.Index(factories.customers["meter_id"]), CALENDAR.instant(MONDAY), 15, kw)
     began = time.process_time()
-    habits = History(panel, CALENDAR, factories.events, Industrial()).habits(EVENT_DAY, True, method)
+    habits = History(panel, Signals(factories.events, pd.DataFrame(), CALENDAR), Industrial()).habits(
+        EVENT_DAY, True, method
+    )
     window_features(habits, CALENDAR, *factories.events.loc[0, ["start", "end"]])
     return habits.steps(), time.process_time() - began
 

@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 from sklearn.decomposition import PCA
-from sklearn.inspection import permutation_importance
 from sklearn.linear_model import LinearRegression
 from sklearn.model_selection import KFold
 
@@ -53,16 +52,15 @@ def _vif(features: pd.DataFrame, name: str) -> float:
 
 
 def _importances(inputs: np.ndarray, outputs: np.ndarray, seed: int) -> np.ndarray:
-    rises = []
+    """By feature, and by fold and shuffle: the rise in held-out RMSE when that feature is shuffled."""
+    rises, random, width = [], np.random.default_rng(seed), inputs.shape[1]
     for train, test in KFold(_FOLDS, shuffle=True, random_state=seed).split(inputs):
         network = RVFL(_MEMBERS, random_state=seed).fit(inputs[train], outputs[train])
-        shuffled = permutation_importance(
-            network,
-            inputs[test],
-            outputs[test],
-            scoring="neg_root_mean_squared_error",
-            n_repeats=_SHUFFLES,
-            random_state=seed,
-        )
-        rises.append(shuffled.importances)
+        # All the shuffles go through the network at once; the last block is left as it is.
+        trials = np.tile(inputs[test], (width * _SHUFFLES + 1, 1, 1))
+        for number, trial in enumerate(trials[:-1]):
+            random.shuffle(trial[:, number // _SHUFFLES])
+        misses = network.predict(trials.reshape(-1, width)).reshape(len(trials), -1) - outputs[test]
+        errors = np.sqrt((misses**2).mean(axis=1))
+        rises.append((errors[:-1] - errors[-1]).reshape(width, _SHUFFLES))
     return np.hstack(rises)

@@ -3,16 +3,17 @@
 import numpy as np
 import pandas as pd
 
-from dr_assets.aggregator.features import FEATURES, Habit, describe, price_rise
+from dr_assets.aggregator.features import FEATURES, Describer, price_rise
 from dr_assets.aggregator.home import SLOT_MINUTES, Call
 from dr_assets.aggregator.simulate import Simulator
+from dr_assets.baselines.history import History, weighted_mean
 from dr_assets.meters.calendar import clock_time_minutes
-from dr_assets.meters.panel import Panel
-from dr_assets.meters.signals import Signals
+from dr_assets.meters.weather import as_known
 from dr_assets.project.sections.aggregator import Aggregator, Domain
 
 # The sizes of the paper's two data sets.
 EVENT_DAYS = {"source": 55, "target": 65}
+_LARGEST_HOME_KW = 20
 COLUMNS = ["experiment", "domain", "event_id", "tariff_group", "start", "meters", *FEATURES, "potential_kwh"]
 
 
@@ -42,16 +43,21 @@ def assign_domains(dates: np.ndarray, groups: np.ndarray, source: Domain, target
 class Portfolio:
     """One tariff group, as its representative homes show it."""
 
-    def __init__(
-        self, group: str, meters: int, panel: Panel, signals: Signals, weather: pd.DataFrame
-    ) -> None:
-        self.group, self.meters = group, meters
-        self._panel, self._signals, self._weather = panel, signals, weather
-        self._calendar, self._event_dates = signals.calendar, signals.event_dates()
+    def __init__(self, group: str, meters: int, homes: History, lead_days: int = 1) -> None:
+        self.group, self.meters, self._describer = group, meters, Describer(homes, lead_days)
+        self._panel, self._signals, self._calendar = homes.panel, homes.signals, homes.calendar
+        self._event_dates = homes.signals.event_dates()
+
+    @property
+    def is_of_single_homes(self) -> bool:
+        """A feeder's or a building's summed load shows no appliance that could be moved."""
+        kw = weighted_mean(self._panel.kw)
+        return bool((kw <= _LARGEST_HOME_KW).sum() >= (kw > _LARGEST_HOME_KW).sum())
 
     def settled_events(self, settlements: pd.DataFrame) -> pd.DataFrame:
-        """From this group's champion rows of `event_settlements`."""
+        """From this group's champion rows of `event_settlements`. Turn-up events say nothing of shedding."""
         rows = settlements[["event_id", "meters", "hours", "reduction_kwh"]].merge(self._signals.events)
+        rows = rows[rows["direction"] == "decrease"]
         spans = zip(rows["start"], rows["end"], strict=True)
         rise = [price_rise(self._signals, start, end) for start, end in spans]
         # A settlement covers whole meter intervals, which may be less than the event.
@@ -62,11 +68,13 @@ class Portfolio:
             incentive_per_kwh=rows["reward_per_kwh"].fillna(0) + np.array(rise),
             potential_kwh=rows["reduction_kwh"] * whole,
         )
-        return self._described(rows, np.ones(len(self._panel.meters), bool))
+        called = self._signals.called(self._panel.meters, rows["start"], rows["end"]).T
+        # A short call list may miss every one of the representative homes.
+        return self._described(rows, called | ~called.any(axis=1, keepdims=True))
 
     def simulator(self) -> tuple[Simulator, np.ndarray]:
         """A simulator, and the days that it can use: those without a real event."""
-        simulator = Simulator(self._panel, self._weather, self._calendar)
+        simulator = Simulator(self._panel, as_known(self._describer.homes.weather), self._calendar)
         # The first week is left for the first event's baseline.
         return simulator, np.setdiff1d(simulator.usable_dates[7:], self._event_dates)
 
@@ -99,8 +107,7 @@ class Portfolio:
         return self._described(rows.assign(meters=meters, potential_kwh=meters * per_home), homes)
 
     def _described(self, rows: pd.DataFrame, homes: np.ndarray) -> pd.DataFrame:
-        habit = Habit(self._panel.select(self._panel.meters[homes]), self._calendar, self._event_dates)
-        rows = describe(rows.assign(tariff_group=self.group), habit, self._weather, self._calendar)
+        rows = self._describer.describe(rows.assign(tariff_group=self.group), homes)
         known = np.isfinite(rows[[*FEATURES, "potential_kwh"]].to_numpy(float)).all(axis=1)
         return rows.loc[known & (rows["baseline_kwh"] > 0), COLUMNS]
 

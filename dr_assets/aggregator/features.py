@@ -1,64 +1,84 @@
 """The six features of an event. Each is known a day ahead, the temperatures as a forecast."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
+from dr_assets.baselines.day_ahead import deadline
+from dr_assets.baselines.history import History, Window, weighted_mean
+from dr_assets.baselines.model import Knowledge, fit_window
 from dr_assets.meters.calendar import Calendar
+from dr_assets.meters.foreseen import as_foreseen
 from dr_assets.meters.panel import Panel
 from dr_assets.meters.prices import price_at
 from dr_assets.meters.signals import Signals
 from dr_assets.meters.weather import daily_temperatures
 
 FEATURES = ["baseline_kwh", "high_c", "low_c", "incentive_per_kwh", "start_hour", "hours"]
-LOOK_BACK_DAYS = 45
-_LIKE_DAYS = {True: 10, False: 4}
+LOOK_BACK_DAYS = 60
+_NIGHT_ENDS_MINUTES = 300
 _HOUR = pd.Timedelta(hours=1)
 
 
-class Habit:
-    """The mean home's load on days without an event."""
+def consumption(panel: Panel, calendar: Calendar) -> Panel:
+    """Load before solar, which is what a home can shed.
 
-    def __init__(self, panel: Panel, calendar: Calendar, skipped_dates: np.ndarray) -> None:
-        homes = np.isfinite(panel.kw).sum(axis=0)
-        known = (homes > 0) & ~np.isin(calendar.dates(panel.times), skipped_dates)
-        kwh = np.nansum(panel.kw, axis=0) / np.maximum(homes, 1) * panel.minutes / 60
-        self._edges = np.arange(len(kwh) + 1) * panel.minutes / 60
-        self._energy = np.append(0, np.cumsum(kwh))
-        self._unknown = np.append(0, np.cumsum(~known))
-        self._start, self._end, self._calendar = panel.start, panel.end, calendar
+    Generation hides it by day. From its first export on, a home is taken to use at least its night's load.
+    """
+    exported = np.maximum.accumulate(panel.kw < 0, axis=1)
+    rows, kw = np.flatnonzero(exported.any(axis=1)), panel.kw.copy()
+    if len(rows):
+        dates, night = calendar.dates(panel.times), calendar.clock_minutes(panel.times) < _NIGHT_ENDS_MINUTES
+        nights = pd.DataFrame(np.where(night, kw[rows], np.nan).T).groupby(dates).transform("mean")
+        floor = np.where(exported[rows] & ~night, np.nan_to_num(nights.to_numpy().T), 0)
+        kw[rows] = np.maximum(kw[rows], np.maximum(floor, 0))
+    return replace(panel, kw=kw)
 
-    def kwh(self, start: pd.Timestamp, end: pd.Timestamp) -> float:
-        """Mean energy in this clock window on the latest like days that were read a day ahead; else NaN."""
-        calendar, hours = self._calendar, (end - start) / _HOUR
-        date = calendar.date(start)
-        known_until = min(calendar.instant(date - 1), self._end)
-        days = calendar.date(known_until) - np.arange(LOOK_BACK_DAYS + 1)
-        firsts = np.asarray(
-            (calendar.instants(days, calendar.clock_minutes([start])[0]) - self._start) / _HOUR
+
+class Describer:
+    """Describes events by what was known of some homes and their weather at each event's deadline."""
+
+    def __init__(self, homes: History, lead_days: int) -> None:
+        self.homes, self._lead_days = homes, lead_days
+        self.days = daily_temperatures(as_foreseen(homes.weather, homes.calendar, lead_days), homes.calendar)
+        self._known: dict[tuple[pd.Timestamp, pd.Timestamp], np.ndarray] = {}
+
+    def baseline_kwh(self, start: pd.Timestamp, end: pd.Timestamp) -> np.ndarray:
+        """Each home's energy in a window were no event called; NaN for one with no day to learn from."""
+        if (start, end) not in self._known:
+            self._known[start, end] = self._forecast_kw(start, end) * ((end - start) / _HOUR)
+        return self._known[start, end]
+
+    def _forecast_kw(self, start: pd.Timestamp, end: pd.Timestamp) -> np.ndarray:
+        homes, calendar = self.homes, self.homes.calendar
+        date, times = calendar.date(start), pd.date_range(start, end, freq="5min", inclusive="left")
+        day, known_before = int((date - homes.dates[0]).astype(int)), date - (self._lead_days - 1)
+        read_days = min(day - (self._lead_days - 1), len(homes.dates))
+        if read_days < 1:
+            return np.full(len(homes.kw), np.nan)
+        minutes = (calendar.dates(times) - date).astype(int) * 1440 + calendar.clock_minutes(times)
+        slots, weights = np.unique(minutes // homes.minutes, return_counts=True)
+        known = Knowledge(
+            24 * read_days, days=LOOK_BACK_DAYS, deadline=deadline(calendar, date, known_before)
         )
+        return np.maximum(fit_window(homes, Window(day, slots), known).kw @ weights / len(times), 0)
 
-        def inside(total: np.ndarray) -> np.ndarray:
-            return np.interp(firsts + hours, self._edges, total) - np.interp(firsts, self._edges, total)
+    def describe(self, windows: pd.DataFrame, homes: np.ndarray | bool = True) -> pd.DataFrame:
+        """Complete the features of rows with `start, end, meters, incentive_per_kwh`; NaN where unknown.
 
-        usable = (firsts >= 0) & (firsts + hours <= (known_until - self._start) / _HOUR)
-        usable &= inside(self._unknown) < 1e-9
-        business = bool(calendar.is_business(date))
-        like = usable & (calendar.is_business(days) == business)
-        energies = inside(self._energy)[like if like.any() else usable][: _LIKE_DAYS[business]]
-        return float(energies.mean()) if len(energies) else float("nan")
-
-
-def describe(windows: pd.DataFrame, habit: Habit, weather: pd.DataFrame, calendar: Calendar) -> pd.DataFrame:
-    """Complete the features of rows with `start, end, meters, incentive_per_kwh`; NaN where unknown."""
-    per_home = [habit.kwh(start, end) for start, end in zip(windows["start"], windows["end"], strict=True)]
-    days = daily_temperatures(weather, calendar).reindex(pd.DatetimeIndex(calendar.dates(windows["start"])))
-    return windows.assign(
-        baseline_kwh=windows["meters"] * np.array(per_home),
-        high_c=days["high_c"].to_numpy(),
-        low_c=days["low_c"].to_numpy(),
-        start_hour=calendar.clock_minutes(windows["start"]) / 60,
-        hours=(windows["end"] - windows["start"]) / _HOUR,
-    )
+        `homes` says which homes stand for the `meters`: by home, or by window and home.
+        """
+        calendar, spans = self.homes.calendar, zip(windows["start"], windows["end"], strict=True)
+        kwh = np.reshape([self.baseline_kwh(*span) for span in spans], (len(windows), len(self.homes.kw)))
+        days = self.days.reindex(pd.DatetimeIndex(calendar.dates(windows["start"])))
+        return windows.assign(
+            baseline_kwh=windows["meters"] * weighted_mean(kwh, 1.0 * homes),
+            high_c=days["high_c"].to_numpy(),
+            low_c=days["low_c"].to_numpy(),
+            start_hour=calendar.clock_minutes(windows["start"]) / 60,
+            hours=(windows["end"] - windows["start"]) / _HOUR,
+        )
 
 
 def price_rise(signals: Signals, start: pd.Timestamp, end: pd.Timestamp) -> float:

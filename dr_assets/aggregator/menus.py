@@ -1,8 +1,9 @@
-"""The optimum of the programme in `milp`, for many homes, from a few solved cases.
+"""The optimum of the programme in `milp`, for many homes at a fraction of the cost.
 
 Devices meet only in the home's total shed energy. So each has a menu: the least cost of every amount
 that it can shed. A menu scales with the device's power and does not depend on reward or penalty, so one
 serves every home, day and offer with the same weather and window. The home takes the best combination.
+The tests hold the result equal to the solver's.
 """
 
 from dataclasses import replace
@@ -11,7 +12,8 @@ from functools import lru_cache
 import numpy as np
 
 from dr_assets.aggregator.home import SLOT_HOURS, Appliance, Call, Climate, Focus, Home
-from dr_assets.aggregator.milp import solve
+
+_SAME_WARMTH_C = 0.001
 
 
 def best_response(home: Home, call: Call) -> tuple[float, float]:
@@ -35,19 +37,32 @@ def best_response(home: Home, call: Call) -> tuple[float, float]:
 
 @lru_cache(maxsize=4096)
 def climate_menu(unit: Climate, focus: Focus, window: Call) -> np.ndarray:
-    """Rows of shed energy and cost, from the cheapest schedule to the one that sheds most."""
-    rows: list[tuple[float, float]] = []
-    least = None
-    while schedule := solve(Home(focus, unit), window, least):
-        during = sum(on for slot, on in zip(unit.slots, schedule.on, strict=True) if window.overlap(slot, 1))
-        shed = unit.usual_kwh(window) - unit.kw * SLOT_HOURS * during
-        rows.append((shed, schedule.cost))
-        if not during:
-            break
-        least = shed + unit.kw * SLOT_HOURS / 2
-    if not rows:
+    """Rows of shed energy and cost, from the cheapest schedule to the one that sheds most.
+
+    Schedules grow a slot at a time. Of those that have run equally long in the window and leave the room
+    equally warm, only the cheapest goes on.
+    """
+    margin, cost, during = np.zeros(1), np.zeros(1), np.zeros(1, int)
+    for slot, gap in zip(unit.slots, unit.gaps_c, strict=True):
+        on = np.repeat([0, 1], len(margin))
+        margin = unit.retention * np.tile(margin, 2) + (1 - unit.retention) * (unit.lift_c * on - gap)
+        cost = np.tile(cost, 2) + on + focus.discomfort * np.maximum(np.abs(margin) - unit.dead_band_c, 0)
+        during = np.tile(during, 2) + on * window.overlap(slot, 1)
+        order = np.argsort(cost, kind="stable")
+        order = order[np.abs(margin[order]) <= focus.band_c]
+        state = np.rint(margin[order] / _SAME_WARMTH_C).astype(int) * (len(unit.slots) + 1) + during[order]
+        kept = order[np.unique(state, return_index=True)[1]]
+        margin, cost, during = margin[kept], cost[kept], during[kept]
+    cheapest = np.full(len(unit.slots) + 1, np.inf)
+    np.minimum.at(cheapest, during[margin >= 0], cost[margin >= 0])
+    # Shedding less is worth listing only if it is cheaper.
+    slots_run = np.flatnonzero(cheapest < np.minimum.accumulate(np.append(np.inf, cheapest[:-1])) - 1e-9)[
+        ::-1
+    ]
+    if not len(slots_run):
         raise ValueError(f"no schedule keeps this room within {focus.band_c} °C of its set point: {unit}")
-    return np.array(rows)
+    slot_kwh = unit.kw * SLOT_HOURS
+    return np.column_stack([unit.usual_kwh(window) - slot_kwh * slots_run, slot_kwh * cheapest[slots_run]])
 
 
 @lru_cache(maxsize=4096)

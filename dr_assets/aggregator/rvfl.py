@@ -14,12 +14,12 @@ _BLOCK = 200_000
 
 
 def sigmoid(values: np.ndarray) -> np.ndarray:
-    """In place, by way of tanh, which NumPy vectorises and which cannot overflow."""
-    values *= 0.5
-    np.tanh(values, out=values)
+    """In place. Most of a fit's time is spent here, and `exp` takes under half as long as `tanh`."""
+    np.negative(values, out=values)
+    with np.errstate(over="ignore"):
+        np.exp(values, out=values)
     values += 1
-    values *= 0.5
-    return values
+    return np.reciprocal(values, out=values)
 
 
 class RVFL(RegressorMixin, BaseEstimator):

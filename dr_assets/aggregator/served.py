@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy.special import ndtri, stdtrit
 
 from dr_assets.aggregator.scaled import ScaledRVFL, per_home
 from dr_assets.evaluation.evidence import conformal_quantile
@@ -22,7 +22,7 @@ _SLACK_C, _SLACK_HOURS, _SLACK_RATIO = 3.0, 2.0, 1.25
 
 @dataclass(frozen=True)
 class ColdStartModel:
-    """Its methods take rows with the six features, `meters` and `tariff_group`."""
+    """What a group with no record will shed, from rows with the six features, `meters` and `tariff_group`."""
 
     forecaster: ScaledRVFL
     seen: pd.DataFrame
@@ -125,7 +125,7 @@ class ColdStartModel:
         noisier = np.sqrt(np.maximum(self.misses["meters"].to_numpy() / meters, 1))
         errors = np.abs(self.misses["share"].to_numpy()) * noisier
         # A short record has not shown its tail yet; Student's t allows for that.
-        normal = stats.t.ppf((1 + LEVEL) / 2, len(errors)) * np.sqrt(np.mean(errors**2))
+        normal = stdtrit(len(errors), (1 + LEVEL) / 2) * np.sqrt(np.mean(errors**2))
         return max(conformal_quantile(errors, LEVEL), float(normal))
 
     def _group_spread(self) -> float:
@@ -133,7 +133,7 @@ class ColdStartModel:
         shares = totals["potential_kwh"] / totals["baseline_kwh"]
         if len(shares) < 2 or shares.mean() <= 0:
             return _NEW_GROUP_SPREAD
-        return max(_NEW_GROUP_SPREAD, stats.norm.ppf((1 + LEVEL) / 2) * shares.std() / shares.mean())
+        return max(_NEW_GROUP_SPREAD, ndtri((1 + LEVEL) / 2) * shares.std() / shares.mean())
 
 
 WORDS = {

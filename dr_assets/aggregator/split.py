@@ -5,7 +5,6 @@ from itertools import product
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.optimize import nnls
 
 from dr_assets.aggregator.home import Appliance
 
@@ -78,6 +77,8 @@ def _gaps(temperature_c: np.ndarray, heating_below_c: float, cooling_above_c: fl
 
 def _regress(kw: np.ndarray, degrees: np.ndarray) -> tuple[np.ndarray, float]:
     """Non-negative slopes and the residual. A kind of weather seen on too few days gets no slope."""
+    from scipy.optimize import nnls
+
     known = np.isfinite(kw) & np.isfinite(degrees).all(axis=1)
     if known.sum() < _LEAST_DAYS:
         return np.zeros(2), 0.0

@@ -6,11 +6,12 @@ import pytest
 from pydantic import ValidationError
 
 from dr_assets.aggregator.datasets import Portfolio, assign_domains, simulate_domains
-from dr_assets.aggregator.features import Habit, price_rise
+from dr_assets.aggregator.features import Describer, consumption, price_rise
 from dr_assets.aggregator.home import Call
 from dr_assets.aggregator.milp import solve
 from dr_assets.aggregator.simulate import Simulator
 from dr_assets.aggregator.split import find_appliances, fit_temperature_response
+from dr_assets.baselines.history import History
 from dr_assets.meters.calendar import Calendar
 from dr_assets.meters.panel import Panel
 from dr_assets.meters.signals import Signals
@@ -18,7 +19,6 @@ from dr_assets.project.sections.aggregator import Aggregator, Domain
 
 CALENDAR = Calendar("UTC")
 MONDAY = pd.Timestamp("2024-01-01", tz="UTC")
-NO_DATES = np.array([], "datetime64[D]")
 
 
 def at(day, hour=0.0):
@@ -81,8 +81,7 @@ def test_homes_shed_heating_or_cooling_as_the_day_demands():
 
 def test_potential_adds_up_over_the_group_and_real_event_days_are_left_alone():
     panel, weather = town([10, 19] * 20, homes=8)
-    signals = Signals(spans((at(20, 17), at(21, 1))), spans(price_per_kwh=[]), CALENDAR)
-    portfolio = Portfolio("g", 80, panel, signals, weather)
+    portfolio = Portfolio("g", 80, homes_of(panel, weather, [(at(20, 17), at(21, 1))]))
     events = simulate_domains(portfolio, portfolio, Aggregator(windows=[("12:00", "13:00")]), seed=0)
     own = events[events["experiment"] == "optimiser"].set_index("start")
     assert len(own) == 40 - 7 - 2 and at(20, 12) not in own.index and at(21, 12) not in own.index
@@ -93,20 +92,35 @@ def test_potential_adds_up_over_the_group_and_real_event_days_are_left_alone():
     assert resized.groupby("domain")["meters"].max().to_dict() == {"source": 20, "target": 60}
 
 
-def test_the_baseline_uses_like_days_known_a_day_ahead():
-    kw = np.repeat(np.arange(30.0), 24)[None]
-    # For Thursday, day 24, Tuesday is the last day known; day 17 had an event.
-    expected = 1.5 * np.mean([22, 21, 18, 16, 15, 14, 11, 10, 9, 8])
-    event_day = np.array(["2024-01-18"], "datetime64[D]")
-    assert Habit(hourly(kw), CALENDAR, event_day).kwh(at(24, 17.5), at(24, 19)) == pytest.approx(expected)
-    kw[:, 23 * 24 :] = 999
-    assert Habit(hourly(kw), CALENDAR, event_day).kwh(at(24, 17.5), at(24, 19)) == pytest.approx(expected)
+def homes_of(panel, weather=None, events=()):
+    return History(
+        panel,
+        Signals(spans(*events), spans(price_per_kwh=[]), CALENDAR),
+        town([10] * 2)[1][:0] if weather is None else weather,
+    )
+
+
+def test_the_baseline_follows_the_weather_and_reads_no_load_after_the_deadline():
+    outside = [*np.random.default_rng(0).uniform(2, 14, 40), 0, 0, -4, 0]
+    panel, weather = town(outside, homes=2)
+    window = at(42, 17.5), at(42, 19)
+    truth = 1.5 * panel.between(at(42, 17), at(42, 19)).kw.mean(axis=1)
+    found = Describer(homes_of(panel, weather), 2).baseline_kwh(*window)
+    np.testing.assert_allclose(found, truth, rtol=0.1)
+    panel.kw[:, 41 * 24 :] = 999
+    np.testing.assert_array_equal(Describer(homes_of(panel, weather), 2).baseline_kwh(*window), found)
 
 
 def test_the_baseline_reaches_past_the_last_reading_but_not_before_the_first():
-    habit = Habit(hourly(np.full((1, 240), 2.0)), CALENDAR, NO_DATES)
-    assert habit.kwh(at(100, 23), at(101, 2)) == pytest.approx(6)
-    assert np.isnan(habit.kwh(at(1, 17), at(1, 20)))
+    describer = Describer(homes_of(hourly(np.full((1, 240), 2.0))), 2)
+    assert describer.baseline_kwh(at(100, 23), at(101, 2)) == pytest.approx(6)
+    assert np.isnan(describer.baseline_kwh(at(1, 17), at(1, 20)))
+
+
+def test_a_solar_home_still_has_load_to_shed_at_noon():
+    kw = np.full((2, 48), 0.5)
+    kw[0, [12, 36]], kw[1, 12] = [-2, 0.1], 0.1
+    np.testing.assert_array_equal(consumption(hourly(kw), CALENDAR).kw[:, [12, 36]], [[0.5, 0.5], [0.1, 0.5]])
 
 
 def test_a_daily_peak_price_is_no_incentive_but_a_rise_above_it_is():

@@ -107,6 +107,13 @@ def test_more_reward_or_less_fuss_never_sheds_less_and_menus_agree(seed):
     assert (np.array(shed[COST_FOCUSED]) >= np.array(shed[COMFORT_FOCUSED]) - 1e-6).all()
 
 
+@pytest.mark.parametrize(("focus", "gap_c"), [(COMFORT_FOCUSED, 14.0), (COST_FOCUSED, 22.0)])
+def test_menus_agree_with_the_solver_over_a_whole_evening(focus, gap_c):
+    home, call = Home(focus, Climate(2.0, 64, (gap_c,) * 24)), Call(68, 80, 0.3, 0.5, 0.3)
+    schedule = solve(home, call)
+    assert best_response(home, call) == pytest.approx((schedule.shed_kwh, schedule.cost), abs=1e-3)
+
+
 def test_a_unit_too_small_for_the_weather_has_no_schedule():
     home = Home(COMFORT_FOCUSED, Climate(1.0, 6, (40.0,) * 12))
     assert solve(home, CALL) is None

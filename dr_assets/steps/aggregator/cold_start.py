@@ -25,7 +25,11 @@ _MOST_UNFAMILIAR = 0.25
     reads=("aggregator_events",),
     settings=("aggregator",),
     needs=needs,
-    checks=("target_within_source", "no_drift"),
+    checks={
+        "target_within_source": "Most of the target's events are like ones that the source has seen.",
+        "no_drift": "The cold start's recent errors and coverage are as the model expects.",
+    },
+    version=2,
 )
 def aggregator_model(ctx: Context) -> None:
     """Fits the cold-start model, to settled events if there are enough, and scores it on unseen ones."""
@@ -79,14 +83,17 @@ def _fit_and_score(ctx: Context, events: pd.DataFrame) -> None:
     params = {"learned_from": learned, "events": len(model.seen), "realised_share": model.realised_share}
     params |= model.forecaster.network.get_params() | {"alpha": model.forecaster.network.alpha_}
     curves = {"error_kwh": list(served["forecast_kwh"] - served["actual_kwh"])}
-    ctx.log(Fit(SERVED, model, params, scores(served), curves, {"labels": model.labels}, MODEL))
+    ctx.log(
+        Fit(
+            SERVED, model, params, scores(served), curves, {"labels": model.labels}, MODEL, model.seen.tail(3)
+        )
+    )
     if len(served):
         ctx.chart("aggregator_forecasts", partial(_chart, "record", served))
 
 
 def _transfer(ctx: Context, events: pd.DataFrame, tracked: bool) -> list[pd.DataFrame]:
     """Forecasts of one experiment's target from its whole source."""
-    from dr_assets.aggregator.analysis import latent_points
     from dr_assets.aggregator.methods import fit_method
     from dr_assets.aggregator.record import QUICK_REFITS, served_rows, walk_forward
     from dr_assets.aggregator.study import errors, forecast_rows, supports_transfer
@@ -112,9 +119,18 @@ def _transfer(ctx: Context, events: pd.DataFrame, tracked: bool) -> list[pd.Data
             network, metrics = model.estimator, errors(target["potential_kwh"], forecast) | {"fit_s": fit_s}
             curves = {"mmd": network.mmd_curve_, "loss": network.loss_curve_} if method == "da_rvfl" else {}
             params = {"case": case} | network.get_params(deep=False)
-            ctx.log(Fit(method, model, params, metrics, curves, {"labels": labels}))
+            ctx.log(
+                Fit(
+                    method,
+                    model if method == "da_rvfl" else None,
+                    params,
+                    metrics,
+                    curves,
+                    {"labels": labels},
+                )
+            )
             if method == "da_rvfl":
-                ctx.chart(MODEL, partial(_chart, "alignment", latent_points(network, source, target)))
+                ctx.chart(MODEL, partial(_alignment, network, source, target))
     if tracked:
         ctx.check("target_within_source", _outside(served.unfamiliar(target)))
     return rows
@@ -128,6 +144,12 @@ def _outside(unfamiliar: pd.DataFrame) -> str | None:
         return None
     features = ", ".join(WORDS[name][0] for name in unfamiliar if unfamiliar[name].any())
     return f"{count} of {len(unfamiliar)} target events lie outside what the source has seen, in: {features}."
+
+
+def _alignment(network: Any, source: pd.DataFrame, target: pd.DataFrame) -> Any:
+    from dr_assets.aggregator.analysis import latent_points
+
+    return _chart("alignment", latent_points(network, source, target))
 
 
 def _chart(name: str, rows: pd.DataFrame) -> Any:

@@ -1,5 +1,7 @@
 """The step that gathers the aggregator's events."""
 
+from functools import cache
+
 import pandas as pd
 
 from dr_assets.errors import UserError
@@ -8,7 +10,7 @@ from dr_assets.pipeline.project import Facts
 from dr_assets.pipeline.step import step
 from dr_assets.project.settings import suggestion
 from dr_assets.steps import common
-from dr_assets.steps.aggregator.homes import representative_loads
+from dr_assets.steps.aggregator.homes import representative_homes
 from dr_assets.steps.common import SIGNAL_INPUTS
 
 _LEAST_DAYS = 28
@@ -31,41 +33,46 @@ def needs(facts: Facts) -> str | None:
     "aggregator",
     writes=("aggregator_events",),
     learns_from=("meters", "coverage", "loads", "weather", *SIGNAL_INPUTS, "event_settlements"),
-    settings=("aggregator",),
+    settings=("aggregator", "bids"),
     needs=needs,
+    version=2,
 )
 def aggregator_events(ctx: Context) -> None:
-    """Simulates home energy managers through events on real days, and describes the settled events."""
+    """Describes the settled events, and simulates home energy managers through events on real days."""
     from dr_assets.aggregator.datasets import Portfolio, assign_domains, simulate_domains
 
     settings, calendar = ctx.settings.aggregator, ctx.calendar
-    homes, weather = common.homes(ctx), ctx.read("weather")
-    coverage = ctx.read("coverage").set_index("tariff_group")
+    homes, coverage = common.homes(ctx), ctx.read("coverage").set_index("tariff_group")
 
+    @cache
     def portfolio(group: str) -> Portfolio:
-        members = homes[homes["tariff_group"] == group]
-        panel = representative_loads(ctx, members, coverage["end"][group], _MOST_DAYS)
-        signals = common.signals(ctx, group, panel.start, panel.end)
-        return Portfolio(group, len(members), panel, signals, weather)
+        members, end = homes[homes["tariff_group"] == group], coverage["end"][group]
+        size = len(common.enrolled(ctx, members, end)) or len(members)
+        history = representative_homes(ctx, members, end, _MOST_DAYS, end)
+        return Portfolio(group, size, history, ctx.settings.bids.lead_days)
 
     source, target = _simulated_groups(ctx, homes, coverage)
-    loaded = {group: portfolio(group) for group in dict.fromkeys((source, target))}
-    simulated = simulate_domains(loaded[source], loaded[target], settings, ctx.settings.seed)
-    ctx.write("aggregator_events", simulated.assign(labels="simulated"))
-
     champions = [("is_champion", "==", True), ("sector", "==", "residential"), ("meters", ">", 0)]
     settlements = ctx.read("event_settlements", sorted(set(homes["tariff_group"])), where=champions)
-    frames = [
-        (loaded.get(group) or portfolio(group)).settled_events(own)
-        for group, own in settlements.groupby("tariff_group")
-    ]
+    reductions = ctx.read(
+        "events", columns=["event_id", "tariff_group"], where=[("direction", "==", "decrease")]
+    )
+    settlements = settlements.merge(reductions)
+    frames = [portfolio(group).settled_events(own) for group, own in settlements.groupby("tariff_group")]
     if frames:
         settled = pd.concat(frames, ignore_index=True)
         dates, groups = calendar.dates(settled["start"]), settled["tariff_group"].to_numpy()
         domains = assign_domains(dates, groups, settings.source, settings.target)
         ctx.write("aggregator_events", settled.assign(domain=domains, labels=ctx.labels))
         if unusable := len(settlements) - len(settled):
-            ctx.note(f"Settled events without weather or a baseline, left out of the cold start: {unusable}.")
+            ctx.note(
+                f"The cold start leaves out {unusable:,} of {len(settlements):,} settled events, for want of "
+                "weather or a baseline."
+            )
+    # Summed meters make poor homes to simulate, so they are used only where there is nothing better.
+    if sum(map(len, frames)) < settings.least_settled_events or portfolio(source).is_of_single_homes:
+        simulated = simulate_domains(portfolio(source), portfolio(target), settings, ctx.settings.seed)
+        ctx.write("aggregator_events", simulated.assign(labels="simulated"))
 
 
 def _simulated_groups(ctx: Context, homes: pd.DataFrame, coverage: pd.DataFrame) -> tuple[str, str]:

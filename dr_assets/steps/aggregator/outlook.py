@@ -5,12 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from dr_assets.aggregator.features import LOOK_BACK_DAYS, Habit, describe
-from dr_assets.meters.weather import daily_temperatures
+from dr_assets.aggregator.features import LOOK_BACK_DAYS, Describer
 from dr_assets.pipeline.context import Context
 from dr_assets.pipeline.project import interval_meters
-from dr_assets.steps import common
-from dr_assets.steps.aggregator.homes import representative_loads
+from dr_assets.steps.aggregator.homes import representative_homes
 from dr_assets.steps.common import SIGNAL_INPUTS
 
 MODEL = "aggregator_cold_start"
@@ -50,32 +48,25 @@ def cold_start_outlook(
     )
     if homes.empty:
         return nothing
-    group, date = homes["tariff_group"].iloc[0], calendar.date(start)
-    read_until = min(ctx.read("coverage", [group])["end"].max(), calendar.instant(date - 1))
+    group, date, lead_days = homes["tariff_group"].iloc[0], calendar.date(start), ctx.settings.bids.lead_days
+    stored_in = sorted(set(homes.get("stored_in", homes["tariff_group"])))
+    read_until = min(ctx.read("coverage", stored_in)["end"].max(), calendar.instant(date - (lead_days - 1)))
     homes = homes[homes["start"] < read_until]
     if homes.empty:
         return nothing
-    panel = representative_loads(ctx, homes, read_until, LOOK_BACK_DAYS)
+    history = representative_homes(ctx, homes, read_until, LOOK_BACK_DAYS, end + pd.Timedelta(days=1))
     # Homes that have fallen silent may have left.
-    active = np.isfinite(panel.between(read_until - pd.Timedelta(days=_STALE_DAYS), read_until).kw).any(
-        axis=1
-    )
-    count = round(len(homes) * active.mean())
-    habit = Habit(
-        panel.select(panel.meters[active]),
-        calendar,
-        common.signals(ctx, group, panel.start, panel.end).event_dates(),
-    )
-    weather = ctx.read("weather")
+    lately = history.panel.between(read_until - pd.Timedelta(days=_STALE_DAYS), read_until)
+    active = np.isfinite(lately.kw).any(axis=1)
+    count, describer = round(len(homes) * active.mean()), Describer(history, lead_days)
     window = {"tariff_group": group, "start": start, "end": end, "incentive_per_kwh": incentive_per_kwh}
-    event = describe(pd.DataFrame([window | {"meters": count}]), habit, weather, calendar)
+    event = describer.describe(pd.DataFrame([window | {"meters": count}]), active)
     if not event["baseline_kwh"].iloc[0] > 0:
         return nothing
 
     doubts = []
     if event["high_c"].isna().any():
-        days = daily_temperatures(weather, calendar)
-        recent = days[pd.Timestamp(date - _STALE_DAYS) : pd.Timestamp(date)].tail(_RECENT_DAYS)
+        recent = describer.days[pd.Timestamp(date - _STALE_DAYS) : pd.Timestamp(date)].tail(_RECENT_DAYS)
         guess = (recent if len(recent) else model.seen)[["high_c", "low_c"]].median()
         event = event.assign(**guess)
         basis = "the last week on record" if len(recent) else "the events that the model learned from"

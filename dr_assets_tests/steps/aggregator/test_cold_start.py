@@ -113,7 +113,7 @@ def test_homes_without_a_baseline_count_for_nothing(settled):
 
 def test_the_served_model_loads_without_torch_or_pyomo():
     code = (
-        "import sys, dr_assets.steps.aggregator_outlook, dr_assets.aggregator.served;"
+        "import sys, dr_assets.steps.aggregator.outlook, dr_assets.aggregator.served;"
         "print([name for name in ('torch', 'pyomo') if name in sys.modules])"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
@@ -165,6 +165,16 @@ def test_a_project_that_cannot_support_a_model_says_why(tmp_path, project, said)
     run = Run(write_project(tmp_path, homes=2, events=False, **project), "aggregator")
     assert any(said in line for line in run.said)
     assert outlook(run) is None and report(run) == []
+
+
+def test_summed_meters_with_events_are_not_simulated_and_turn_ups_are_left_out(tmp_path):
+    events = pd.read_csv(write_project(tmp_path, homes=2, level=200) / "events.csv")
+    events.assign(direction=["increase"] * 2 + ["decrease"] * (len(events) - 2)).to_csv(
+        tmp_path / "events.csv", index=False
+    )
+    run = Run(tmp_path, "aggregator")
+    assert run.table("aggregator_events")["experiment"].tolist() == ["settled"] * (len(events) - 2)
+    assert outlook(run).mean_kw == pytest.approx(200 * 0.675 * 0.2, rel=0.3)
 
 
 def test_one_meter_and_a_source_without_events(tmp_path):
