@@ -146,16 +146,16 @@ EXPORT = re.compile(
 )
 REGISTER = re.compile(
     r"\b(?:t|tarif+|rate|register|channel|[eb]) ?(\d)\b|\b[12] 8 (\d)\b|([尖峰平谷])(?!均)"
-    r"|\b(?:l|phase) ?([123])\b|\bphase ([abcrst])\b|\b(?:on )?(peak)\b|\b(controlled)"
+    r"|\b(?:l|ph|phase|fase) ?([123])\b|\bphase ([abcrst])\b|\b(?:on )?(peak)\b|\b(controlled)"
     r"|\b(dag|nacht|night|(?:super )?off ?peak|(?:mid|part|partial|critical) ?peak|shoulder|cl|ht|nt"
     r"|(?<!per )day|low|high|normal|laag|hoog|dal|normaal|piek|hochtarif|niedertarif|creuses?|pleines?|hc|hp"
-    r"|jour|nuit|punta|llano|valle)\b"
+    r"|jour|nuit|punta|llano|valle)\b|(?:(?<=consumo )|(?<=energia ))[fp]([1-6])\b"
 )
 GENERATION = re.compile(r"genera[tc]|\bgen\b|\bsolar\b|\bpv\b|produc(?!t\b)|erzeug|opwek|发电")
 NOT_ENERGY = re.compile(
     r"reacti|\b[km]?va[rh]*\b|kvar|factor\b|\bpf\b|\bvolt(s|age)?\b|\bcurrent\b|intensity|\bamps?\b|frequency"
     r"|\bcosts?\b|\bprice|\b(dis)?charg(e|es|ed|ing)\b(?<!de charge)|batter|\bself |autocons|per [km]wh|\bco2"
-    r"|\btemp\b|temperat|humid|pressure|\bwind ?speed|irradia|\bgas\b|\bwater\b|\bm3\b|\btherms?\b|^unnamed"
+    r"|temp\b|temperat|humid|pressure|\bwind ?speed|irradia|\bgas\b|\bwater\b|\bm3\b|\btherms?\b|^unnamed"
     r"|cloud|precip|dew ?point"
     r"|^(wind|duration|year|month|week|weekday|day ?of ?week|latitude|longitude)$"
     r"|无功|电压|电流|因数|电费|温度"

@@ -79,7 +79,7 @@ def test_in_unknown_words_each_kind_is_right_or_stops(tmp_path, kind, seed):
 @pytest.mark.parametrize(
     "kind",
     [
-        "temperature_beside_use",
+        "airport_weather",
         "only_export_is_named",
         "small_registers",
         "tariff_registers",
@@ -90,7 +90,8 @@ def test_one_of_the_offered_flags_reads_the_file_rightly(tmp_path, kind):
     export = reworded(KINDS[kind](Home(1)), 5)
     message = init(tmp_path, export)
     assert "Run the command again with one of these." in message
-    assert any([is_right(tmp_path, settings, export) for settings in ways_out(tmp_path, export, message)])  # noqa: C419
+    reached = ways_out(tmp_path, export, message)
+    assert sum(is_right(tmp_path, settings, export, kind != "airport_weather") for settings in reached) == 1
 
 
 def test_values_alone_settle_a_solar_home_and_dr_toml_keeps_it(tmp_path):

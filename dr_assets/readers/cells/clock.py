@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 from datetime import datetime, timedelta, timezone, tzinfo
-from itertools import pairwise
+from itertools import combinations, pairwise
 from typing import Any
 from zoneinfo import ZoneInfo, available_timezones
 
@@ -66,17 +66,19 @@ def offset_name(minutes: int) -> str:
 def stated(headers: list[str], titles: list[list[str]], home: str) -> str | None:
     """The clock that the stamps' header or the rows above it name. `home` is the project's zone."""
     pairs = [pair for row in titles for pair in pairwise(row)]
-    pairs += [pair for above, below in pairwise(titles) for pair in zip(above, below, strict=False)]
+    pairs += [
+        pair for above, below in combinations(titles[:6], 2) for pair in zip(above, below, strict=False)
+    ]
     texts = list(headers)
     for name, cell in pairs:
         if words(name) == "utc offset seconds" and re.fullmatch(r"-?\d{1,5}", cell):
             texts.insert(len(headers), f"UTC{offset_name(int(cell) // 60)}")
-        elif _ZONE_LABEL.fullmatch(words(name)):
+        elif _ZONE_LABEL.fullmatch(words(name)) and not re.fullmatch(r"-?\d{3,}.*", cell):
             texts.append(re.sub(r"^(?=\d)", "UTC+", re.sub(r"^(?=[+-]\d)", "UTC", cell.strip())))
     texts += [cell for row in titles for cell in row if _ZONE_REMARK.search(words(cell))]
     for text in texts:
-        if (name := re.search(r"\b[A-Z]\w+(/[\w-]+)+", text)) and name[0] in available_timezones():
-            return name[0]
+        if (iana := re.search(r"\b[A-Z]\w+(/[\w-]+)+", text)) and iana[0] in available_timezones():
+            return iana[0]
         if utc := re.search(
             r"(?i)(?<![a-z])(?:utc|gmt)(?![a-z])(?: ?([+-])(\d\d?)(?::?(\d\d)|(\.5))?)?", text
         ):

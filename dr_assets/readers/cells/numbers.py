@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from dr_assets.readers.attempt import quoted
 from dr_assets.readers.grid import Block, Grid, distinct_text
 
-_MISSING = re.compile(r"|-+|—|–|\?|\.|n\.?/?a\.?|nan|null|none|nil|missing|\\n|#[a-z/0]+[!?]?|#+|无|空")
+_MISSING = re.compile(r"|-+|—|–|\?|\.|n\.?/?a\.?|nan|null|none|nil|m|missing|\\n|#[a-z/0]+[!?]?|#+|无|空")
 _GROUPED = {
     ".": re.compile(r"[+-]?(\d+|[1-9]\d{0,2}(,\d{3})+|[1-9]\d?(,\d\d)+,\d{3}|(?=\.\d))(\.\d*)?(e[+-]?\d+)?"),
     ",": re.compile(r"[+-]?(\d+|[1-9]\d{0,2}(\.\d{3})+|(?=,\d))(,\d*)?(e[+-]?\d+)?"),

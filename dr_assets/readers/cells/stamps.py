@@ -1,5 +1,6 @@
 """Reads columns of stamps, parsing each distinct date and time of day once."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -52,19 +53,19 @@ class StampReader:
         rows, texts = distinct_text(dates)
         parts = pc.extract_regex(pc.utf8_normalize(texts, "NFKC") if _foreign(texts) else texts, _SPLIT)
         day_codes, days = distinct_text(pc.binary_join_element_wise(parts.field(0), parts.field(2), " "))
-        day_codes = day_codes[rows]
-        of_date: Any = self._dates(days.to_pylist(), day_codes, lines)
-        seconds, open_date, offset, timed, bad = of_date[:, day_codes]
+        of_date: Any = self._dates(days.to_pylist(), lambda code: lines[np.argmax(day_codes[rows] == code)])
+        # With date and time in one cell, the work is done once for each distinct cell.
+        seconds, open_date, offset, timed, bad = of_date[:, day_codes if times is None else day_codes[rows]]
         time_codes, clock_texts = distinct_text(parts.field(1) if times is None else times)
         of_day: Any = self._times(clock_texts.to_pylist(), alone=times is not None)
-        since, own_offset, has_time, bad_time = of_day[:, time_codes[rows] if times is None else time_codes]
+        since, own_offset, has_time, bad_time = of_day[:, time_codes]
         offset = np.where(own_offset == NO_OFFSET, offset, own_offset).astype(np.int16)
         stamps = Stamps(
             seconds + since, open_date.astype(np.int32), offset, (timed | has_time) > 0, (bad | bad_time) > 0
         )
         self.timed |= bool((stamps.timed & ~stamps.bad).any())
         self.zoneless |= bool(((offset == NO_OFFSET) & ~stamps.bad).any())
-        return stamps
+        return Stamps(*(column[rows] for column in vars(stamps).values())) if times is None else stamps
 
     def local_seconds(self, stamps: Stamps) -> np.ndarray:
         """The stamps on the project's clock, to within the hour of summer time."""
@@ -73,13 +74,13 @@ class StampReader:
             home - np.where(stamps.offset == NO_OFFSET, own, stamps.offset.astype(int))
         )
 
-    def _dates(self, texts: list[str], codes: np.ndarray, lines: np.ndarray) -> np.ndarray:
+    def _dates(self, texts: list[str], first_line: Callable[[int], Any]) -> np.ndarray:
         parsed = []
         for code, text in enumerate(texts):
             moment = parse_date(text)
             if moment and moment.fields and moment.fields not in self._open:
                 self._open[moment.fields] = len(self._open) + 1
-                self._examples.append((text.strip(), int(lines[np.argmax(codes == code)])))
+                self._examples.append((text.strip(), int(first_line(code))))
             open_date = self._open[moment.fields] if moment and moment.fields else 0
             parsed.append(
                 (moment.seconds, open_date, moment.offset, moment.timed, 0)

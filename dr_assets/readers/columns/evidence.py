@@ -65,6 +65,9 @@ class Evidence:
         varies = len(np.unique(values)) > 3 and others.any()
         return bool(varies and _equal(values, others * values.sum() / others.sum()))
 
+    def is_in_tenths(self, name: str) -> bool:
+        return np.allclose(self.filled(name), self.filled(name).round(1), rtol=0, atol=1e-9)
+
     def is_temperature(self, name: str) -> bool:
         """Smooth, in tenths or hundredths of a degree, and never resting at zero as export does."""
         values = self.filled(name)

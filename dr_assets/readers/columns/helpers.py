@@ -76,8 +76,8 @@ def _are_directions(texts: set[str]) -> bool:
 
 
 def _are_units(texts: set[str], in_labels: bool) -> bool:
-    units = [text for text in texts if unit_in(text) and (in_labels or known.UNIT_PATTERN.fullmatch(text))]
-    units = [text for text in units if in_labels or text.upper() != "W"]
+    is_clear = re.compile(r"(?i).*[(\[][km]?wh?[)\]].*|[km]wh?|wh")
+    units = [text for text in texts if unit_in(text) and (in_labels or is_clear.fullmatch(text))]
     return bool(units) and all(label_of(text).is_other_quantity for text in texts - set(units))
 
 

@@ -100,7 +100,10 @@ class Roles:
     def _leave_out_other_numbers(self) -> None:
         for label in self.open:
             others = [x for x in self.open + self._flowing("import") if x != label]
-            if label.direction or label.register or not others:
+            is_numbered = label.remainder.isdigit() and any(
+                x.remainder == label.remainder for x in self._flowing("export")
+            )
+            if label.direction or label.register or is_numbered or not others:
                 continue
             imports = [x for x in others if x.direction != "export" and not x.is_generation]
             if self.seen.is_idle(label.name) and any(not self.seen.is_idle(x.name) for x in imports):
@@ -120,6 +123,14 @@ class Roles:
         beside_unit = any(other.unit for other in named)
         if seen.is_temperature(name) and (beside_unit or seen.is_negative_at_night(name)):
             return "it moves like a temperature"
+        is_finer = all(not seen.is_in_tenths(x.name) and (seen.filled(x.name) >= 0).all() for x in others)
+        if (
+            is_finer
+            and seen.is_in_tenths(name)
+            and seen.is_negative_at_night(name)
+            and seen.filled(name).max() > 0
+        ):
+            return "it is in tenths and below zero at night, like a temperature"
         if not named or seen.follows_sun(name):
             return None
         if any(other.unit and seen.is_multiple(name, other.name) for other in named):

@@ -35,7 +35,7 @@ def find_head(rows: list[Row], attempt: Attempt[Any]) -> Head | None:
     check_width(max((len(cells) for _, cells in rows), default=0), attempt)
     named = {words(name) for name in attempt.source.columns.values()} - {""}
     widths = [sum(bool(cell.strip()) for cell in cells) for _, cells in rows]
-    scores = {}
+    scores: dict[int, tuple[int, int, int]] = {}
     is_data = [_is_data(cells) for _, cells in rows[: _HEADER_WITHIN + 3]]
     for at, (_, cells) in enumerate(rows[:_HEADER_WITHIN]):
         if scores and at >= 3 and all(is_data[at - 3 : at]):

@@ -127,13 +127,15 @@ class RecordReader:
         """Refuse rows that an unread column tells apart. `clashes` counts each stamp's other values."""
         layout, has_ids = self.layout, not self.layout.only_meter
         role = "meter_id" if not has_ids else "channel" if self.stamps.timed or layout.slots else "time"
-        if self.attempt.source.columns.get(role) == "" or clashes.sum() < (3 if layout.unread else 10):
+        if self.attempt.source.columns.get(role) == "" or clashes.sum() < (1 if layout.unread else 10):
             return
         if np.mean(clashes >= (1 if layout.unread or not has_ids else 2)) <= (0.3, 0.5)[has_ids]:
             return
         first, second = lines(int(clashes.argmax()))[:2].tolist()
         cells = self._cells_on(first, second)
         differing = [name for name, (one, other) in cells.items() if one != other and name in layout.unread]
+        if not differing and clashes.sum() < 3:
+            return
         meanings = {"meter_id": "names the meter"} if not has_ids else {}
         meanings |= (
             {"channel": "names a channel"}
@@ -186,10 +188,13 @@ class RecordReader:
 
     def _bare_totals(self, block: Block, unstamped: np.ndarray) -> np.ndarray:
         """Rows of nothing but numbers. `finish` checks that they are totals."""
-        bare = np.zeros(len(block), bool)
+        bare, labels = np.zeros(len(block), bool), self.layout.helpers.values()
         for row in np.flatnonzero(unstamped)[:1000].tolist() if not self.layout.slots else ():
             cells = [block.cell(row, column).strip() for column in range(len(block.columns))]
-            bare[row] = any(cells) and not cells[self.layout.when.date] and all(map(is_number, cells))
+            if any(cells) and not cells[self.layout.when.date]:
+                numbers = [cell for column, cell in enumerate(cells) if column not in labels]
+                is_labelled = any(known.TOTAL.match(words(cell)) for cell in cells)
+                bare[row] = not is_labelled and any(numbers) and all(map(is_number, numbers))
         if bare.any():
             totals = self._numbers.read(block.keep(bare), [value.column for value in self.layout.values])
             self._unstamped += zip(
