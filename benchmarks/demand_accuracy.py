@@ -1,4 +1,4 @@
-"""The daily total of `london-daily`, one day ahead: our champion beside statsforecast's AutoETS.
+"""The daily total of `london-daily`, one day ahead: our champion beside statsforecast, like with like.
 
 statsforecast is installed into an environment of its own, under build/, on the first run.
 """
@@ -10,35 +10,59 @@ import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from benchmarks.common import environment_with
 from dr_assets.demand.daily import Days
 from dr_assets.demand.forecasters.adaptive import Adaptive
+from dr_assets.demand.temperature import degrees
 from dr_assets.evaluation.metrics import coverage_pct, mape_pct
 from dr_assets.meters.weather import daily_temperatures
 from harness.real_data import copy_project
 from harness.runs import Run
 
-AUTO_ETS = """
+RIVALS = """
 import json, sys
 import numpy as np
-from statsforecast.models import AutoETS
+from statsforecast.models import AutoARIMA, AutoETS
 
-kwh, days = json.load(sys.stdin)
-each = [AutoETS(season_length=7).forecast(np.array(kwh[:-n]), h=1, level=[90]) for n in range(days, 0, -1)]
-print(json.dumps([[float(day[key][0]) for key in ("mean", "lo-90", "hi-90")] for day in each]))
+kwh, causes, days = json.load(sys.stdin)
+kwh, causes, rows = np.array(kwh), np.array(causes), {"ets": [], "ets_weather": [], "arima_weather": []}
+ets, arima = AutoETS(season_length=7), AutoARIMA(season_length=7).fit(kwh[:-days], causes[:-days])
+for end in range(len(kwh) - days, len(kwh)):
+    explained = causes @ np.linalg.lstsq(np.diff(causes[:end], axis=0), np.diff(kwh[:end]), rcond=None)[0]
+    explained -= explained[:end].mean()
+    for name, day, added in (
+        ("ets", ets.forecast(kwh[:end], h=1, level=[90]), 0),
+        ("ets_weather", ets.forecast((kwh - explained)[:end], h=1, level=[90]), explained[end]),
+        ("arima_weather", arima.forward(kwh[:end], 1, causes[:end], causes[end : end + 1], level=[90]), 0),
+    ):
+        rows[name].append([float(np.asarray(day[key])[0] + added) for key in ("mean", "lo-90", "hi-90")])
+print(json.dumps(rows))
 """
+NAMES = {
+    "ets": "AutoETS, no weather",
+    "ets_weather": "AutoETS, with weather",
+    "arima_weather": "AutoARIMA, with weather",
+}
 
 
-def auto_ets(kwh, days):
-    """Forecasts and 90% intervals for the last days, with the model chosen and fitted afresh for each."""
-    python = environment_with("statsforecast", "statsforecast")
-    given = json.dumps([list(kwh), days])
-    done = subprocess.run(
-        [python, "-c", AUTO_ETS], input=given, text=True, stdout=subprocess.PIPE, check=True
+def statsforecast(kwh, days, tested):
+    """Forecasts and 90% intervals for the last days. AutoETS is chosen and fitted afresh for each.
+
+    It takes no regressors, so with weather it smooths what a regression on the same inputs as ours leaves.
+    """
+    causes = np.column_stack([degrees(days.mean_c)[0], days.mean_c, days.rise_c, days.fall_c, days.holiday])
+    python, given = (
+        environment_with("statsforecast", "statsforecast"),
+        json.dumps([list(kwh), causes.tolist(), tested]),
     )
-    return pd.DataFrame(json.loads(done.stdout), columns=["forecast_kwh", "q05_kwh", "q95_kwh"])
+    done = subprocess.run([python, "-c", RIVALS], input=given, text=True, stdout=subprocess.PIPE, check=True)
+    columns = ["forecast_kwh", "q05_kwh", "q95_kwh"]
+    return {
+        NAMES[name]: pd.DataFrame(rows, columns=columns) for name, rows in json.loads(done.stdout).items()
+    }
 
 
 def with_less_weather(run, total):
@@ -71,14 +95,17 @@ def main():
         total = run.table("demand_totals").query("segment == 'total'").dropna(subset="kwh")
         rows = run.table("demand_forecasts").query("segment == 'total'").dropna(subset="actual_kwh")
         poorer = list(with_less_weather(run, total))
+        days = Days.between(*total["date"].iloc[[0, -1]], run.project.calendar, run.table("weather"))
+        scores = run.table("metrics").query("system == 'demand'")
+        effects = run.table("segmenting_effects").query("scope == 'total'")
     champion = rows[rows["is_champion"]].tail(options.days)
     actual = champion["actual_kwh"]
     rivals = {
-        "AutoETS": auto_ets(total["kwh"], len(actual)),
+        **statsforecast(total["kwh"], days, len(actual)),
         "naive": rows[rows["method"] == "naive"].tail(len(actual)),
         f"champion ({champion['method'].iloc[0]})": champion,
     }
-    reference = mape_pct(actual, rivals["AutoETS"]["forecast_kwh"])
+    reference = mape_pct(actual, rivals[NAMES["ets"]]["forecast_kwh"])
     print(f"{total['households'].iloc[0]:,} homes, {len(actual)} days")
     print(f"{'':36}{'MAPE %':>8}{'/ AutoETS':>11}{'covered %':>11}")
     for name, each in rivals.items():
@@ -90,6 +117,14 @@ def main():
     for name, forecast in poorer:
         error = mape_pct(actual, forecast[-len(actual) :])
         print(f"{'adaptive, ' + name:36}{error:8.2f}{error / reference:11.2f}")
+    errors = effects.pivot(
+        index=["method", "whole_error_pct"], columns="segmentation", values=["segmented_error_pct", "verdict"]
+    )
+    print(f"\nMAPE of the total, whole and by segments\n{errors.to_string(float_format='{:.2f}'.format)}")
+    votes = scores.query("scope == 'test' and metric == 'mape_pct' and method.str.contains('vote')")
+    print(f"\nMAPE of the votes\n{votes.set_index('method')['value'].round(2).to_string()}")
+    homes = scores.query("scope.str.startswith('household') and metric == 'wape_pct'")
+    print(f"\nWAPE of households\n{homes.pivot(index='method', columns='scope', values='value').round(1)}")
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """Forecast each series with each forecaster, add up, pick winners on the validation days, and serve them."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -78,17 +79,28 @@ class DemandModel:
     def fit(self, history: pd.DataFrame, seed: int, study: bool = False) -> "DemandModel":
         days, kwh = self._unpack(history)
         bridged = {name: _bridged(values, days)[0] for name, values in kwh.items()}
-        for day in self.split.refit_days(28 if study else None):
-            end = days.position(day)
-            self.fitted[day] = {
-                name: {
-                    method: forecaster.fit(values[:end], days[:end])
-                    for method, forecaster in forecasters(seed, study).items()
-                }
-                for name, values in bridged.items()
-            }
+        refit_days = self.split.refit_days(28 if study else None)
+
+        def refit(day: np.datetime64, name: str, methods: Iterable[str]) -> dict[str, Forecaster]:
+            end, fresh = days.position(day), forecasters(seed, study)
+            return {method: fresh[method].fit(bridged[name][:end], days[:end]) for method in methods}
+
+        for day in refit_days:
+            if day <= self.split.last:
+                self.fitted[day] = {name: refit(day, name, forecasters(seed)) for name in self.series}
         self._choose(days, kwh)
+        if (day := refit_days[-1]) > self.split.last:
+            # For the days to come, only what is served is worth another fit.
+            latest = self.fitted[max(self.fitted)]
+            self.fitted[day] = {name: latest[name] | refit(day, name, self._served(name)) for name in latest}
         return self
+
+    def _served(self, series: str) -> set[str]:
+        """The forecasters of a series that its own served rows, or the champion's, rest on."""
+        method = self.champion.partition("+")[0]
+        parts = {"winners": [self.winners[series]], "paper_winners": [self.paper_winners[series]]}
+        voters = VOTES.get(method.partition("_")[2], ()) if series == TOTAL else ()
+        return {self.winners[series], *parts.get(method, voters if "vote" in method else [method])}
 
     def forecasts(self, history: pd.DataFrame) -> tuple[Days, dict[str, np.ndarray], Forecasts]:
         """The days, what happened in each series, and every method's forecast of it."""

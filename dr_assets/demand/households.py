@@ -1,6 +1,6 @@
 """Each household's daily forecast: the portrait paper's networks, or a rival that does better."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Protocol, Self
 
@@ -67,16 +67,25 @@ METHODS: dict[str, Callable[[], Method]] = {
     "smoothing": HouseholdSmoothing,
     "naive": Yesterday,
 }
+CANDIDATES = (PAPER, "gru", "smoothing", "naive")
+"""Those that may be served. The other two are there to show what the portraits add."""
 
 
 def every_forecast(
-    kwh: np.ndarray, households: pd.DataFrame, days: Days, start: int, seed: int
+    kwh: np.ndarray,
+    households: pd.DataFrame,
+    days: Days,
+    start: int,
+    seed: int,
+    names: Iterable[str] = METHODS,
 ) -> dict[str, np.ndarray]:
     """By method, then by household and day: fitted on the days before `start` and applied from it."""
     scaled, span = Scaled.of(kwh, households), slice(start, len(days))
     return {
-        name: method().fit(scaled, households, days[:start], seed).forecast(scaled, households, days, span)
-        for name, method in METHODS.items()
+        name: METHODS[name]()
+        .fit(scaled, households, days[:start], seed)
+        .forecast(scaled, households, days, span)
+        for name in names
     }
 
 

@@ -25,7 +25,10 @@ class Design:
 def design(cases: pd.DataFrame, method: str) -> Design:
     size = size_kw(cases)
     reach, spread = (reach_kw(cases) / size).clip(upper=1.5), cases["spread_kw"] / size
-    inputs = cases[[*INTERRUPTIBLE, "headroom_kw"]].div(size, axis=0).clip(upper=1.5)
+    loads = cases[[*INTERRUPTIBLE, "headroom_kw"]]
+    inputs = pd.DataFrame(
+        np.minimum(loads.to_numpy() / size.to_numpy()[:, None], 1.5), loads.index, loads.columns
+    )
     inputs = inputs.assign(scale_factor=cases["scale_factor"].clip(0, 2), reach=reach, spread=spread)
     prior, at_stake = 0.3 * reach, 0.5 * reach
     doubts = [at_stake**2]

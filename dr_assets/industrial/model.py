@@ -114,6 +114,8 @@ class PotentialModel:
         cases = _completed(cases)
         frames, left = [], cases[cases["days"] > 0]
         for method in _PREFERRED:
+            if left.empty:
+                break
             # A reply says more than any forecast that is made without it.
             suited = left[left["reply"] == "unknown"] if method in _WITHOUT_REPLIES else left
             for frame in self._by([method], suited, record):
@@ -154,6 +156,8 @@ class PotentialModel:
         frames = [estimates.step_estimate(cases).assign(method=STEPS)] if STEPS in methods else []
         if BEFORE_REPLIES in methods and record is not None:
             frames += before_replies.forecasts(cases, record)
+        if set(methods) <= {STEPS, BEFORE_REPLIES}:
+            return frames
         newest, deadline = np.full(len(cases), -1), cases["known_at"].array
         for place, vintage in enumerate(self.vintages):
             newest[(deadline >= vintage.since) & (cases["direction"].array == vintage.direction)] = place

@@ -1,6 +1,8 @@
 """What a group's sites will deliver in a window, as a function of what was known at a deadline."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,7 +11,7 @@ from dr_assets.industrial.before_replies import BEFORE_REPLIES, REWARD_MARGIN, R
 from dr_assets.industrial.estimates import STEPS
 from dr_assets.industrial.model import NO_ESTIMATE, PotentialModel
 from dr_assets.industrial.total import Spread, event_sums
-from dr_assets.industrial.willingness import KEY, earlier_rates, known_by, without_replies
+from dr_assets.industrial.willingness import KEY, RATES, earlier_rates, known_by, without_replies
 
 MEMBER_COLUMNS = [
     *("meter_id", "mean_kw", "own_kw", "shared_kw", "cost_per_kwh", "baseline_kw", "max_kw", "declared_kw"),
@@ -91,7 +93,10 @@ def forecast_sites(
     if not request.use_replies:
         coming = without_replies(coming)
     replied = bool((coming["reply"] != "unknown").any())
-    rates = earlier_rates(pd.concat([record, coming], ignore_index=True), first=len(record))
+    # The rates only say what to make of a reply.
+    rates: Mapping[str, Any] = dict.fromkeys(RATES, np.nan)
+    if replied:
+        rates = earlier_rates(pd.concat([record, coming], ignore_index=True), first=len(record))
     rows = coming[["reply", "declared_price"]].join(model.predict(coming.assign(**rates), record))
 
     declined = rows["reply"] == "declined"

@@ -138,10 +138,12 @@ def earlier_rates(cases: pd.DataFrame, first: int = 0) -> dict[str, np.ndarray]:
 
 def _earlier_sums(cases: pd.DataFrame, owner: np.ndarray, values: np.ndarray) -> list[np.ndarray]:
     """For each row, the sums and counts of its owner's values in the rows that had ended by then."""
-    ends, cutoffs = (pd.DatetimeIndex(cases[name]).as_unit("us").asi8 for name in ("end", "known_at"))
+    times = np.concatenate([pd.DatetimeIndex(cases[name]).as_unit("us").asi8 for name in ("end", "known_at")])
+    # Owner and time as one number, so that a single search finds each owner's latest row.
+    ends, cutoffs = np.split(np.tile(owner, 2) * len(times) + np.unique(times, return_inverse=True)[1], 2)
     order = np.argsort(ends, kind="stable")
     terms = pd.DataFrame(np.hstack([np.nan_to_num(values), np.isfinite(values)])[order])
-    record = terms.groupby(owner[order]).cumsum().assign(owner=owner[order], time=ends[order])
-    asked = pd.DataFrame({"owner": owner, "time": cutoffs}).sort_values("time", kind="stable")
-    found = pd.merge_asof(asked, record, on="time", by="owner").set_index(asked.index).sort_index()
-    return np.hsplit(found[terms.columns].fillna(0).to_numpy(), 2)
+    running = terms.groupby(owner[order]).cumsum().to_numpy()
+    latest = np.searchsorted(ends[order], cutoffs, side="right") - 1
+    own = (latest >= 0) & (owner[order][latest] == owner)
+    return np.hsplit(running[latest] * own[:, None], 2)

@@ -109,7 +109,7 @@ def test_the_gru_has_torchs_loss_and_gradient():
     output = head(torch.cat([cell(rows[:, :7].T[:, :, None])[1][0], rows[:, 7:]], dim=1))[:, 0]
     theirs = ((output - torch.tensor(TARGET)) ** 2).mean()
     theirs.backward()
-    loss, gradient = gru.loss_and_gradient(weights, INPUTS, TARGET)
+    loss, gradient = gru.loss_and_gradient(weights, INPUTS.T, TARGET)
     assert loss == pytest.approx(theirs.item())
     for ours, parameter in zip(gradient, parameters, strict=True):
         np.testing.assert_allclose(ours, parameter.grad, atol=1e-12)

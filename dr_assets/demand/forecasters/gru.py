@@ -21,40 +21,44 @@ def initial_weights(units: int, other_inputs: int, seed: int) -> Weights:
 
 
 def forward(
-    weights: Weights, rows: np.ndarray
+    weights: Weights, columns: np.ndarray
 ) -> tuple[np.ndarray, list[tuple[np.ndarray, ...]], np.ndarray]:
-    """The output for rows of seven lags and other inputs, each day's activations, and what is read out."""
+    """The output, each day's activations, and what is read out.
+
+    The last two axes of `columns` are the inputs, seven lags first, and the cases.
+    """
     from_input, from_state, input_bias, state_bias, head, bias = weights
     n = from_state.shape[1]
-    state, trace = np.zeros((len(rows), n), rows.dtype), []
+    state, trace = np.zeros((*columns.shape[:-2], n, columns.shape[-1]), columns.dtype), []
     for day in range(LAGS):
-        new, old = rows[:, [day]] * from_input[:, 0] + input_bias, state @ from_state.T + state_bias
-        gates = sigmoid(new[:, : 2 * n] + old[:, : 2 * n])
-        candidate = np.tanh(new[:, 2 * n :] + gates[:, :n] * old[:, 2 * n :])
-        trace.append((state, gates[:, :n], gates[:, n:], candidate, old[:, 2 * n :]))
-        state = candidate + gates[:, n:] * (state - candidate)
-    read = np.hstack([state, rows[:, LAGS:]])
-    return read @ head[0] + bias[0], trace, read
+        new = from_input * columns[..., day : day + 1, :] + input_bias[:, None]
+        old = from_state @ state + state_bias[:, None]
+        gates = sigmoid(new[..., : 2 * n, :] + old[..., : 2 * n, :])
+        reset, update, recalled = gates[..., :n, :], gates[..., n:, :], old[..., 2 * n :, :]
+        candidate = np.tanh(new[..., 2 * n :, :] + reset * recalled)
+        trace.append((state, reset, update, candidate, recalled))
+        state = candidate + update * (state - candidate)
+    read = np.concatenate([state, columns[..., LAGS:, :]], axis=-2)
+    return head[0] @ read + bias[0], trace, read
 
 
-def loss_and_gradient(weights: Weights, rows: np.ndarray, target: np.ndarray) -> tuple[float, Weights]:
+def loss_and_gradient(weights: Weights, columns: np.ndarray, target: np.ndarray) -> tuple[float, Weights]:
     """The mean squared error, and its gradient by back-propagation through the days."""
-    output, trace, read = forward(weights, rows)
+    output, trace, read = forward(weights, columns)
     by_output, from_state = 2 * (output - target) / len(target), weights[1]
-    gradient = [np.zeros_like(each) for each in weights]
-    gradient[4][0], gradient[5][0] = by_output @ read, by_output.sum()
-    by_state = by_output[:, None] * weights[4][0, : from_state.shape[1]]
+    gradient, ones = [np.zeros_like(each) for each in weights], np.ones_like(target)
+    gradient[4][0], gradient[5][0] = read @ by_output, by_output.sum()
+    by_state = weights[4][0, : from_state.shape[1], None] * by_output
     for day in reversed(range(LAGS)):
         state, reset, update, candidate, recalled = trace[day]
-        by_candidate = by_state * (1 - update) * (1 - candidate**2)
-        by_gates = [
-            by_candidate * recalled * reset * (1 - reset),
-            by_state * (state - candidate) * update * (1 - update),
-        ]
-        by_new, by_old = np.hstack([*by_gates, by_candidate]), np.hstack([*by_gates, by_candidate * reset])
-        gradient[0][:, 0] += rows[:, day] @ by_new
-        gradient[1] += by_old.T @ state
-        gradient[2] += by_new.sum(axis=0)
-        gradient[3] += by_old.sum(axis=0)
-        by_state = by_state * update + by_old @ from_state
+        replaced = by_state * (1 - update)
+        by_candidate = replaced * (1 - candidate**2)
+        by_recalled = by_candidate * reset
+        by_gates = [by_recalled * recalled * (1 - reset), replaced * update * (state - candidate)]
+        by_new, by_old = (np.concatenate([*by_gates, last]) for last in (by_candidate, by_recalled))
+        gradient[0][:, 0] += by_new @ columns[day]
+        gradient[1] += by_old @ state.T
+        gradient[2] += by_new @ ones
+        gradient[3] += by_old @ ones
+        by_state = by_state * update + from_state.T @ by_old
     return float(np.mean((output - target) ** 2)), gradient

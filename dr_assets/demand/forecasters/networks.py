@@ -58,7 +58,7 @@ class Gru:
 
     def fit(self, inputs: np.ndarray, target: np.ndarray) -> Self:
         self.centre, self.level, self.scale = inputs.mean(axis=0), target.mean(), target.std() or 1.0
-        rows = self._standardised(inputs).astype(np.float32)
+        columns = self._standardised(inputs).astype(np.float32)
         wanted = ((target - self.level) / self.scale).astype(np.float32)
         weights = [
             each.astype(np.float32)
@@ -66,7 +66,7 @@ class Gru:
         ]
         means, squares, self.curve = [0 * each for each in weights], [0 * each for each in weights], []
         for epoch in range(1, self.epochs + 1):
-            loss, gradient = gru.loss_and_gradient(weights, rows, wanted)
+            loss, gradient = gru.loss_and_gradient(weights, columns, wanted)
             self.curve.append(loss)
             if loss <= min(self.curve):
                 self.weights = [each.astype(float) for each in weights]
@@ -78,8 +78,9 @@ class Gru:
         return self
 
     def _standardised(self, inputs: np.ndarray) -> np.ndarray:
-        spread = np.where(np.arange(inputs.shape[1]) < LAGS, self.scale, 0.5)
-        return (inputs - self.centre) / spread
+        spread = np.where(np.arange(inputs.shape[-1]) < LAGS, self.scale, 0.5)
+        return np.ascontiguousarray(((inputs - self.centre) / spread).mT)
 
     def predict(self, inputs: np.ndarray) -> np.ndarray:
+        """Of rows of inputs, or of several equally long stacks of them, which do not affect each other."""
         return self.level + self.scale * gru.forward(self.weights, self._standardised(inputs))[0]

@@ -12,7 +12,7 @@ from dr_assets.demand.backtest import DemandModel, Split, first_test_day, histor
 from dr_assets.demand.behaviour import SHAPE_COLUMNS
 from dr_assets.demand.cleaning import left_out_sentence, reporting_days
 from dr_assets.demand.daily import Days, Usage
-from dr_assets.demand.households import HouseholdModel, every_forecast
+from dr_assets.demand.households import CANDIDATES, HouseholdModel, every_forecast
 from dr_assets.demand.scores import Scorecard, best_household_method, household_scores
 from dr_assets.demand.segmentation import Segmentation
 from dr_assets.demand.temperature import RESPONSE_COLUMNS
@@ -144,8 +144,8 @@ def _segment(ctx: Context, meters: pd.DataFrame, sample: Usage, days: Days) -> p
     blocks, portraits = segmentation.blocks, segmentation.portraits
     chosen = blocks.validity[blocks.validity["chosen"]].drop(columns=["clusters", "chosen"]).mean().to_dict()
     scores = {"score_by_clusters": [np.nan] * 3 + blocks.validity["score"].tolist()}
-    ctx.log(Fit("block_segments", blocks, {"clusters": len(blocks.centres)}, chosen, scores))
-    ctx.log(Fit("portraits", portraits, {"types_split": len(portraits.centres)}))
+    ctx.log(Fit("block_segments", None, {"clusters": len(blocks.centres)}, chosen, scores))
+    ctx.log(Fit("portraits", None, {"types_split": len(portraits.centres)}))
     if len(blocks.validity):
         ctx.chart("demand_validity", lambda: draw("validity", validity))
     if households["reason"].notna().any():
@@ -158,7 +158,7 @@ def _fit_households(ctx: Context, sample: Usage, households: pd.DataFrame, days:
     sample, rows = sample.select(rows["included"].to_numpy()), rows[rows["included"]]
     validation, test, seed = days.position(split.validation), days.position(split.test), ctx.settings.seed
     with threadpool_limits(1):
-        tried = every_forecast(sample.kwh[:, :test], rows, days[:test], validation, seed)
+        tried = every_forecast(sample.kwh[:, :test], rows, days[:test], validation, seed, CANDIDATES)
         best, errors = best_household_method(sample.kwh[:, validation:test], tried)
         model = HouseholdModel.fit(sample, rows, days, [split.test, split.last + 1], seed, best)
         forecasts = every_forecast(sample.kwh, rows, days, test, seed)

@@ -70,7 +70,7 @@ def test_one_champion_a_day_forecasts_a_like_for_like_total_up_to_tomorrow(town)
 
 def test_households_get_the_method_that_did_best_on_the_validation_days(town):
     errors = town.table("metrics").query("scope == 'household_validation'").set_index("method")["value"]
-    assert len(errors) == 6 and set(town.table("household_forecasts")["method"]) == {errors.idxmin()}
+    assert len(errors) == 4 and set(town.table("household_forecasts")["method"]) == {errors.idxmin()}
 
 
 def test_every_table_is_filled_and_reported(town):
