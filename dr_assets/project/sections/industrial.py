@@ -15,6 +15,6 @@ class Industrial(Section):
     min_step_minutes: int = Field(60, ge=15, le=720)
     """How long the typical day must rest at a level for that to be a step."""
     min_labels: int = Field(60, ge=20)
-    """Settled site-events that the Gaussian process needs. With fewer, the estimate comes from the steps."""
+    """Settled site-events that the Gaussian process needs. With fewer, a reply gets the steps' guess."""
     exact_limit: int = Field(1000, ge=200, le=5000)
     """With more settled site-events than this, the Gaussian process is sparse."""

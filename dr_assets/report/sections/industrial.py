@@ -61,7 +61,7 @@ def _latest_event(source: Source) -> list[Block]:
 def _record(source: Source) -> list[Block]:
     rows = source.read("metrics", where=[("system", "==", "industrial"), ("scope", "==", "events")])
     scores = rows.pivot(index="method", columns="metric", values="value")
-    fitted = [method for method in ("gp", "gp_undeclared") if method in scores.index]
+    fitted = [method for method in ("gp", "before_replies") if method in scores.index]
     if not fitted:
         return []
     best = scores.loc[fitted[0]]
