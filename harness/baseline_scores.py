@@ -22,3 +22,36 @@ def placebo_table(folder):
         FROM {with_champion("event_settlements")} JOIN homes USING (method) GROUP BY method ORDER BY 2
         """,
     )
+
+
+def pretend_event_scores(folder):
+    """The champion over the events whose ids start with P, in percent: absolute error and bias over the
+    summed load, and the share of intervals that hold zero."""
+    return query(
+        folder,
+        """SELECT 100 * sum(abs(reduction_kwh)) / sum(abs(actual_kwh)) AS error_pct,
+            100 * sum(reduction_kwh) / sum(abs(actual_kwh)) AS bias_pct,
+            100 * avg((0 BETWEEN q05_kwh AND q95_kwh)::INT) AS covered_pct
+        FROM event_settlements WHERE is_champion AND event_id ILIKE 'P%'""",
+    ).iloc[0]
+
+
+def pretend_event_forecasts(folder):
+    """The rows of `load_forecasts` inside those events."""
+    return query(
+        folder,
+        """SELECT event_id, load_forecasts.* FROM load_forecasts JOIN events USING (tariff_group)
+        WHERE ts >= start AND ts < "end" AND event_id ILIKE 'P%' AND actual_kw IS NOT NULL ORDER BY ts""",
+    )
+
+
+def forecast_scores(rows, column="q50_kw"):
+    """The same three for a forecast of those rows, by event, and the error interval by interval."""
+    error, size = rows[column] - rows["actual_kw"], rows["actual_kw"].abs().sum() / 100
+    covered = rows["actual_kw"].between(rows["q05_kw"], rows["q95_kw"])
+    return {
+        "error_pct": error.groupby(rows["event_id"]).sum(skipna=False).abs().sum(skipna=False) / size,
+        "bias_pct": error.sum(skipna=False) / size,
+        "interval_error_pct": error.abs().sum(skipna=False) / size,
+        "covered_pct": 100 * covered.mean() if column == "q50_kw" else float("nan"),
+    }

@@ -15,6 +15,7 @@ _LEAST_SHARE = 0.3
 _CONTROL_SHARE, _CONTROL_PRIOR_DAYS = 0.9, 10
 _LEAST_DAYS = 3
 _LIKE_C, _HALF_LIFE_DAYS, _OTHER_DAY_TYPE = 4.0, 60, 0.5
+_HOT_C, _WIDER_PER_DEGREE = 25, 0.08
 WITNESSES = 10
 """Load that moves ahead of events is looked for in an event and those before it, this many in all."""
 
@@ -118,10 +119,16 @@ def likeness(distance_c: np.ndarray, business: np.ndarray) -> np.ndarray:
     return np.asarray(by_weather * by_age * np.where(business == business[-1], 1, _OTHER_DAY_TYPE))
 
 
+def widening(felt_c: float) -> float:
+    """Heating follows the thermometer, but cooling also follows humidity and choice, which no file gives."""
+    return float(1 + _WIDER_PER_DEGREE * np.fmax(felt_c - _HOT_C, 0))
+
+
 def margin(misses: np.ndarray, weights: np.ndarray | float = 1.0) -> float:
     """The size that a new miss stays under nine times in ten, by Student's t; NaN with under three.
 
-    Misses are taken about zero, so a biased method gets a wider interval.
+    Misses are taken about zero, so a biased method gets a wider interval. The scale is from their mean size,
+    which one freak day moves less than it does their square.
     """
     from scipy.special import stdtrit
 
@@ -130,4 +137,4 @@ def margin(misses: np.ndarray, weights: np.ndarray | float = 1.0) -> float:
         return np.nan
     weights = np.broadcast_to(weights, misses.shape)[known]
     count = weights.sum() ** 2 / (weights**2).sum()
-    return float(stdtrit(count, 0.95) * np.sqrt(np.average(misses[known] ** 2, weights=weights)))
+    return float(stdtrit(count, 0.95) * np.sqrt(np.pi / 2) * np.average(np.abs(misses[known]), weights=weights))

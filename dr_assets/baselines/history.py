@@ -97,13 +97,13 @@ class History:
     def window(self, start: pd.Timestamp, end: pd.Timestamp) -> Window:
         """The whole intervals inside a span."""
         day = self.day_of(start)
-        return Window(day, self._cells[self.panel.columns(start, end)] - day * self.per_day)
+        return Window(day, self.cells[self.panel.columns(start, end)] - day * self.per_day)
 
     def day_of(self, instant: pd.Timestamp) -> int:
         return int((self.calendar.date(instant) - self.dates[0]).astype(int))
 
     @cached_property
-    def _cells(self) -> np.ndarray:
+    def cells(self) -> np.ndarray:
         """The slot of each of the panel's intervals."""
         times = self.panel.times
         days = (self.calendar.dates(times) - self.dates[0]).astype(int)

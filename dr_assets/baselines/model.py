@@ -123,8 +123,11 @@ def candidate_days(history: History, window: Window, known: Knowledge) -> np.nda
     return np.r_[older, recent, window.day]
 
 
-def fit_window(history: History, window: Window, known: Knowledge) -> Fit:
-    """Estimate every meter's load in a window, which may lie past the end of the history."""
+def fit_window(history: History, window: Window, known: Knowledge, by_slot: bool = False) -> Fit:
+    """Estimate every meter's load in a window, which may lie past the end of the history.
+
+    With `by_slot`, no earlier load is carried over, and the stretches of `surprises` are the window's slots.
+    """
     days, hours = candidate_days(history, window, known), history.hours_of(window.slots)
     curves = history.take(history.kw, days[:-1], window.slots)
     habitual = history.habitual(known.clear_hours)
@@ -132,7 +135,9 @@ def fit_window(history: History, window: Window, known: Knowledge) -> Fit:
     loads = np.where(usable & ~np.isin(days[:-1], known.skipped_days), curves.mean(axis=2), np.nan)
     meters, count = loads.shape
     observed = np.column_stack([loads, np.full(meters, np.nan)])[:, :, None]
-    if known.carry_over:
+    if by_slot:
+        observed = np.dstack([observed, np.pad(curves, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan)])
+    elif known.carry_over:
         observed = np.dstack([observed, _earlier_load(history, days, known)])
     business = history.calendar.is_business(history.dates[0] + days)
     weights, surprises = np.zeros(loads.shape), np.full(observed.shape, np.nan)
@@ -157,7 +162,7 @@ def fit_window(history: History, window: Window, known: Knowledge) -> Fit:
                     weights[np.ix_(own, used)], surprises[cells], spread[cells], weather_kw[own] = solved
                     felt = filled.felt_c[every, 0]
                     beyond_c[own] = max(felt[-1] - felt[:-1].max(), felt[:-1].min() - felt[-1], 0)
-    carried = carry_over(surprises, spread, known.carry_over)
+    carried = carry_over(surprises, spread, () if by_slot else known.carry_over)
     kw = (weights[:, None, :] @ np.where(np.isfinite(loads)[:, :, None], curves, 0))[:, 0] + carried[:, -1:]
     kw[np.isnan(spread[:, -1])] = np.nan
     return Fit(days, kw, loads, weights, surprises, spread, carried, np.maximum(weather_kw, 0), beyond_c)

@@ -14,7 +14,6 @@ from dr_assets.baselines.scoreboard import Trials
 
 # Trials this far from the event's weather say little of it, if weather drives this much of the load.
 _UNLIKE_C, _WEATHER_SHARE = 3.0, 0.1
-_WIDER_PER_DEGREE = 0.03
 _ONE_SIDED = 1.282 / 1.645
 
 
@@ -55,14 +54,15 @@ class Verdict:
         cls, clock: History, question: Question, finding: Finding, tried: Trials, shunned: list[str]
     ) -> "Verdict":
         """`tried` is from `try_methods`. A `shunned` method is never the best."""
-        distance, day = scoreboard.distance_c(clock, question.span), clock.day_of(question.span.start)
+        weather, day = scoreboard.weather_until(clock, question.span), clock.day_of(question.span.start)
+        distance = weather.distance_c()
         trials = tried.before(day).with_group_misses(finding.record.misses)
         able = {method: count for method, count in tried.meters_on(day).items() if method not in shunned}
         far = [distance[each] > _UNLIKE_C for each in {each for each, _ in trials.sums}]
         unlike = finding.weather_share > _WEATHER_SHARE and sum(far) > len(far) / 2
         best = (Trials() if unlike else trials).champion(able)
         margin = finding.record.margin_kw(group.likeness(distance, clock.business[: day + 1]))
-        margins = trials.margins_kw() | {"learned": margin * (1 + _WIDER_PER_DEGREE * finding.beyond_c)}
+        margins = trials.margins_kw() | {"learned": margin * group.widening(weather.felt_c[-1, 0])}
         return cls(question, finding, trials, best, margins, bool(unlike))
 
     def rows(

@@ -41,6 +41,27 @@ def as_known(weather: pd.DataFrame, deadline: pd.Timestamp | None = None) -> pd.
     return pd.concat(records).sort_values("time").drop(columns="issued")
 
 
+def forecast_error_c(weather: pd.DataFrame, start: pd.Timestamp, deadline: pd.Timestamp) -> float | None:
+    """The root mean square error, until a deadline, of forecasts that looked as far ahead as a day's does.
+
+    None if the day from `start` had no forecast by then; NaN if too few earlier ones can be checked.
+    """
+    if not has_forecasts(weather):
+        return None
+    made, end = weather[weather["issued"] <= deadline], start + pd.Timedelta(days=1)
+    own = made.loc[made["time"].between(start, end, "left"), "issued"]
+    if own.empty:
+        return None
+    ahead = (made["time"] - made["issued"]).between(start - own.max(), end - own.max())
+    observed = weather[weather["issued"].isna() & (weather["time"] < deadline)]
+    errors = [
+        rows["temperature_c"].to_numpy() - temperature_at(at_station(observed, station), rows["time"])
+        for station, rows in _by_station(made[ahead & (made["time"] < deadline)]).items()
+    ]
+    checked = pd.Series(np.concatenate(errors)).dropna()
+    return float(np.sqrt((checked**2).mean())) if len(checked) >= 24 else np.nan
+
+
 def at_station(weather: pd.DataFrame, station: str | None) -> pd.DataFrame:
     """A station's rows. For an unknown one, the rows that name no station, or else those of every station."""
     if "station" in weather:

@@ -87,6 +87,25 @@ BASELINE_SCOREBOARD = Table(
         SEASON,
     ),
 )
+LOAD_FORECASTS = Table(
+    "load_forecasts",
+    "Each group's net load were no event called, forecast a day ahead: for tomorrow, its events' days and "
+    "the last 60 days.",
+    ("tariff_group", "ts"),
+    (
+        TARIFF_GROUP,
+        instant("ts", "The start of the interval."),
+        instant("issued", "The deadline: no later weather forecast was used."),
+        number("q05_kw", "Low end of the 90% interval."),
+        number("q50_kw", "The forecast."),
+        number("q95_kw", "High end of the 90% interval."),
+        number(
+            "actual_kw", "The load, events included; null until nine tenths of it is read.", nullable=True
+        ),
+        integer("meters", "Enrolled meters that had a reading in the week before the deadline."),
+        SEASON,
+    ),
+)
 PRICE_EFFECTS = Table(
     "price_effects",
     "How load changed at high and low prices. A fall is negative.",

@@ -1,4 +1,4 @@
-"""Charts of price effects and settlements."""
+"""Charts of price effects, settlements and load forecasts."""
 
 import numpy as np
 import pandas as pd
@@ -33,4 +33,25 @@ def delivered(events: pd.DataFrame) -> Figure:
     axes.axhline(0, color=INK, linewidth=0.8)
     axes.set(ylabel="Reduction, kWh")
     figure.legend(loc="outside upper right", ncols=2)
+    return figure
+
+
+def load_forecast(forecasts: pd.DataFrame, timezone: str) -> Figure:
+    """The last week of one group's rows of `load_forecasts`."""
+    week = (
+        forecasts[forecasts["ts"] > forecasts["ts"].max() - pd.Timedelta(days=7)].set_index("ts").sort_index()
+    )
+    # Days that were not forecast become gaps rather than straight lines.
+    week = week[["q05_kw", "q50_kw", "q95_kw", "actual_kw"]].asfreq(
+        week.index.diff().min() if len(week) > 1 else "h"
+    )
+    times = week.index.tz_convert(timezone).tz_localize(None)
+    figure, axes = new_figure()
+    axes.fill_between(
+        times, week["q05_kw"], week["q95_kw"], color=COLOURS[5], alpha=0.35, linewidth=0, label="90% interval"
+    )
+    axes.plot(times, week["q50_kw"], color=COLOURS[0], linewidth=1.4, label="Forecast without events")
+    axes.plot(times, week["actual_kw"], color=INK, linewidth=0.8, label="Actual")
+    axes.set(ylabel="Net load, kW")
+    figure.legend(loc="outside upper right", ncols=3)
     return figure

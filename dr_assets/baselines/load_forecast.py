@@ -1,0 +1,158 @@
+"""A group's net load a day ahead, with a 90% interval. The model is linear, so it is asked about the sum."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+import pandas as pd
+
+from dr_assets.baselines import day_ahead, group
+from dr_assets.baselines.history import History, weighted_mean
+from dr_assets.baselines.model import Fit
+from dr_assets.meters.panel import Panel
+from dr_assets.meters.signals import Signals
+from dr_assets.meters.weather import as_known, forecast_error_c
+
+_SILENT_DAYS, _LEAST_DAYS, _CLEAR_HOURS = 7, 5, 2
+# A few meters differ too much to stand in for each other; among many, half can speak for the rest.
+_NEARLY_ALL, _HALF, _MANY = 0.9, 0.5, 20
+_USUAL_FORECAST_ERROR_C = 1.5
+# Misses grow somewhat less than the prior expects.
+_SPREAD_POWER = 0.75
+
+
+@dataclass(frozen=True)
+class StationSums:
+    """Sums over a group's meters at one weather station. Those of several shards add up.
+
+    Load is summed as a departure from each meter's first day, beside the meters' sizes on that day, so a
+    meter that joins, leaves or misses a reading puts no step into the series.
+    """
+
+    habit: np.ndarray
+    """By slot, over undisturbed meters: their count, their size, and their departure in kW."""
+    expected: np.ndarray
+    """By day, over the meters that are enrolled and were reporting at its deadline: count, size, first kW."""
+    actual: np.ndarray
+    """By interval of the panel, over those of them that have a reading: count, size, departure."""
+
+    @classmethod
+    def of(cls, history: History, rows: np.ndarray, lead_days: int, last_day: int) -> "StationSums":
+        """`last_day` is the last whole day of readings. The history runs to the end of the last forecast."""
+        kw, days = history.kw[rows], np.arange(len(history.dates))
+        known = np.isfinite(kw)
+        opening = np.minimum(known.argmax(axis=1)[:, None] + np.arange(history.per_day), kw.shape[1] - 1)
+        first_day = np.take_along_axis(kw, opening, axis=1)
+        level, size = (
+            np.nan_to_num(weighted_mean(first_day)),
+            np.nan_to_num(weighted_mean(np.abs(first_day))) + 0.1,
+        )
+        known &= np.arange(kw.shape[1]) > opening[:, -1:]
+        read_days = np.pad(known.reshape(len(kw), len(days), -1).any(axis=2).cumsum(axis=1), ((0, 0), (1, 0)))
+        until = np.clip(np.minimum(days - lead_days, last_day) + 1, 0, None)
+        members = read_days[:, until] > read_days[:, np.maximum(until - _SILENT_DAYS, 0)]
+        members &= history.signals.enrolled(
+            history.panel.meters[rows], history.calendar.instants(history.dates, 720)
+        )
+        each = np.array([np.ones(len(kw)), size, level])
+
+        def sums(values: np.ndarray, counted: np.ndarray) -> np.ndarray:
+            totals = each @ counted
+            totals[2] = values.sum(axis=0, where=counted) - totals[2]
+            return np.asarray(totals)
+
+        readings = history.panel.kw[rows]
+        return cls(
+            sums(kw, known & history.habitual(_CLEAR_HOURS)[rows]),
+            each @ members,
+            sums(readings, np.isfinite(readings) & members[:, history.cells // history.per_day]),
+        )
+
+    def __add__(self, other: "StationSums") -> "StationSums":
+        return StationSums(*(getattr(self, each.name) + getattr(other, each.name) for each in fields(self)))
+
+
+class GroupForecaster:
+    def __init__(
+        self, sums: dict[str, StationSums], grid: Panel, signals: Signals, weather: pd.DataFrame
+    ) -> None:
+        """`grid` is any panel over the span of the sums. `signals` should hold no event or price."""
+        clock = History(grid, signals, weather)
+        habit, self._expected, actual = (
+            np.stack([getattr(each, f.name) for each in sums.values()], 1) for f in fields(StationSums)
+        )
+        expected = self._expected.repeat(clock.per_day, axis=2)
+        enough = (habit[:2] >= np.where(expected[0] >= _MANY, _HALF, _NEARLY_ALL) * expected[:2]).all(axis=0)
+        departure = habit[2] / np.where(enough & (habit[0] > 0), habit[1], np.nan)
+        self._panel = Panel(pd.Index(sums), grid.start, grid.minutes, departure[:, clock.cells])
+        self._history = History(self._panel, signals, weather, sums)
+        count, size, level = expected[:, :, clock.cells]
+        complete = (actual[0] >= _NEARLY_ALL * count) & (actual[1] >= _NEARLY_ALL * size)
+        self._actual_kw = np.where(
+            complete, level + actual[2] * size / np.maximum(actual[1], 1e-9), np.nan
+        ).sum(axis=0)
+
+    def day(self, date: np.datetime64, known_before: np.datetime64, is_past: bool, days: int) -> pd.DataFrame:
+        """Rows of `load_forecasts`; none for hours that have under five days to learn from."""
+        history, day = self._history, int((date - self._history.dates[0]).astype(int))
+        issued = day_ahead.deadline(history.calendar, date, known_before)
+        if not is_past and "issued" in history.weather:
+            issued = max([issued, *history.weather["issued"].dropna().nlargest(1)])
+        count, size, level = self._expected[:, :, day]
+        if not count.any():
+            return pd.DataFrame()
+        fits = day_ahead.fit_blocks(history, date, known_before, issued, days, by_slot=True)
+        kw = self._total(fits, size) + level.sum()
+        margin = np.concatenate([self._margin(fit, size, issued, block) for block, fit in enumerate(fits)])
+        start = history.calendar.instant(date)
+        error_c = forecast_error_c(history.weather, start, issued)
+        if error_c is not None or not is_past:
+            error_c = _USUAL_FORECAST_ERROR_C if error_c is None or np.isnan(error_c) else error_c
+            other = day_ahead.fit_blocks(
+                self._with_wrong_weather(start, issued, error_c), date, known_before, issued, days
+            )
+            margin = np.hypot(margin, 1.645 * np.nan_to_num(self._total(other, size) + level.sum() - kw))
+        columns = np.flatnonzero(history.cells // history.per_day == day)
+        earlier = self._actual_kw[
+            history.cells < (known_before - history.dates[0]).astype(int) * history.per_day
+        ]
+        floor = -np.inf if (earlier < 0).any() else 0
+        quantiles = np.maximum([kw - margin, kw, kw + margin], floor)[
+            :, history.cells[columns] % history.per_day
+        ]
+        rows = pd.DataFrame(dict(zip(("q05_kw", "q50_kw", "q95_kw"), quantiles, strict=True)))
+        rows = rows.assign(
+            ts=self._panel.times[columns],
+            issued=issued,
+            actual_kw=self._actual_kw[columns],
+            meters=int(count.sum()),
+        )
+        return rows[np.isfinite(quantiles).all(axis=0)]
+
+    @staticmethod
+    def _total(fits: list[Fit], size: np.ndarray) -> np.ndarray:
+        curves = np.hstack([np.where(fit.day_counts[:, None] >= _LEAST_DAYS, fit.kw, np.nan) for fit in fits])
+        return np.asarray(size[size > 0] @ curves[size > 0])
+
+    def _margin(self, fit: Fit, size: np.ndarray, issued: pd.Timestamp, block: int) -> np.ndarray:
+        """By slot, from the misses that the days before would have had in the same slots."""
+        history, day, present = self._history, int(fit.days[-1]), size > 0
+        surprises = fit.surprises[present]
+        misses = np.einsum("m,mds->sd", size[present], np.nan_to_num(surprises))
+        misses[:, np.isnan(surprises[:, :, 0]).all(axis=0)] = np.nan
+        hours = history.hours_of(block * fit.kw.shape[1] + np.arange(fit.kw.shape[1]))
+        weather = history.hourly_weather(None, day, issued).on(np.arange(day + 1), hours)
+        weights = group.likeness(weather.distance_c(), history.business[: day + 1])[fit.days]
+        # Strange weather makes the hours' level less sure, but not their shape.
+        spread = weighted_mean(fit.spread[present], size[present, None], axis=0) ** _SPREAD_POWER
+        level = group.margin(misses[0] / spread, weights) * spread[-1] * group.widening(weather.felt_c[-1, 0])
+        return np.asarray(np.hypot(level, [group.margin(own - misses[0], weights) for own in misses[1:]]))
+
+    def _with_wrong_weather(self, start: pd.Timestamp, issued: pd.Timestamp, error_c: float) -> History:
+        """The forecast pushed by its usual error, in the direction in which load is the more sensitive."""
+        weather = as_known(self._history.weather, issued)
+        if weather.empty:
+            return self._history
+        ahead, celsius = weather["time"] >= min(start, issued), weather["temperature_c"]
+        cold = celsius[ahead & (weather["time"] < start + pd.Timedelta(days=1))].mean() < 18
+        pushed = weather.assign(temperature_c=celsius + ahead * (-error_c if cold else error_c))
+        return History(self._panel, self._history.signals, pushed, self._panel.meters)
