@@ -12,11 +12,14 @@ import psutil
 BUILD = Path(__file__).parents[1] / "build"
 
 
-def environment_with(name, *packages):
-    """The Python of a separate environment, for a rival that is no dependency of ours."""
+def environment_with(name, *packages, base=sys.executable):
+    """The Python of a separate environment, for a rival that is no dependency of ours.
+
+    `base` is the Python that it is made from.
+    """
     python, ready = BUILD / name / "bin" / "python", BUILD / name / "ready"
     if not ready.exists():
-        subprocess.run([sys.executable, "-m", "venv", BUILD / name], check=True)
+        subprocess.run([base, "-m", "venv", BUILD / name], check=True)
         subprocess.run([python, "-m", "pip", "install", "--quiet", *packages], check=True)
         ready.touch()
     return python

@@ -6,6 +6,7 @@ import os
 import subprocess
 import tempfile
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import lightgbm  # noqa: F401 (loaded before the clock starts, as OpenDSM is)
@@ -16,8 +17,12 @@ from threadpoolctl import threadpool_limits
 from benchmarks.common import environment_with, measure
 from dr_assets import query
 from dr_assets.baselines import estimates, training
+from dr_assets.baselines.after_event import CAUTION_WITH_CONTROL, Answers, Question, conclude
+from dr_assets.baselines.features import MEMORY_DAYS
+from dr_assets.baselines.group_load import GroupLoad
 from dr_assets.baselines.history import History
 from dr_assets.baselines.learned import LearnedBaseline, Trees
+from dr_assets.baselines.model import RECENT_DAYS
 from dr_assets.baselines.rules import RuleBook
 from dr_assets.evaluation import metrics
 from dr_assets.meters.panel import Panel
@@ -100,12 +105,13 @@ def our_rates(project):
         rows = np.vstack([training.training_rows(history, vintage, 1) for history in (called, control)])
         trees[vintage.serves_from] = Trees.fit(rows, 0)
     marks.append(time.process_time())
-    sums = estimates.totals(
-        estimates.estimate(control, spans, rules, LearnedBaseline(trees), every_rule=False)
-    )
-    estimates.estimate(
-        called, spans, rules, LearnedBaseline(trees), estimates.control_misses(sums), every_rule=False
-    )
+    load = GroupLoad.of(panels[1].kw, control.per_day, np.ones(len(control.kw))).mean_kw(10)
+    mean = History(replace(panels[1], meters=pd.Index(["mean"]), kw=load[None]), control.signals, weather)
+    for span in spans:
+        question = Question(span, 1, RECENT_DAYS + MEMORY_DAYS, rules.min_business_days, CAUTION_WITH_CONTROL)
+        answers = Answers(called, question, LearnedBaseline(trees))
+        survey = answers.survey(answers.means(answers.fit.days[-1:])[:, 0])
+        answers.baseline(conclude(survey, question, True, mean))
     rule, fitting, applying = np.diff([*marks, time.process_time()])
     seconds = {
         "10-in-10": rule,

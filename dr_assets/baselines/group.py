@@ -137,4 +137,6 @@ def margin(misses: np.ndarray, weights: np.ndarray | float = 1.0) -> float:
         return np.nan
     weights = np.broadcast_to(weights, misses.shape)[known]
     count = weights.sum() ** 2 / (weights**2).sum()
-    return float(stdtrit(count, 0.95) * np.sqrt(np.pi / 2) * np.average(np.abs(misses[known]), weights=weights))
+    return float(
+        stdtrit(count, 0.95) * np.sqrt(np.pi / 2) * np.average(np.abs(misses[known]), weights=weights)
+    )

@@ -22,7 +22,9 @@ _SUMS = ("meters", "actual_size", "error", "absolute_error", "squared_error")
 def weather_until(history: History, event: Span) -> DayWeather:
     """In the event's hours, on every day up to its own, over all stations."""
     window = history.window(*event)
-    return history.hourly_weather(None, window.day).on(np.arange(window.day + 1), history.hours_of(window.slots))
+    return history.hourly_weather(None, window.day).on(
+        np.arange(window.day + 1), history.hours_of(window.slots)
+    )
 
 
 def trial_spans(history: History, event: Span, lookback_days: int) -> dict[int, Span]:
@@ -37,7 +39,10 @@ def trial_spans(history: History, event: Span, lookback_days: int) -> dict[int, 
     days = history.ordinary_days(window, lookback_days, same_type=False)
     if len(days) < 3:
         days = history.earlier_days(window, lookback_days, same_type=False)
-    unlike = np.nan_to_num(weather_until(history, event).distance_c()[days], nan=10) + (window.day - days) / _DAYS_PER_DEGREE
+    unlike = (
+        np.nan_to_num(weather_until(history, event).distance_c()[days], nan=10)
+        + (window.day - days) / _DAYS_PER_DEGREE
+    )
     days = days[np.lexsort([unlike, history.business[days] != history.business[window.day]])][:TRIAL_DAYS]
     starts = history.calendar.instants(history.dates[days], int(window.slots[0]) * history.minutes)
     length = pd.Timedelta(minutes=len(window.slots) * history.minutes)
