@@ -117,8 +117,7 @@ def summary(folder: str, groups: Sequence[str] = ()) -> list[str]:
         for name in ("start", "end"):
             bids[name] = bids[name].dt.tz_convert(project.settings.timezone)
         for bid in bids.fillna({"warnings": ""}).itertuples():
-            first, *rest = headline(bid)
-            lines += [f"Standing bid: {first}", *rest]
+            lines += headline(bid)
             lines += [f"Warning: {warning}" for warning in bid.warnings.splitlines()]
         lines += dict.fromkeys(str(failed) for step in chosen for failed in ledger.failed_checks(step))
     lines += rollbacks(ledger, chosen)

@@ -35,7 +35,7 @@ def test_version(capsys):
 
 def test_a_run_ends_with_the_bid_and_the_report(demo_copy):
     printed, bid = dr("run", "-C", demo_copy).stdout, query(demo_copy, "FROM next_bid").iloc[0]
-    ending = printed[printed.index("Standing bid") :]
+    ending = printed[printed.index("Recommended bid") :]
     assert f"{bid['bid_kw']:,.1f} kW" in ending
     assert all(warning in ending for warning in bid.fillna("")["warnings"].splitlines())
     assert ending.splitlines()[-1] == f"Report: {demo_copy / 'report.html'}"
