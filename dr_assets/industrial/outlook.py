@@ -107,7 +107,8 @@ def forecast_sites(
     kept = rows[~(declined | unread | untested)]
     guessed = kept.loc[kept["method"] == STEPS, "sd_kw"].sum() > kept["sd_kw"].sum() / 2
 
-    own_record = record[record["tariff_group"].isin(coming["tariff_group"]) & (record["days"] > 0)]
+    alike = record["tariff_group"].isin(coming["tariff_group"]) & record["sector"].isin(coming["sector"])
+    own_record = record[alike & (record["days"] > 0)]
     after_replies = bool((kept["reply"] == "accepted").any())
     sums = event_sums(_earlier_forecasts(own_record, forecasts, after_replies, guessed))
     spread = Spread.fit(sums, guessed)

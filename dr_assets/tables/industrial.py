@@ -96,7 +96,7 @@ INDUSTRIAL_FEATURES = Table(
         number("peak_kw", "The typical day's peak.", nullable=True),
         number("day_mean_kw", "The typical day's mean.", nullable=True),
         number("headroom_kw", "The baseline's height above the lowest step.", nullable=True),
-        _MAX,
+        replace(_MAX, description="The most it can shed: that load before any solar."),
         *(
             number(f"interruptible_{place}_kw", f"Load at the start less {step}.", nullable=True)
             for place, step in enumerate(

@@ -29,7 +29,8 @@ def forward(
     """
     from_input, from_state, input_bias, state_bias, head, bias = weights
     n = from_state.shape[1]
-    state, trace = np.zeros((*columns.shape[:-2], n, columns.shape[-1]), columns.dtype), []
+    state = np.zeros((*columns.shape[:-2], n, columns.shape[-1]), columns.dtype)
+    trace: list[tuple[np.ndarray, ...]] = []
     for day in range(LAGS):
         new = from_input * columns[..., day : day + 1, :] + input_bias[:, None]
         old = from_state @ state + state_bias[:, None]

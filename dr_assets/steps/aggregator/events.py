@@ -33,7 +33,8 @@ def needs(facts: Facts) -> str | None:
     "aggregator",
     writes=("aggregator_events",),
     learns_from=("meters", "coverage", "loads", "weather", *SIGNAL_INPUTS, "event_settlements"),
-    settings=("aggregator", "bids"),
+    settings=("aggregator",),
+    watches=lambda project: project.settings.bids.lead_days,
     needs=needs,
     version=2,
 )

@@ -4,7 +4,7 @@ import pandas as pd
 
 from dr_assets.industrial.willingness import KEY, site_events
 from dr_assets.pipeline.context import Context
-from dr_assets.pipeline.project import Facts, interval_meters
+from dr_assets.pipeline.project import Facts, Project, interval_meters
 from dr_assets.tables.meters import CALLED, SITE_SECTORS
 
 MODEL = "industrial_model"
@@ -16,6 +16,11 @@ def needs_sites(facts: Facts) -> str | None:
     if len(facts.interval_meters("industrial")):
         return None
     return "meters of sector `industrial` or `commercial` in the customers file, read hourly or more often"
+
+
+def lead_days(project: Project) -> int:
+    """All of `[bids]` that these steps depend on: a new reward or window must not redo them."""
+    return project.settings.bids.lead_days
 
 
 def site_meters(meters: pd.DataFrame) -> pd.DataFrame:
@@ -44,5 +49,6 @@ def read_cases(ctx: Context) -> pd.DataFrame:
         where=[("is_champion", "==", True), *theirs],
     )
     events, declarations = ctx.read("events", groups), ctx.read("declarations", where=theirs)
-    lead_days = ctx.settings.bids.lead_days
-    return site_events(features, sites, events, declarations, settlements, ctx.calendar, lead_days)
+    return site_events(
+        features, sites, events, declarations, settlements, ctx.calendar, lead_days(ctx.project)
+    )

@@ -14,7 +14,7 @@ from dr_assets.industrial.scoring import exact_against_sparse, held_out_forecast
 from dr_assets.industrial.training import fit_model, labelled, refits
 from dr_assets.pipeline.context import Context
 from dr_assets.pipeline.step import step
-from dr_assets.steps.industrial.cases import CASE_TABLES, MODEL, needs_sites, read_cases
+from dr_assets.steps.industrial.cases import CASE_TABLES, MODEL, lead_days, needs_sites, read_cases
 from dr_assets.store.tracking import Fit
 
 if TYPE_CHECKING:
@@ -27,7 +27,8 @@ _DRIFT_EVENTS = 3
     "industrial",
     writes=("industrial_refits",),
     reads=CASE_TABLES,
-    settings=("industrial", "bids"),
+    settings=("industrial",),
+    watches=lead_days,
     needs=needs_sites,
 )
 def industrial_refit_times(ctx: Context) -> None:
@@ -40,7 +41,8 @@ def industrial_refit_times(ctx: Context) -> None:
     models=(MODEL,),
     reads=("industrial_refits",),
     learns_from=CASE_TABLES,
-    settings=("industrial", "bids"),
+    settings=("industrial",),
+    watches=lead_days,
     needs=needs_sites,
     version=2,
 )
@@ -89,7 +91,7 @@ def _hyperparameters(regression: Regression, cases: pd.DataFrame) -> dict[str, o
     "industrial",
     writes=("industrial_potential", "industrial_willingness", "metrics"),
     reads=(*CASE_TABLES, MODEL),
-    settings=("bids",),
+    watches=lead_days,
     needs=needs_sites,
     checks={
         "no_drift": "The sites' recent errors and coverage are as the model expects.",
@@ -160,7 +162,8 @@ def _draw(chart: str, rows: pd.DataFrame) -> "Figure":
     study=True,
     writes=("metrics",),
     reads=CASE_TABLES,
-    settings=("industrial", "bids"),
+    settings=("industrial",),
+    watches=lead_days,
     needs=needs_sites,
     version=2,
 )

@@ -12,7 +12,7 @@ from dr_assets.pipeline.shard import Shard
 from dr_assets.pipeline.step import step
 from dr_assets.project.sections.industrial import Industrial
 from dr_assets.steps import common
-from dr_assets.steps.industrial.cases import needs_sites, read_sites
+from dr_assets.steps.industrial.cases import lead_days, needs_sites, read_sites
 from dr_assets.steps.industrial.windows import INPUTS, Windows, first_unread_day, invitations
 
 if TYPE_CHECKING:
@@ -26,7 +26,8 @@ _DECOMPOSED_SITES = 20
     partitioned=True,
     writes=("industrial_features",),
     reads=INPUTS,
-    settings=("industrial", "bids"),
+    settings=("industrial",),
+    watches=lead_days,
     needs=needs_sites,
     covers=lambda facts, partition: len(facts.interval_meters("industrial", partition.group)) > 0,
     version=2,
@@ -54,7 +55,8 @@ def _past_features(shard: Shard, windows: Windows) -> dict[str, pd.DataFrame]:
     "industrial",
     writes=("industrial_steps", "industrial_days", "industrial_decomposition", "industrial_features"),
     reads=INPUTS,
-    settings=("industrial", "bids"),
+    settings=("industrial",),
+    watches=lead_days,
     needs=needs_sites,
     version=2,
 )
