@@ -77,11 +77,12 @@ def summary(folder: Folder, utility: "Utility") -> list[str]:
             f"{metrics.coverage_pct(actual, low, high):.0f}% of {len(actual):,} outcomes"
         )
     for bid in rows("FROM next_bid").itertuples():
-        lines += ["", "Tomorrow's bid: " + "\n".join(headline(bid))]
+        lines += ["", *headline(bid)]
     for part in rows("FROM next_bid_breakdown WHERE level = 'sector'").itertuples():
         lines.append(
             f"  {part.name.capitalize():20}{part.mean_kw:,.1f} kW expected from {part.meters} meters"
         )
+    best = rows("FROM customer_response WHERE sector = 'residential' ORDER BY mean_kw DESC").at[0, "meter_id"]
     here = "" if folder.root == Path.cwd() else f" -C {shlex.quote(str(folder.root))}"
     dr = "dr" if shutil.which("dr") else os.path.relpath(sys.argv[0])
     return [
@@ -89,5 +90,6 @@ def summary(folder: Folder, utility: "Utility") -> list[str]:
         "",
         f"Look around: {dr} ui{here}",
         f'             {dr} sql{here} "FROM price_effects"',
+        f"             {dr} statement{here} {best}",
         f"Report:      {folder.report}",
     ]

@@ -20,8 +20,9 @@ def run(args: argparse.Namespace) -> int:
     project = Project(args.project)
     if not project.warehouse.slots("meter_quality"):
         raise UserError(f"{project.folder.root} has no outputs yet. Run `dr run` there.")
-    warnings = staleness(Ledger(project, STEPS), select([group for group in GROUPS if group != "report"]))
-    write_report(project, project.warehouse.read, warnings)
+    ledger = Ledger(project, STEPS)
+    warnings = staleness(ledger, select([group for group in GROUPS if group != "report"]))
+    write_report(project, project.warehouse.read, ledger.warnings(), warnings)
     for warning in warnings:
         print(f"Warning: {warning}", file=sys.stderr)
     print(project.folder.report)

@@ -1,18 +1,21 @@
 """What a section of the report is made of. All text is plain: the page escapes it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import pandas as pd
 from matplotlib.figure import Figure
 
 from dr_assets.project.settings import Settings
+from dr_assets.report.formats import money
 
 
 @dataclass(frozen=True)
 class Text:
     text: str
     warning: bool = False
+    name: str = ""
+    """A warning's stable name."""
 
 
 @dataclass(frozen=True)
@@ -58,3 +61,10 @@ class Source:
     settings: Settings
     labels: str
     """The `labels` of outcomes taken from the project's readings."""
+    failed_checks: Sequence[Text] = ()
+
+    def local(self, times: pd.Series) -> pd.Series:
+        return times.dt.tz_convert(self.settings.timezone)
+
+    def money(self, value: float) -> str:
+        return f"{money(value)} {self.settings.payments.currency}".strip()

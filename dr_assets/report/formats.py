@@ -14,10 +14,18 @@ def amount(value: float) -> str:
         if abs(value) >= 10
         else 2
         if abs(value) >= 0.1
-        else 4
+        else 3
     )
     return f"{value:,.{decimals}f}".replace("-", "−")
 
 
 def kw(value: float) -> str:
     return f"{amount(value)} kW"
+
+
+def money(value: float) -> str:
+    return f"{value:,.2f}".replace("-", "−") if math.isfinite(value) else "–"
+
+
+def span(low: float, high: float) -> str:
+    return f"{amount(low)} to {amount(high)}" if math.isfinite(low + high) else "–"

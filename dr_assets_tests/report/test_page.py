@@ -3,6 +3,7 @@ import shutil
 import pytest
 from playwright.sync_api import sync_playwright
 
+from dr_assets import query
 from dr_assets_tests.support import dr
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
@@ -23,7 +24,12 @@ def test_the_report_fits_the_screen_offline_and_without_errors(demo, width):
         page.goto(address)
         assert page.evaluate("document.documentElement.scrollWidth") <= width
         assert page.evaluate("[...document.images].filter(image => image.naturalWidth > 0).length") >= 12
-        assert page.locator("h2").first.inner_text() == "The answer"
+        titles = page.locator("h2").all_inner_texts()
+        assert titles[:4] == ["The bid", "What to distrust", "Recent events", "Responders"]
+        assert titles[-1] == "Methods compared"
+        assert page.evaluate(
+            "[...document.querySelectorAll('.scroll')].every(t => t.scrollWidth <= t.clientWidth)"
+        )
         assert page.locator("figure").count() == page.locator("figure .badge.simulated").count()
         assert "nan" not in page.inner_text("main").lower().split()
     assert [url for url in requests if not url.startswith("data:")] == [address]
@@ -37,3 +43,8 @@ def test_the_report_says_when_its_inputs_have_changed(demo_copy):
     done = dr("report", "-C", demo_copy)
     assert done.stdout == f"{demo_copy / 'report.html'}\n"
     assert "Run `dr run`" in (demo_copy / "report.html").read_text("utf-8")
+
+
+def test_the_headline_is_what_the_champion_settled(demo):
+    kwh = query(demo, "SELECT sum(reduction_kwh) AS kwh FROM settlements WHERE is_champion").at[0, "kwh"]
+    assert f"{kwh:,.0f} kWh</dt><dd>delivered in" in (demo / "report.html").read_text("utf-8")

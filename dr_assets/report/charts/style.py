@@ -18,6 +18,9 @@ _STYLE: Any = {
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.grid": True,
+    # An axis shows its numbers whole, with no factor or offset in a corner.
+    "axes.formatter.limits": (-6, 12),
+    "axes.formatter.useoffset": False,
     "axes.axisbelow": True,
     "axes.titlesize": 11,
     "axes.titlelocation": "left",

@@ -1,88 +1,87 @@
-"""The report's opening: what to bid, and how earlier forecasts and bids turned out."""
+"""The report's opening: what to bid and on which terms, the day's load, and what to distrust."""
+
+from itertools import zip_longest
 
 import pandas as pd
 
 from dr_assets.report.blocks import Block, Chart, Figures, Grid, Section, Source, Text
-from dr_assets.report.charts import bids as charts
-from dr_assets.report.formats import amount, kw
+from dr_assets.report.charts import bids, events
+from dr_assets.report.formats import amount, kw, span
 
 
 def sections(source: Source) -> list[Section]:
-    replayed = source.read("bid_backtest")
-    blocks = _next_bid(source, replayed)
-    return [
-        Section("The answer", blocks),
-        *([Section("Bids replayed", _replay(source, replayed))] if len(replayed) else []),
-    ]
-
-
-def _next_bid(source: Source, replayed: pd.DataFrame) -> list[Block]:
-    bids = source.read("next_bid")
-    if bids.empty:
-        return [Text("There is no bid: it needs hourly or finer readings up to the last few days.")]
-    bid = bids.iloc[0]
-    start, end = (bid[name].tz_convert(source.settings.timezone) for name in ("start", "end"))
+    standing = source.read("next_bid")
+    if standing.empty:
+        nothing = Text("There is no bid: it needs hourly or finer readings up to the last few days.")
+        return [Section("The bid", [nothing, *source.failed_checks])]
+    bid = standing.assign(start=source.local(standing["start"]), end=source.local(standing["end"])).iloc[0]
+    groups = source.read("next_bid_breakdown", where=[("level", "==", "tariff_group")])
     items = [
-        (kw(bid["firm_kw"]), f"firm, at {100 * bid['confidence']:g}% confidence"),
-        (
-            kw(bid["expected_kw"]),
-            f"expected; 90% interval {amount(bid['q05_kw'])} to {amount(bid['q95_kw'])}",
-        ),
         (kw(bid["bid_kw"]), f"recommended bid; {bid['shortfall_chance']:.0%} chance of falling short"),
-        (amount(bid["expected_revenue"]), f"expected revenue at {bid['reward_per_kwh']:g} a kWh"),
+        (kw(bid["firm_kw"]), f"firm, at {100 * bid['confidence']:g}% confidence"),
+        (kw(bid["expected_kw"]), f"expected; 90% interval {span(bid['q05_kw'], bid['q95_kw'])}"),
+        (source.money(bid["expected_revenue"]), "expected revenue"),
     ]
     blocks: list[Block] = [
-        Text(f"Load that customers can shed on {start:%A %d %B %Y}, from {start:%H:%M} to {end:%H:%M}."),
+        Text(
+            f"For {bid['start']:%A %d %B %Y}, from {bid['start']:%H:%M} to {bid['end']:%H:%M}. {_terms(source, bid)}"
+        ),
         Figures(items, bid["labels"]),
-        *(
-            Text(line, warning=True)
-            for line in (bid["warnings"].splitlines() if pd.notna(bid["warnings"]) else [])
-        ),
+        _load_chart(source, bid, list(groups["name"])),
     ]
-    past = replayed[replayed["policy"] == "optimal"]
-    if len(past):
-        delivered, forecast = ((past[name] * past["hours"]).sum() for name in ("measured_kw", "q50_kw"))
-        record = [
-            (f"{amount(delivered)} kWh", f"delivered in {past['event_id'].nunique():,} past events"),
-            (f"{amount(forecast)} kWh", "forecast for them a day ahead"),
-            (f"{past['firm_delivered'].mean():.0%}", "of the time, the firm capacity was delivered"),
-        ]
-        blocks.append(Figures(record, source.labels))
-    chart = charts.window(source.read("next_bid_intervals"), start, end, bid["bid_kw"])
-    parts = source.read("next_bid_breakdown", where=[("level", "in", ["tariff_group", "profile"])])
-    parts = parts.sort_values(["level", "mean_kw"], ascending=False)
+    if len(groups) > 1:
+        blocks.append(_by_group(groups.sort_values("mean_kw", ascending=False), bid["labels"]))
+    return [Section("The bid", blocks), Section("What to distrust", _doubts(source, bid))]
+
+
+def _terms(source: Source, bid: pd.Series) -> str:
+    rules, currency = source.settings.payments, f" {source.settings.payments.currency}".rstrip()
+    said = [
+        f"The reward is {bid['reward_per_kwh']:g}{currency} a kWh and a shortfall costs "
+        f"{bid['penalty_per_kwh']:g} a kWh, judged "
+        + ("in each interval." if rules.judged_by == "interval" else "over the whole window.")
+    ]
+    if rules.tolerance != (1, 1):
+        said.append(
+            "Delivery from {:.0%} to {:.0%} of the bid is paid without penalty.".format(*rules.tolerance)
+        )
+    if rules.minimum_share:
+        said.append(f"Under {rules.minimum_share:.0%} of it earns nothing.")
+    if rules.capacity_per_kw:
+        said.append(f"Capacity earns {rules.capacity_per_kw:g} a kW.")
+    return " ".join(said)
+
+
+def _load_chart(source: Source, bid: pd.Series, groups: list[str]) -> Chart:
+    reductions, midnight = source.read("next_bid_intervals"), bid["start"].normalize()
+    day = [("ts", ">=", midnight), ("ts", "<", max(midnight + pd.DateOffset(days=1), bid["end"]))]
+    rows = source.read("load_forecasts", where=[("tariff_group", "in", groups), *day])
+    wider = "The band is for single intervals, which are less certain than the window's mean in the tile."
+    if set(rows.loc[rows["ts"] >= bid["start"], "tariff_group"]) != set(groups):
+        chart = bids.window(reductions, bid["start"], bid["end"], bid["bid_kw"])
+        return Chart(chart, f"The reduction through the window. {wider}", bid["labels"])
+    load = events.mean_kw_by_step(rows.assign(ts=source.local(rows["ts"])), ["q50_kw"], ["tariff_group"])
+    chart = events.coming_day(load["q50_kw"], reductions, bid["end"])
+    return Chart(chart, f"The forecast load of the groups in the bid. {wider}", bid["labels"])
+
+
+def _by_group(groups: pd.DataFrame, labels: str) -> Grid:
     grid = {
-        "Customers": parts["level"].map({"tariff_group": "Tariff ", "profile": "Homes: "}) + parts["name"],
-        "Meters": parts["meters"].map("{:,}".format),
-        "Expected, kW": parts["mean_kw"].map(amount),
-        "Firm, kW": parts["firm_kw"].map(amount),
+        "Tariff group": groups["name"],
+        "Meters": groups["meters"].map("{:,}".format),
+        "Expected, kW": groups["mean_kw"].map(amount),
+        "Firm, kW": groups["firm_kw"].map(amount),
     }
-    return [
-        *blocks,
-        Chart(chart, "The forecast through the window.", bid["labels"]),
-        Grid(
-            pd.DataFrame(grid),
-            "Where it comes from. Together, customers are firmer than apart.",
-            bid["labels"],
-        ),
-    ]
+    return Grid(pd.DataFrame(grid), "Where it comes from. Together, groups are firmer than apart.", labels)
 
 
-def _replay(source: Source, rows: pd.DataFrame) -> list[Block]:
-    totals = rows.assign(met=rows["shortfall_kwh"] == 0).groupby("policy")
-    totals = totals.agg(
-        bids=("met", "size"), revenue=("revenue", "sum"), short=("shortfall_kwh", "sum"), met=("met", "mean")
+def _doubts(source: Source, bid: pd.Series) -> list[Block]:
+    sentences, names = (
+        bid[name].splitlines() if pd.notna(bid[name]) else [] for name in ("warnings", "warning_names")
     )
-    totals = totals.sort_values("revenue", ascending=False)
-    grid = {
-        "Way of bidding": totals.index.map(charts.POLICY_NAMES),
-        "Bids": totals["bids"].map("{:,}".format),
-        "Revenue": totals["revenue"].map(amount),
-        "Shortfall, kWh": totals["short"].map(amount),
-        "Bids met": totals["met"].map("{:.0%}".format),
-    }
-    return [
-        Text("Each tariff group's past events were bid again, using only what was known the day before."),
-        Chart(charts.revenue(rows), "Revenue so far. A heavy loser runs off the bottom.", source.labels),
-        Grid(pd.DataFrame(grid), "Reward less penalty. A bid of nothing counts as met.", source.labels),
+    said: list[Block] = [
+        Text(sentence, True, name) for sentence, name in zip_longest(sentences, names, fillvalue="")
+    ]
+    return [*said, *source.failed_checks] or [
+        Text("The request lies within the evidence, and every check passed.")
     ]

@@ -1,5 +1,7 @@
 """The report's comparison of baseline and household methods."""
 
+import re
+
 import pandas as pd
 
 from dr_assets.report.blocks import Block, Grid, Section, Source
@@ -22,11 +24,31 @@ _POOL = {
 }
 _TABLES = (
     ("baselines", "residential event-like days", _BASELINES, "Household baselines on days without an event."),
+    ("baselines", "commercial event-like days", _BASELINES, "Commercial baselines on days without an event."),
     ("baselines", "industrial event-like days", _BASELINES, "Industrial baselines on days without an event."),
     ("capacity", "events", _EVENTS, "Day-ahead forecasts of household groups, with their 90% intervals."),
     ("capacity", "study: pool", _POOL, "How well each household model copies the optimiser."),
     ("capacity", "study: events", _EVENTS, "The same models in later events, without calibration on them."),
 )
+_NAMES = {
+    "champion": "The one served",
+    "learned": "Weather-aware model",
+    "ten_in_ten": "10-in-10",
+    "ten_in_ten_adjusted": "10-in-10, adjusted on the day",
+    "high_x_of_y": "High X of Y",
+    "middle_x_of_y": "Middle X of Y",
+    "regression": "Time-of-week regression",
+    "control_scaled": "10-in-10, scaled by comparison homes",
+    "textbook": "Textbook 20%",
+    "qr_lstm": "QR-LSTM",
+}
+_ACRONYMS = re.compile(r"\b(lstm|gru|cnn|svr|gb|bl01|caiso|pjm|nyiso|ercot)\b", re.IGNORECASE)
+
+
+def _readable(method: str) -> str:
+    return _NAMES.get(method) or _ACRONYMS.sub(
+        lambda word: word[0].upper(), method.replace("_", " ").capitalize()
+    )
 
 
 def sections(source: Source) -> list[Section]:
@@ -43,7 +65,7 @@ def sections(source: Source) -> list[Section]:
             continue
         table = table[[name for name in headings if name in table]]
         table = table.sort_values(table.columns[0]).map(amount).rename(columns=headings)
-        grid = pd.concat([table.index.to_series(name="Method").str.replace("_", " "), table], axis=1)
+        grid = pd.concat([table.index.to_series(name="Method").map(_readable), table], axis=1)
         several = " Means over tariff groups and seasons." if len(rows) > table.size else ""
         blocks.append(Grid(grid, caption + several, rows["labels"].iloc[0]))
     return [Section("Methods compared", blocks)] if blocks else []

@@ -21,9 +21,9 @@ _FINDINGS = {
 
 def sections(source: Source) -> list[Section]:
     found = {
-        "Data quality": _quality(source),
         "Household profiles": _profiles(source),
         "Price effects": _effects(source),
+        "Data quality": _quality(source),
     }
     return [Section(title, blocks) for title, blocks in found.items() if blocks]
 

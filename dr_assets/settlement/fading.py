@@ -1,0 +1,52 @@
+"""Customers who used to respond and no longer do."""
+
+import numpy as np
+import pandas as pd
+
+_LEAST_RECENT, _LEAST_EARLIER = 4, 6
+# Thousands of meters are tested at once, so chance alone must rarely pass.
+_STANDARD_ERRORS = 3.0
+
+
+def faded(settled: pd.DataFrame) -> pd.DataFrame:
+    """Rows of `faded_responders`, from rows of `meter_id`, `tariff_group`, `start` and the `kw` shed.
+
+    A meter's last third of events is set against those before. Both are measured against its group's mean
+    in the same events, so that a mild season, which lowers everyone's response, marks nobody.
+    """
+    rows = settled.sort_values("start")
+    rows["group_kw"] = rows.groupby(["tariff_group", "start"])["kw"].transform("mean")
+    by_meter = rows.groupby("meter_id")
+    recent = by_meter.cumcount(ascending=False) < np.maximum(
+        by_meter["kw"].transform("size") // 3, _LEAST_RECENT
+    )
+    before, lately = _multiples(rows[~recent]).align(_multiples(rows[recent]), join="inner")
+    spare = (before["events"] + lately["events"] - 2).clip(lower=1)
+    noise = (before["misses"] + lately["misses"]) / spare
+    drop = before["multiple"] - lately["multiple"]
+    marked = (
+        (before["events"] >= _LEAST_EARLIER)
+        & (before["multiple"] > _STANDARD_ERRORS * np.sqrt(noise / before["weight"]))
+        & (drop > _STANDARD_ERRORS * np.sqrt(noise / before["weight"] + noise / lately["weight"]))
+        & (drop > before["multiple"] / 2)
+        & (lately["kw"] < before["kw"] / 2)
+    )
+    found = {
+        "tariff_group": by_meter["tariff_group"].last().reindex(before.index),
+        "events": before["events"] + lately["events"],
+        "earlier_kw": before["kw"],
+        "recent_kw": lately["kw"],
+    }
+    return pd.DataFrame(found)[marked].reset_index()
+
+
+def _multiples(rows: pd.DataFrame) -> pd.DataFrame:
+    """By meter, the least-squares multiple of its group's mean, with the sums that size its error."""
+    own, group = rows["kw"], rows["group_kw"]
+    terms = pd.DataFrame(
+        {"events": 1, "kw": own, "weight": group**2 + 1e-12, "cross": own * group, "own": own**2}
+    )
+    sums = terms.groupby(rows["meter_id"]).sum()
+    multiple = sums["cross"] / sums["weight"]
+    misses = (sums["own"] - multiple * sums["cross"]).clip(lower=0)
+    return sums.assign(kw=sums["kw"] / sums["events"], multiple=multiple, misses=misses)

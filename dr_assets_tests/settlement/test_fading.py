@@ -1,0 +1,17 @@
+import numpy as np
+import pandas as pd
+
+from dr_assets.settlement.fading import faded
+
+
+def test_those_who_stopped_are_found_and_a_mild_season_marks_nobody_else():
+    random, events, homes = np.random.default_rng(0), 24, 500
+    season = np.where(np.arange(events) < 16, 1.0, 0.45)
+    kw = np.outer(season, np.where(np.arange(homes) % 2, 0.0, 2.0))
+    kw[16:, :20] = 0
+    kw += random.normal(0, 0.25, kw.shape)
+    rows = pd.DataFrame(kw).rename_axis("start").reset_index().melt("start", None, "meter_id", "kw")
+    found = faded(rows.assign(tariff_group="g")).set_index("meter_id")
+    assert set(range(0, 20, 2)) <= set(found.index)
+    assert len(found) <= 12
+    np.testing.assert_allclose(found.loc[0, ["earlier_kw", "recent_kw"]].astype(float), [2, 0], atol=0.25)
