@@ -1,4 +1,4 @@
-"""A whole run on London and on a simulated utility made of several rescaled copies of its homes."""
+"""A whole run and one more day, on London and on a simulated utility of rescaled copies of its homes."""
 
 import argparse
 import gzip
@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from benchmarks.common import measure
+from benchmarks.london_days import LATE_IN_AUTUMN, hold_back, one_more_day
 from harness.real_data import copy_project
 from harness.runs import DR
 
@@ -39,12 +40,17 @@ def main():
     with tempfile.TemporaryDirectory() as scratch:
         for size in (1, copies):
             folder = copy_project("london", Path(scratch, str(size)))
+            hold_back(folder, LATE_IN_AUTUMN)
             multiply(folder, size)
             costs.append(cost := measure(*DR, "run", "-C", folder, show=True))
             print(
                 f"{size} x London: {cost.seconds:.0f} s, {cost.gigabytes:.2f} GB, "
                 f"{disk_gigabytes(folder):.2f} GB on disk",
                 flush=True,
+            )
+            day = one_more_day(folder, verbose=True)
+            print(
+                f"One more day, late in a season: {day:.0f} s, {day / cost.seconds:.0%} of that", flush=True
             )
     small, large = costs
     print(

@@ -1,4 +1,4 @@
-"""Time and memory of the commands on London, beside DuckDB alone and beside a whole run."""
+"""Time and memory of the commands, each as a ratio to something measured in the same run."""
 
 import argparse
 import statistics
@@ -8,9 +8,8 @@ import tempfile
 import time
 from pathlib import Path
 
-import pandas as pd
-
 from benchmarks.common import measure
+from benchmarks.london_days import LATE_IN_AUTUMN, hold_back, one_more_day
 from harness.real_data import copy_project
 from harness.runs import DR
 
@@ -22,74 +21,57 @@ duckdb.sql(f'''COPY (
         ON COLUMNS(* EXCLUDE (LCLid, Date)) INTO NAME clock VALUE kwh)
 ) TO '{sys.argv[2]}' ''')
 """
-STEPS_ALONE = """
-import sys
-from dr_assets.pipeline import execute, plan, project, receipts
-from dr_assets.steps.registry import STEPS, select
-ledger = receipts.Ledger(project.Project(sys.argv[1]), STEPS)
-ledger.project.prepare()
-run = lambda *work: list(execute.execute_all(ledger, *work, "", False))
-plan.refresh(ledger, select(["meters"]), run, print)
-"""
 
 
-def quick(*command):
-    """The median of five runs."""
+def median_seconds(*command, runs=5):
     times = []
-    for _ in range(5):
+    for _ in range(runs):
         began = time.perf_counter()
-        subprocess.run([*DR, *map(str, command)], check=True, capture_output=True)
+        subprocess.run([*map(str, command)], check=True, capture_output=True)
         times.append(time.perf_counter() - began)
     return statistics.median(times)
 
 
-def add_a_day(folder):
-    """Repeat the same weekday's readings as a file for the day after the last."""
-    days = pd.concat(pd.read_csv(path) for path in sorted((folder / "readings").glob("*.csv.gz")))
-    date = pd.Timestamp(days["Date"].max()) + pd.Timedelta(days=1)
-    new = days[days["Date"] == f"{date - pd.Timedelta(days=7):%Y-%m-%d}"].assign(Date=f"{date:%Y-%m-%d}")
-    new.to_csv(folder / "readings" / "next_day.csv.gz", index=False)
-
-
-def ingest(scratch):
-    folders = [copy_project("london", Path(scratch, name)) for name in ("ingest", "steps")]
-    alone = measure(sys.executable, "-c", UNPIVOT, folders[0], Path(scratch, "alone.parquet")).seconds
-    for name, command in (
-        ("dr run meters", (*DR, "run", "-C", folders[0], "meters")),
-        ("its steps without Dagster", (sys.executable, "-c", STEPS_ALONE, folders[1])),
-    ):
-        ours = measure(*command).seconds
-        print(f"Read, clean and store, {name}: {ours:.1f} s, {ours / alone:.1f} times DuckDB's {alone:.1f} s")
-
-
-def whole_run(scratch, show):
-    folder = copy_project("london", Path(scratch, "whole"))
-    whole = measure(*DR, "run", "-C", folder, show=show)
-    print(f"Whole run: {whole.seconds:.0f} s, {whole.gigabytes:.2f} GB")
-    print(f"Nothing changed: {measure(*DR, 'run', '-C', folder).seconds:.1f} s")
-    window = ("--start", "2014-01-02T17:00", "--end", "2014-01-02T20:00")
-    listed = quick("bid", "-C", folder, *window, "--confidence", 0.55, "--target-kw", 1)
-    print(f"dr bid: {quick('bid', '-C', folder, *window):.1f} s")
-    print(f"dr bid with a call list: {listed:.1f} s")
+def show(work, seconds, rival, rival_seconds):
     print(
-        f"dr --help: {quick('--help'):.2f} s; dr sql: "
-        f"{quick('sql', '-C', folder, 'FROM price_effects'):.2f} s"
+        f"{work}: {seconds:.1f} s, {seconds / rival_seconds:.2f} times {rival} ({rival_seconds:.2f} s)",
+        flush=True,
     )
-    add_a_day(folder)
-    day = measure(*DR, "run", "-C", folder, show=show).seconds
-    print(f"One more day: {day:.1f} s, {day / whole.seconds:.0%} of the whole run")
+
+
+def run_all(scratch, verbose):
+    folder = copy_project("london", Path(scratch, "ingest"))
+    unpivot = median_seconds(sys.executable, "-c", UNPIVOT, folder, Path(scratch, "alone.parquet"), runs=3)
+    show("Ingest", measure(*DR, "run", "-C", folder, "meters").seconds, "DuckDB's unpivot", unpivot)
+
+    folder = copy_project("london", Path(scratch, "whole"))
+    whole = measure(*DR, "run", "-C", folder, show=verbose)
+    show(f"A whole run, in {whole.gigabytes:.2f} GB", whole.seconds, "DuckDB's unpivot", unpivot)
+    show("Nothing changed", measure(*DR, "run", "-C", folder).seconds, "a whole run", whole.seconds)
+    bare = median_seconds(sys.executable, "-c", "import pandas, duckdb")
+    for work, arguments in {
+        "dr bid": ("bid", "-C", folder),
+        "dr bid with a call list": ("bid", "-C", folder, "--confidence", 0.55, "--target-kw", 1),
+        "dr sql": ("sql", "-C", folder, "FROM price_effects"),
+    }.items():
+        show(work, median_seconds(*DR, *arguments), "importing pandas and DuckDB", bare)
+    show("One more day, a month into a season", one_more_day(folder, verbose), "a whole run", whole.seconds)
+
+    folder = copy_project("quebec", Path(scratch, "quebec"))
+    show("Québec", measure(*DR, "run", "-C", folder, show=verbose).seconds, "London", whole.seconds)
+
+    folder = copy_project("london", Path(scratch, "late"))
+    hold_back(folder, LATE_IN_AUTUMN)
+    whole = measure(*DR, "run", "-C", folder)
+    show("One more day, late in a season", one_more_day(folder, verbose), "its whole run", whole.seconds)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=("ingest", "whole"))
     parser.add_argument("--keep", type=Path, help="work in this folder, and leave the projects there")
-    args = parser.parse_args()
+    keep = parser.parse_args().keep
     with tempfile.TemporaryDirectory() as scratch:
-        if args.only != "whole":
-            ingest(args.keep or scratch)
-        if args.only != "ingest":
-            whole_run(args.keep or scratch, show=bool(args.keep))
+        run_all(keep or scratch, verbose=bool(keep))
 
 
 if __name__ == "__main__":

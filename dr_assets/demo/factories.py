@@ -35,14 +35,17 @@ def simulate_factories(
     seed: int,
     sites: int = 40,
     sizes_kw: tuple[float, float] = _SIZES_KW,
-    lead_days: int = 1,
+    days_ahead: int = 0,
 ) -> Factories:
-    """Plants of five trades, read every 15 minutes. The last event is `lead_days` after `last_day`."""
+    """Plants of five trades, read every 15 minutes. The last event is on the day after `last_day`.
+
+    With `days_ahead`, it is that many days after `last_day`, and the readings go on to its day's end.
+    """
 
     def build(index: int, clock: Clock, size_kw: float, rng: np.random.Generator) -> Plant:
         return staged_plant(clock, list(TRADES)[index % len(TRADES)], size_kw, rng)
 
-    return _simulate(calendar, first_day, last_day, seed, sites, build, sizes_kw, lead_days)
+    return _simulate(calendar, first_day, last_day, seed, sites, build, sizes_kw, days_ahead)
 
 
 def lay_events_over(
@@ -74,12 +77,13 @@ def _simulate(
     sites: int,
     build: Callable[[int, Clock, float, np.random.Generator], Plant],
     sizes_kw: tuple[float, float] = _SIZES_KW,
-    lead_days: int = 1,
+    days_ahead: int = 0,
 ) -> Factories:
-    # More is simulated than is read, so that the plants can reply to the planned event.
+    # The planned event is simulated even where it is not read, so that the plants can reply to it.
+    lead_days = max(days_ahead, 1)
     span = calendar.instant(first_day), calendar.instant(last_day + lead_days + 1)
     times = pd.date_range(*span, freq="15min", inclusive="left", unit="us")
-    read = times < calendar.instant(last_day + 1)
+    read = times < calendar.instant(last_day + days_ahead + 1)
     clock = Clock.of(times, calendar)
     shared, *streams = np.random.default_rng([seed, 4]).spawn(sites + 1)
     events = _events(calendar, first_day, last_day, lead_days, shared)

@@ -31,11 +31,14 @@ def write_demo(
     last_day: np.datetime64 = model.LAST_DAY,
     sites: int = 24,
 ) -> model.Utility:
+    """Write the inputs up to `last_day`, and dr.toml. The next days' readings wait in the folder `later`."""
     settings = folder / "dr.toml"
     if settings.exists() and not settings.read_bytes().startswith(MARK.encode()):
         raise UserError(f"{settings} belongs to another project. Give `dr demo` an empty or new folder.")
-    inputs = folder / INPUTS
-    inputs.mkdir(parents=True, exist_ok=True)
+    inputs, later = folder / INPUTS, folder / INPUTS / "later"
+    later.mkdir(parents=True, exist_ok=True)
+    for delivered in inputs.glob("*-later.csv.gz"):
+        delivered.unlink()
     utility = model.simulate_utility(seed, homes_per_group, last_day)
     factories = simulate_factories(
         model.CALENDAR, model.FIRST_DAY, last_day, seed, sites, _SITE_SIZES_KW, model.LEAD_DAYS
@@ -44,12 +47,19 @@ def write_demo(
     plants = plants.assign(
         sector=plants["sector"].mask(plants["capacity_kw"] <= _LARGEST_SHOP_KW, "commercial")
     )
+    today = model.CALENDAR.instant(last_day + 1)
+    arrived = utility.times < today
     for group, homes in utility.homes.items():
         ids = utility.customers.loc[utility.customers["tariff_group"] == group, "meter_id"].tolist()
-        days = _day_rows(ids, utility.times, _with_faults(homes.actual * MINUTES / 60, random))
-        days = pd.concat([days, days.sample(20, random_state=seed)])
-        _write(days, inputs / f"homes-{re.sub(r'[^a-z]+', '-', group.lower())}.csv.gz")
-    _write(factories.readings.round({"kw": 1}), inputs / "factories.csv.gz")
+        kwh, name = _with_faults(homes.actual * MINUTES / 60, random), re.sub("[^a-z]+", "-", group.lower())
+        days = _day_rows(ids, utility.times[arrived], kwh[:, arrived])
+        _write(pd.concat([days, days.sample(20, random_state=seed)]), inputs / f"homes-{name}.csv.gz")
+        _write(
+            _day_rows(ids, utility.times[~arrived], kwh[:, ~arrived]), later / f"homes-{name}-later.csv.gz"
+        )
+    readings = factories.readings.round({"kw": 1})
+    _write(readings[readings["time"] < today], inputs / "factories.csv.gz")
+    _write(readings[readings["time"] >= today], later / "factories-later.csv.gz")
     side = {
         "customers": pd.concat([plants, utility.customers]),
         "weather": utility.weather,
@@ -113,9 +123,9 @@ def _settings() -> str:
         f'holidays = "{model.CALENDAR.holidays}"',
         f'control_group = "{model.CONTROL_GROUP}"',
         "",
-        *(f'{name} = "{place}/{name}.csv"' for name in _SIDE_FILES),
+        *(f'{name} = "{place}/{name}{"*" * (name == "calls")}.csv"' for name in _SIDE_FILES),
     ]
-    for pattern, unit in (("homes-*", "kWh"), ("factories", "kW")):
+    for pattern, unit in (("homes-*", "kWh"), ("factories*", "kW")):
         lines += [
             "",
             "[[readings]]",

@@ -43,8 +43,9 @@ class Utility:
 
 
 def simulate_utility(seed: int, homes_per_group: int, last_day: np.datetime64 = LAST_DAY) -> Utility:
+    """Homes from `FIRST_DAY` through the day that is bid for, `LEAD_DAYS` after `last_day`."""
     random = np.random.default_rng(seed)
-    start, end = CALENDAR.instant(FIRST_DAY), CALENDAR.instant(last_day + 1)
+    start, end = CALENDAR.instant(FIRST_DAY), CALENDAR.instant(last_day + LEAD_DAYS + 1)
     # The weather runs three days ahead, as a forecast.
     longer = pd.date_range(start, end + pd.Timedelta(days=3), freq=f"{MINUTES}min", unit="us")
     weather, times = simulate_weather(longer, random), longer[longer < end]

@@ -24,7 +24,8 @@ def sections(source: Source) -> list[Section]:
     ]
     blocks: list[Block] = [
         Text(
-            f"For {bid['start']:%A %d %B %Y}, from {bid['start']:%H:%M} to {bid['end']:%H:%M}. {_terms(source, bid)}"
+            f"For {bid['start']:%A %d %B %Y}, from {bid['start']:%H:%M} to {bid['end']:%H:%M}. "
+            + _terms(source, bid)
         ),
         Figures(items, bid["labels"]),
         _load_chart(source, bid, list(groups["name"])),
