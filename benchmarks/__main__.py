@@ -4,7 +4,8 @@ import subprocess
 import sys
 from pathlib import Path
 
-names = sys.argv[1:] or sorted({path.stem for path in Path(__file__).parent.glob("[a-z]*.py")} - {"common"})
+_HELPERS = {"common", "london_days"}
+names = sys.argv[1:] or sorted({path.stem for path in Path(__file__).parent.glob("[a-z]*.py")} - _HELPERS)
 failed = []
 for name in names:
     print(f"\n== {name}", flush=True)

@@ -16,11 +16,12 @@ def hold_back(folder, last_day):
 
 
 def one_more_day(folder, verbose=False):
-    """Repeat the same weekday's readings as the day after the last, and give the seconds that the run takes."""
+    """Add a day, a copy of the same weekday, and give the seconds that the next run takes."""
     days = f"read_csv('{folder}/readings/*.csv.gz', all_varchar = true)"
     (last,) = duckdb.sql(f"SELECT max(Date) FROM {days}").fetchone()
     duckdb.sql(
-        f"""COPY (SELECT * REPLACE (DATE '{last}' + 1 AS Date) FROM {days} WHERE Date::DATE = DATE '{last}' - 6)
+        f"""COPY (SELECT * REPLACE (DATE '{last}' + 1 AS Date) FROM {days}
+        WHERE Date::DATE = DATE '{last}' - 6)
         TO '{folder}/readings/after_{last}.csv.gz'"""
     )
     return measure(*DR, "run", "-C", folder, show=verbose).seconds
