@@ -24,7 +24,7 @@ def load_features(
     `days` 0 and no features.
     """
     own = np.broadcast_to(days, cube.shape[:2])
-    days = own.any(axis=0)
+    days = np.asarray(own.any(axis=0))
     kw = np.maximum(cube[:, days], 0)
     hour = np.arange(kw.shape[2]) * 24 / kw.shape[2]
     mean, peak = kw.mean(axis=2), kw.max(axis=2)

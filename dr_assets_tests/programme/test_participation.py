@@ -100,6 +100,10 @@ def test_a_meter_that_was_not_called_has_an_ordinary_day(read):
     assert [np.flatnonzero(row).tolist() for row in called] == [[17, 18, 19], [], [8]]
 
 
+def test_a_call_list_gives_back_the_ids_that_it_guarded_from_spreadsheets(read):
+    assert read("calls", "meter_id,event_id\n'+17,e\n'tis,e\n")["meter_id"].tolist() == ["'tis", "+17"]
+
+
 def test_an_unknown_status_is_said(read):
     notes = []
     assert not read("events", f"{HEAD},status\ne,{JUNE},on hold\n", notes)["cancelled"].any()

@@ -109,7 +109,8 @@ def event_rows(table: SideTable) -> pd.DataFrame:
 
 def call_rows(table: SideTable) -> pd.DataFrame:
     rows = pd.DataFrame({"event_id": table.text("event_id"), "meter_id": table.text("meter_id")})
-    return unique_rows(table, rows, ["event_id", "meter_id"])
+    # Call lists put an apostrophe before an id that a spreadsheet would take for a formula.
+    return unique_rows(table, rows.replace(r"^'(?=[=+@-])", "", regex=True), ["event_id", "meter_id"])
 
 
 def _directions(table: SideTable) -> pd.Series:
