@@ -73,7 +73,9 @@ def bring_up_to_date(
         with open_instance(project.folder) as instance, showing(project.progress):
             seal = _dagster_seal(ledger)
             beside.shutdown()
-            run_refresh(project.folder, instance, groups, study, Terminal(say, project.progress))
+            run_refresh(
+                project.folder, instance, groups, study, Terminal(say, project.progress, attended=True)
+            )
             project.tracker.forget_champions()
             seal.affix(chosen)
         return not fresh

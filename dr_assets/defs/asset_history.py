@@ -26,6 +26,12 @@ class AssetHistory:
         self._versions: dict[dg.AssetKey, dict[str | None, str]] = {}
         self._newest: dict[dg.AssetKey, Any] = {}
 
+    def prefetch(self, assets: Sequence[dg.AssetKey]) -> None:
+        """One query for these assets' newest materialisations, in place of one for each."""
+        self._newest |= dict.fromkeys(assets)
+        for record in self._instance.get_asset_records(assets):
+            self._newest[record.asset_entry.asset_key] = record.asset_entry.last_materialization_record
+
     def versions(self, asset: dg.AssetKey, partitioned: bool) -> Mapping[str | None, str]:
         """The data version that Dagster has for each partition."""
         if asset not in self._versions:

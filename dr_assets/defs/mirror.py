@@ -31,15 +31,20 @@ def forget(instance: dg.DagsterInstance, step: Step) -> None:
 
 
 class Mirror:
-    """Give it every step in running order. `duckdb` is a connection, for the previews."""
+    """Give it every step in running order. `duckdb` is a connection, for the previews.
 
-    def __init__(self, context: dg.OpExecutionContext, ledger: Ledger, duckdb: Any) -> None:
+    With `hurried`, someone is waiting, so only fits, studies and an asset's first results get a chart.
+    """
+
+    def __init__(self, context: dg.OpExecutionContext, ledger: Ledger, duckdb: Any, hurried: bool) -> None:
+        self._hurried = hurried
         self._instance, self._ledger, self._duckdb = context.instance, ledger, duckdb
         self.history = AssetHistory(context.instance, context)
         names = {_TOLD.format(step.name) for step in ledger.steps}
         self._told = self._instance.daemon_cursor_storage.get_cursor_values(names)
         self._facts = Facts(ledger.project)
         self._grid: list[Partition] = []
+        self.history.prefetch([asset_key(step, output) for step in ledger.steps for output in step.outputs])
         observe_inputs(self.history, ledger.project)
 
     def tell(self, step: Step, outcomes: Mapping[Partition | None, Outcome], refreshed: bool) -> None:
@@ -143,6 +148,9 @@ class Mirror:
         # A chart takes longer than most partitions do, so only each group's newest has one.
         drawn = [each for each, outcome in outcomes.items() if each and output in outcome.charts]
         charted = [None, *{each.group: each for each in sorted(drawn)}.values()]
+        if self._hurried and not (step.learns_from or step.study):
+            known = self.history.versions(asset_key(step, output), step.partitioned).values()
+            charted = charted if set(known) <= {results.NOTHING} else []
         shown: dict[Partition | None, dict[str, Any]] = {}
         for partition in due:
             if partition in same:

@@ -48,7 +48,8 @@ def backfill_stale(
     ledger.project.progress = terminal.progress
     with run_lock(ledger.project, say), duckdb.get_connection() as connection:
         context.instance.daemon_cursor_storage.set_cursor_values({_SEAL: ""})
-        seal, run = Seal(ledger), _Run(context, ledger, Mirror(context, ledger, connection), chosen, say)
+        mirror = Mirror(context, ledger, connection, hurried=terminal.attended)
+        seal, run = Seal(ledger), _Run(context, ledger, mirror, chosen, say)
         refresh(ledger, chosen, run.materialise, say, run.report)
         if not config.groups:
             context.instance.daemon_cursor_storage.set_cursor_values({_SEAL: seal.state(select())})

@@ -42,6 +42,7 @@ class Terminal:
 
     say: Callable[[str], None] = field(default=lambda line: None)
     progress: Progress = field(default_factory=Progress)
+    attended: bool = False
 
 
 def resources(folder: str, terminal: Terminal | None = None) -> dict[str, Any]:

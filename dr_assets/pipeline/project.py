@@ -53,6 +53,7 @@ class Facts:
         self.settings = project.settings
         self.calendar = project.calendar
         self._warehouse = project.warehouse
+        self._interval_meters: dict[tuple[str, str | None], pd.DataFrame] = {}
 
     @cached_property
     def partitions(self) -> list[Partition]:
@@ -75,8 +76,12 @@ class Facts:
         return any(slot.rows for slot in self._warehouse.slots(table))
 
     def interval_meters(self, sector: str, group: str | None = None) -> pd.DataFrame:
-        meters = interval_meters(self.meters, sector)
-        return meters if group is None else meters[meters["tariff_group"] == group]
+        if (sector, group) not in self._interval_meters:
+            meters = interval_meters(self.meters, sector) if group is None else self.interval_meters(sector)
+            self._interval_meters[sector, group] = (
+                meters if group is None else meters[meters["tariff_group"] == group]
+            )
+        return self._interval_meters[sector, group].copy(deep=False)
 
 
 def interval_meters(meters: pd.DataFrame, sector: str) -> pd.DataFrame:
