@@ -62,7 +62,7 @@ class Glance:
             f"{counted(len(self.meters), 'meter')}, {min(self.times):%Y-%m-%d} to {max(self.times):%Y-%m-%d}"
         )
 
-    def lines(self) -> list[str]:
+    def lines(self, unit_is_assumed: bool) -> list[str]:
         lines = [
             f"Meters: {listed(list(self.meters), 4)}",
             f"Import {self.kwh:,.1f} kWh, export {self.export_kwh:,.1f} kWh, before cleaning",
@@ -79,7 +79,7 @@ class Glance:
         heights = ((kw - low) / (high - low or 1) * (len(_BARS) - 1)).round().astype(int)
         bars = "".join(_BARS[heights[hour]] if hour in heights else " " for hour in range(24))
         whose = f"the first {_METERS_IN_SHAPE} meters" if len(self.meters) > _METERS_IN_SHAPE else "a meter"
-        if kw.max() > _LARGEST_HOME_KW:
+        if unit_is_assumed and kw.max() > _LARGEST_HOME_KW:
             lines[-1] += ". No home uses so much: if these are homes, check the unit"
         return [
             *lines,

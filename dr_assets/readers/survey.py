@@ -170,7 +170,8 @@ def try_out(survey: Survey, timezone: str, decide: Callable[[Undecided], dict[st
         total.join(glance)
     share = f", in the {len(tried)} largest files" if len(tried) < len(survey.paths) else ""
     survey.summary = (total.extent() if total.meters else counted(total.rows, "row")) + share
-    survey.figures = total.lines() if total.meters else survey.figures
+    if total.meters:
+        survey.figures = total.lines("unit" in survey.settings and survey.settings["unit"].assumed)
 
 
 def _naming(survey: Survey) -> list[Any]:

@@ -252,3 +252,8 @@ def test_the_customers_file_shows_that_columns_are_meters(tmp_path):
     customers = write(tmp_path, "meter_id,tariff_group\nAa,g\nBb,g\n", "customers.csv")
     assert init(tmp_path, write(tmp_path, TWO_UNKNOWNS), customers) == 0
     assert source(tmp_path).layout == "meter_columns"
+
+
+def test_an_assumed_unit_that_makes_a_home_huge_is_pointed_out(tmp_path, capsys):
+    assert init(tmp_path, write(tmp_path, series_text(HOURS, [300, 250] * 12, "time,value"))) == 0
+    assert "No home uses so much" in capsys.readouterr().out

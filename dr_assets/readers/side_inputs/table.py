@@ -232,7 +232,7 @@ class SideTable:
         }
         for role, columns in self._columns.items():
             self.attempt.roles.update(
-                {self.grid.header[column]: role for column in columns if column in read}
+                {name: role for c in columns if c in read and (name := self.grid.header[c]) != role}
             )
         if unread := [name for column, name in enumerate(self.grid.header) if name and column not in read]:
             self.attempt.note(f"Columns not read: {listed(unread, 20)}.")
