@@ -3,10 +3,12 @@
 import re
 import runpy
 import shlex
+import shutil
 import subprocess
 import tomllib
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 from dr_assets import query
@@ -23,15 +25,21 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 def blocks(language, pages=PAGES):
     text = "\n".join(page.read_text("utf-8") for page in pages)
     # The tests' simulated utility ends sooner than the demo's.
-    text = text.replace("2024-11-29", str(SMALL_DEMO["last_day"] + LEAD_DAYS))
+    day = str(SMALL_DEMO["last_day"] + LEAD_DAYS)
+    text = text.replace("2024-11-29", day).replace("--month 2024-11", f"--month {day[:7]}")
     return re.findall(rf"^```{language}\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
 
 
-def commands(pages=PAGES):
-    """The arguments of each `dr` command. A quoted query may run over several lines."""
+def shell_lines(pages):
+    """The words of each command. A quoted query may run over several lines."""
     text = "\n".join(blocks("sh", pages)).replace("\\\n", " ")
-    found = re.findall(r'^(?:\S*/)?dr ((?:[^"\n]|"[^"]*")*)', text, re.MULTILINE)
-    return [shlex.split(arguments, comments=True) for arguments in found]
+    lines = re.findall(r'^(?:[^"\n]|"[^"]*")+', text, re.MULTILINE)
+    return [words for line in lines if (words := shlex.split(line, comments=True))]
+
+
+def commands(pages=PAGES):
+    """The arguments of each `dr` command."""
+    return [words[1:] for words in shell_lines(pages) if Path(words[0]).name == "dr"]
 
 
 def test_the_reference_pages_are_current():
@@ -73,6 +81,23 @@ def test_the_bidding_page_runs(demo_copy, monkeypatch, capsys):
     assert [main(words) for words in commands(page)] == [0, 0, 0]
     exec(*blocks("python", page), {})
     assert "Recommended bid" in capsys.readouterr().out
+
+
+def test_the_readme_and_the_walk_run_in_the_demo_from_the_bid_to_the_payment(demo_copy, monkeypatch):
+    monkeypatch.chdir(demo_copy)
+    for program, *words in shell_lines([ROOT / "README.md", ROOT / "docs" / "a-day.md"]):
+        if program == "cp":
+            for path in Path().glob(words[0]):
+                shutil.copy(path, words[1])
+        elif program != "make" and words != ["ui"]:
+            done = dr(*words)
+            assert done.returncode == 0, done.stderr
+    called = pd.read_csv("data/demo/calls-friday.csv", encoding="utf-8-sig")
+    paid = query(".", f"FROM payments WHERE event_id = '{called.at[0, 'event_id']}'")
+    assert set(paid["meter_id"]) == set(called["meter_id"])
+    assert paid["amount"].sum() > 0
+    assert set(called["meter_id"]) <= set(pd.read_csv("billing.csv", encoding="utf-8-sig")["meter_id"])
+    assert list(Path("statements").rglob("*H10002*.html"))
 
 
 @pytest.mark.project

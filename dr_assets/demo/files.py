@@ -20,8 +20,8 @@ MARK = "# A simulated utility, written by `dr demo`. No figure from it describes
 INPUTS = Path("data", "demo")
 HOMES_PER_GROUP = 120
 _SIDE_FILES = ("customers", "weather", "prices", "events", "calls", "declarations")
-_SITE_SIZES_KW = (15, 400)
-_LARGEST_SHOP_KW = 40
+_SITE_SIZES_KW = (5, 80)
+_LARGEST_SHOP_KW = 15
 
 
 def write_demo(
@@ -146,11 +146,11 @@ def _settings() -> str:
                 )
             ]
             lines += [*flat, f"since = {model.SWITCH_DAY}", "periods = [", *periods, "]", ""]
-    lines += ["[block_tariff]", "limits_kwh = [300, 600]", "prices_per_kwh = [0.27, 0.32, 0.45]", ""]
+    lines += ["[block_tariff]", "limits_kwh = [600, 1200]", "prices_per_kwh = [0.27, 0.32, 0.45]", ""]
     lines += [
         "# Sites are settled by the market's rule, and homes by the best baseline.",
         "[[baselines.groups]]",
     ]
     lines += [f'tariff_group = "{SITES}"', 'method = "gb_bl01"', ""]
-    lines += ["[payments]", 'currency = "GBP"', "customer_share = 0.8", ""]
+    lines += ["[payments]", 'currency = "GBP"', "customer_share = 0.8", "customer_penalty_per_kwh = 0.1", ""]
     return "\n".join([*lines, "[bids]", "reward_per_kwh = 0.5", f"lead_days = {model.LEAD_DAYS}", ""])

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from dr_assets.project.settings import Settings
-from dr_assets.report.formats import money
+from dr_assets.report.formats import amount, money
 
 
 @dataclass(frozen=True)
@@ -67,4 +67,6 @@ class Source:
         return times.dt.tz_convert(self.settings.timezone)
 
     def money(self, value: float) -> str:
-        return f"{money(value)} {self.settings.payments.currency}".strip()
+        """A headline amount, with its currency."""
+        shown = money(value) if abs(value) < 1000 else amount(value)
+        return f"{shown} {self.settings.payments.currency}".strip()

@@ -60,7 +60,7 @@ def render(source: Source, warnings: Sequence[str] = ()) -> str:
 
 
 def _with_code(text: str) -> Markup:
-    return Markup(re.sub("`([^`]+)`", r"<code>\1</code>", escape(text)))
+    return Markup(re.sub("`([^`]+)`", r"<code>\1</code>", str(escape(text))))
 
 
 def _numeric(rows: pd.DataFrame) -> list[bool]:

@@ -35,6 +35,8 @@ def customer_payments(
     rows = settlements[[*_KEY, "reason"]].merge(events.drop(columns="committed_kw"), on="event_id")
     rows = rows.merge(declarations[[*_KEY, "declared_kw", "declared_price"]], how="left", on=_KEY)
     rows["committed_kw"] = rows["declared_kw"]
+    if rules.customer_penalty_per_kwh is not None:
+        rows["penalty_per_kwh"] = rules.customer_penalty_per_kwh
     if rules.pay_as_declared:
         rows["reward_per_kwh"] = rows["declared_price"].fillna(rows["reward_per_kwh"])
     rows = _judge(rows, intervals[intervals["reduction_kwh"].notna()], _KEY, rules)

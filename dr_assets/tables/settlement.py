@@ -117,7 +117,7 @@ _ACCOUNT = (
     number("credited_kwh", "What the terms credit of it.", nullable=True),
     number("shortfall_kwh", "The energy on which the penalty is charged.", nullable=True),
     number("reward_per_kwh", "The event's reward, or that of `[bids]`."),
-    number("penalty_per_kwh", "That of `[bids]`, or twice the reward."),
+    number("penalty_per_kwh", "That of `[bids]`, or twice the reward; for a customer, their own if set."),
     number("capacity_amount", "The capacity payment, before the customer's share is taken.", nullable=True),
 )
 PAYMENTS = Table(

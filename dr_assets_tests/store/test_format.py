@@ -28,5 +28,9 @@ def test_a_stored_project_opens_whole(archive, tmp_path):
     assert all(hasattr(tracker.champion(name), "predict") for name in stored["models"])
     standing = dr_assets.query(tmp_path, "FROM next_bid").iloc[0]
     answer = dr_assets.bid(tmp_path, standing["start"], standing["end"])
-    assert answer.expected_kw == pytest.approx(standing["expected_kw"])
+    # A later release may forecast differently, and then says that the stored results are older.
+    if "results_stale" in answer.warning_names:
+        assert standing["q05_kw"] < answer.expected_kw < standing["q95_kw"]
+    else:
+        assert answer.expected_kw == pytest.approx(standing["expected_kw"])
     assert len(Run(tmp_path).table("loads")) == stored["tables"]["loads"][1]

@@ -25,6 +25,8 @@ class Payments(Section):
     """Paid for each committed kW in each event; pro rata when delivery is below the tolerance band."""
     customer_share: float = Field(1, ge=0, le=1)
     """The share of what a customer's delivery earns, or costs, that is passed on to them."""
+    customer_penalty_per_kwh: float | None = Field(None, ge=0)
+    """Charged on what a customer falls short of their declaration. By default the market's penalty."""
     pay_as_declared: bool = False
     """A site that named a price is paid that, in place of the reward."""
     currency: str = ""

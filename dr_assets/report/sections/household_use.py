@@ -25,6 +25,12 @@ def sections(source: Source) -> list[Section]:
     sums = months.groupby("month").sum(min_count=1).tail(_MONTHS)
     headings = dict(zip([*_ENERGY, "actual_kwh"], ("Forecast", "Heating", "Cooling", "Read"), strict=True))
     grid = sums[list(headings)].div(sums["days"], axis=0).dropna(axis=1, how="all").rename(columns=headings)
-    grid = grid.round(1).map(amount).set_axis(sums.index.strftime("%b %Y")).rename_axis("Month").reset_index()
+    grid = (
+        grid.map("{:,.1f}".format)
+        .replace("nan", "–")
+        .set_axis(sums.index.strftime("%b %Y"))
+        .rename_axis("Month")
+        .reset_index()
+    )
     caption = "kWh a household and day, each forecast a day ahead. `household_forecasts` has every home's."
     return [Section("Household forecasts", [*blocks, Grid(grid, caption, source.labels)])]

@@ -33,14 +33,14 @@ def sections(source: Source) -> list[Section]:
 
 
 def _forecasts(source: Source, ours: pd.DataFrame) -> list[Block]:
-    sectors = {"residential": "Homes", "commercial": "Commercial sites", "industrial": "Sites"}
+    sectors = {"residential": "homes", "commercial": "commercial sites", "industrial": "industrial sites"}
     parts = sorted(ours.groupby(["tariff_group", "sector"]), key=lambda part: -part[1]["measured_kw"].mean())
     blocks: list[Block] = []
     for (group, sector), rows in parts[:_CHARTED_GROUPS]:
         inside = coverage_pct(rows["measured_kw"], rows["q05_kw"], rows["q95_kw"])
         chart = fan(
             rows.assign(start=source.local(rows["start"])).tail(_CHARTED_EVENTS),
-            f"{sectors[sector]} of {group}",
+            f"{group}: {sectors[sector]}",
         )
         blocks.append(
             Chart(chart, f"The 90% interval held {inside:.0f}% of {len(rows)} events.", source.labels)

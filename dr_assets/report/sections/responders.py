@@ -50,14 +50,16 @@ def _faded(source: Source) -> list[Block]:
 
 
 def _eligible(source: Source) -> list[Block]:
-    tested = source.read("eligibility", columns=["meter_id", "sector", "eligible"])
+    key = ["tariff_group", "meter_id", "sector"]
+    tested = source.read("eligibility", columns=[*key, "eligible"])
+    tested = tested.groupby(key, dropna=False, as_index=False)["eligible"].any()
     homes = tested["sector"] == "residential"
     kinds = {"sites": tested[~homes], "groups of homes": tested[homes & tested["meter_id"].isna()]}
     passed = [
         f"{rows['eligible'].sum():,} of {len(rows):,} {kind}" for kind, rows in kinds.items() if len(rows)
     ]
     return (
-        [Text(f"The baseline accuracy test passes {' and '.join(passed)}; see `eligibility`.")]
+        [Text(f"Under a rule-book baseline, {' and '.join(passed)} pass the test in `eligibility`.")]
         if passed
         else []
     )
