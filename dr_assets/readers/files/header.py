@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 from dr_assets.readers import limits
@@ -36,9 +37,9 @@ def find_head(rows: list[Row], attempt: Attempt[Any]) -> Head | None:
     named = {words(name) for name in attempt.source.columns.values()} - {""}
     widths = [sum(bool(cell.strip()) for cell in cells) for _, cells in rows]
     scores: dict[int, tuple[int, int, int]] = {}
-    is_data = [_is_data(cells) for _, cells in rows[: _HEADER_WITHIN + 3]]
+    is_data = cache(lambda at: _is_data(rows[at][1]))
     for at, (_, cells) in enumerate(rows[:_HEADER_WITHIN]):
-        if scores and at >= 3 and all(is_data[at - 3 : at]):
+        if scores and at >= 3 and all(map(is_data, range(at - 3, at))):
             break  # A header further down opens a second section.
         # The two ends of a very wide row tell enough.
         cells = [cell for cell in (cells if len(cells) <= 40 else cells[:30] + cells[-10:]) if cell.strip()]
@@ -63,12 +64,13 @@ def find_head(rows: list[Row], attempt: Attempt[Any]) -> Head | None:
         ]
     sample = [(cells + [""] * len(names))[: len(names)] for _, cells in body]
     fitting = sum(len(cells) == len(names) for _, cells in body)
+    has_data = any(map(is_data, range(at + 1, min(len(rows), _HEADER_WITHIN + 3))))
     return Head(
         names,
         line,
         [cells for _, cells in rows[:at]],
         sample,
-        (any(is_data[at + 1 :]), *best, fitting, len(names)),
+        (has_data, *best, fitting, len(names)),
     )
 
 
