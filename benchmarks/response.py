@@ -81,7 +81,7 @@ def main():
         for name in [args.only] if args.only else LAST_EVENTS:
             folder = args.projects / name if args.projects else copy_project(name, Path(scratch, name))
             if not args.projects:
-                measure(*DR, "run", "-C", folder, "bids")
+                measure(*DR, "run", "-C", folder, "capacity", "bids")
             report(name, folder)
 
 

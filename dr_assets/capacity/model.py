@@ -104,7 +104,7 @@ def fit_networks(split: PoolSplit, seed: int) -> dict[str, tuple[Network, Curves
     # A small pool needs more passes for the same number of updates, and a tiny one has little to teach.
     samples = int((~split.test).sum())
     recipe = replace(
-        EVERYDAY, epochs=int(np.clip(min(EVERYDAY.epochs * 7000 // samples, samples // 20), 4, 40))
+        EVERYDAY, epochs=int(np.clip(min(EVERYDAY.epochs * 3500 // samples, samples // 20), 4, 40))
     )
     lstm, curves = fit_on_pool("lstm", *split.training, recipe, seed)
     shorter = replace(recipe, epochs=max(recipe.epochs // 4, 2))

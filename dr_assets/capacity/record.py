@@ -153,7 +153,7 @@ def _as_events(columns: dict[str, np.ndarray]) -> response.Events:
     if np.isfinite(thermal).all() and thermal[:-1].mean() > 0.05:
         scalings.append((0.15, prior * (thermal + 0.02)))
     names = (*_CONDITIONS, "consumption_kw", "day", "clock_hour", "business_day")
-    return response.Events(scalings, columns["meters"], **{name: columns[name] for name in names})
+    return response.Events(scalings, **{name: columns[name] for name in names})
 
 
 def _share_out(

@@ -17,20 +17,22 @@ _PRESUMED = {
     "drift": 0.05,
     "hour": 0.3,
     "temperature": 0.15,
-    "length": 0.1,
+    "length": 0.07,
     "price": 0.15,
     "reward": 0.2,
-    "days_running": 0.07,
-    "day_type": 0.07,
+    "days_running": 0.05,
+    "day_type": 0.05,
 }
 EFFECTS = tuple(_PRESUMED)
 _SCATTER = 0.08
 """The same for what no condition explains."""
-_LOG_DOUBT, _NOISE_LOG_DOUBT = 1.6, 3.0
+_LOG_DOUBT, _NOISE_LOG_DOUBT = 1.2, 3.0
 """The standard deviation of a presumed variance's logarithm."""
 _ALIKE_HOURS, _ALIKE_C = 3.0, 8.0
 _DAYS_PER_DRIFT_STEP = 30
-_ROUNDS = 12
+_OUTLIER = 2.5
+"""In standard deviations from what all the other events suggest."""
+_ROUNDS = 8
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,6 @@ class Events:
 
     scalings: list[tuple[float, np.ndarray]]
     """What the response may be proportional to, in kW, each with its chance before any event is seen."""
-    homes: np.ndarray
     consumption_kw: np.ndarray
     hours: np.ndarray
     day: np.ndarray
@@ -68,8 +69,8 @@ def forecast_response(
     kernels = np.array([*(likeness[name] for name in effects), np.eye(len(events.hours))])
     presumed = np.array([*(_PRESUMED[name] for name in effects), _SCATTER]) ** 2
     # Homes' own noise averages out as the group grows. An error that their baselines share does not.
-    own = events.consumption_kw / np.sqrt(events.hours)
-    noises = np.array([own, own * events.homes]) + 1e-12
+    load, hours = events.consumption_kw, events.hours
+    noises = np.array([load / hours, load**2 / np.sqrt(hours)]) + 1e-12
     fits = np.array([_fit(prior, measured_kw, kernels, presumed, noises) for _, prior in events.scalings])
     evidence, centres, variances, noise = fits.T
     # A scaling that would have homes shed more than they can is thereby shown to be the wrong one.
@@ -133,6 +134,10 @@ def _fit(
     level = 9 * shared + 1e-9 * np.eye(count + 1)
     logs = _likeliest(parts[:, :-1, :-1], level[:-1, :-1], measured, start, doubt)
     covariance = level + np.tensordot(np.exp(logs), parts, 1)
+    # An event that went wrong widens every later interval, but should not drag their centres after it.
+    inverse = np.linalg.inv(covariance[:-1, :-1])
+    surprise = (inverse @ measured) ** 2 / inverse.diagonal()
+    covariance[:-1, :-1] += np.diag(4 * np.maximum(surprise / _OUTLIER**2 - 1, 0) / inverse.diagonal())
     past, across = covariance[:-1, :-1], covariance[:-1, -1]
     weights, reach = np.linalg.solve(past, np.column_stack([measured, across])).T
     evidence = -0.5 * (

@@ -75,7 +75,7 @@ def fine_tune(
             reduction = (share[rows, :, None] * (1 - model(inputs[rows]))).sum(dim=1)
             return (_loss(reduction, target[rows], typical) * weights[rows]).mean()
 
-        recipe = Recipe(0, 0, 0, epochs=int(np.clip(20_000 // len(days), 3, 100)))
+        recipe = Recipe(0, 0, 0, epochs=int(np.clip(9000 // len(days), 3, 100)))
         curves = _descend(
             model, loss, np.zeros(len(days), bool), {"quantiles": 1e-1, "mean": 3e-3, "": 1e-3}, recipe
         )

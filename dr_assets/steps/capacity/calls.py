@@ -1,6 +1,6 @@
 """Calls, past or coming, as they look at their deadline. Backtest and bid both gather through here."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -96,10 +96,13 @@ class CallSchedule:
             history, self.frames, self.model.profiles, self.evening_hours, self.days_read, self.issued_by
         )
 
-    def expect(self, cases: Cases) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """The homes' expectations and their baselines by interval, each with `call`."""
-        numbers = range(len(self.calls))
-        homes = [expectations.expect(self.model, cases[cases.call == n], self.elasticity) for n in numbers]
+    def expect(self, cases: Cases, tuned: Sequence[HouseholdModel] = ()) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """The homes' expectations and their baselines by interval, each with `call`.
+
+        `tuned` gives each call a fine-tuning of its own of the schedule's model.
+        """
+        models = enumerate(tuned or [self.model] * len(self.calls))
+        homes = [expectations.expect(model, cases[cases.call == n], self.elasticity) for n, model in models]
         return pd.concat(homes, ignore_index=True), expectations.baselines(cases, self.frames)
 
     def expect_shard(self, shard: Shard) -> tuple[pd.DataFrame, pd.DataFrame]:

@@ -2,14 +2,13 @@
 
 from dataclasses import replace
 from functools import partial
-from itertools import groupby
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from dr_assets.capacity import backtest, expectations
-from dr_assets.capacity.model import LEAST_MEASURED_CASES, Curves, calibrate
+from dr_assets.capacity.model import LEAST_MEASURED_CASES, Curves, HouseholdModel, calibrate
 from dr_assets.capacity.record import GroupRecord
 from dr_assets.evaluation.evidence import drift, recency_weights
 from dr_assets.pipeline.context import Context
@@ -32,7 +31,7 @@ from dr_assets.steps.capacity.outlook import with_homes
 from dr_assets.store.tracking import Fit
 from dr_assets.store.warehouse import Partition
 
-_TUNING_HOMES, _TUNING_EVENTS = 200, 16
+_TUNING_HOMES, _TUNING_EVENTS = 200, 10
 
 
 def has_home_events(facts: Facts, partition: Partition) -> bool:
@@ -84,26 +83,24 @@ def calibrate_household_model(ctx: Context) -> None:
 def expect_events(ctx: Context) -> None:
     """Runs the household models on each of the season's events as it looked at the bid's deadline."""
     start, end = ctx.calendar.season_bounds(ctx.season)
-    settled, found = settled_calls(ctx, ctx.group, None, end), []
-    for season, alike in groupby(
-        (call for call in settled if call.start >= start),
-        lambda call: season_of_model(ctx, settled, deadline(ctx, call.start)) or ctx.season,
-    ):
-        calls, model = list(alike), tuned_model(ctx, ctx.group, season)
-        homes = called_homes(ctx, ctx.group, calls)
-        if model is None or homes.empty:
-            continue
-        plan = CallSchedule.of(ctx, ctx.group, calls, model)
-        parts = ctx.map_write(_expect, plan.measured_shards(ctx, homes), plan=plan)
-        sums = pd.concat(part["sums"] for part in parts).groupby("call").sum().round(9)
-        rows = pd.DataFrame(plan.described()).join(sums[sums["meters"] > 0], how="inner")
-        rows["out_of_sample"] = model.known_before is not None and rows["issued"] >= model.known_before
-        found.append(
-            rows.assign(temperature_c=rows["degrees"] / rows["with_weather"], calibration=model.calibration)
-        )
-    if not found:
+    settled = settled_calls(ctx, ctx.group, None, end)
+    calls = [call for call in settled if call.start >= start]
+    seasons = [season_of_model(ctx, settled, deadline(ctx, call.start)) or ctx.season for call in calls]
+    by_season = {season: tuned_model(ctx, ctx.group, season) for season in set(seasons)}
+    models = [model for season in seasons if (model := by_season[season])]
+    homes = called_homes(ctx, ctx.group, calls)
+    if len(models) < len(calls) or homes.empty:
         return
-    rows = pd.concat(found)
+    plan = CallSchedule.of(ctx, ctx.group, calls, models[-1])
+    parts = ctx.map_write(_expect, plan.measured_shards(ctx, homes), plan=plan, tuned=models)
+    sums = pd.concat(part["sums"] for part in parts).groupby("call").sum().round(9)
+    rows = pd.DataFrame(plan.described()).assign(calibration=[model.calibration for model in models])
+    rows["out_of_sample"] = [
+        model.known_before is not None and issued >= model.known_before
+        for model, issued in zip(models, rows["issued"], strict=True)
+    ]
+    rows = rows.join(sums[sums["meters"] > 0], how="inner")
+    rows["temperature_c"] = rows["degrees"] / rows["with_weather"]
     ctx.write("event_expectations", rows)
     tested = rows.loc[rows["out_of_sample"], ["with_quantiles", "covered", "width_kw", "error_kw"]].sum()
     if tested["with_quantiles"]:
@@ -115,9 +112,9 @@ def expect_events(ctx: Context) -> None:
         )
 
 
-def _expect(shard: Shard, plan: CallSchedule) -> dict[str, Any]:
+def _expect(shard: Shard, plan: CallSchedule, tuned: list[HouseholdModel]) -> dict[str, Any]:
     cases, measured = plan.called_cases(shard)
-    homes, baselines = plan.expect(cases)
+    homes, baselines = plan.expect(cases, tuned)
     ids, homes = np.array([call.event_id for call in plan.calls], object), homes.assign(measured_kw=measured)
     return {
         "home_expectations": homes.assign(event_id=ids[homes["call"]]),

@@ -27,7 +27,7 @@ from dr_assets.store.tracking import Fit
 _POOL_HOMES, _MOST_DAYS_PER_HOME = 250, 30
 _WORTH_A_WORKER = 2000
 """Fewer household-days are learned sooner than a worker imports torch."""
-_TRAINING_DAYS = 16_000
+_TRAINING_DAYS = 8000
 _EARLY_HOMES_PER_GROUP = 1000
 EARLY_INPUTS = ("meters", "coverage", "loads", "weather", *SIGNAL_INPUTS, "event_settlements")
 
