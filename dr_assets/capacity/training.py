@@ -76,9 +76,9 @@ def fine_tune(
             return (_loss(reduction, target[rows], typical) * weights[rows]).mean()
 
         recipe = Recipe(0, 0, 0, epochs=int(np.clip(9000 // len(days), 3, 100)))
-        curves = _descend(
-            model, loss, np.zeros(len(days), bool), {"quantiles": 1e-1, "mean": 3e-3, "": 1e-3}, recipe
-        )
+        # The pool's homes ignore the weather, so the weights on the inputs have the most to learn.
+        rates = {"quantiles": 1e-1, "mean": 3e-3, "core.weight_ih": 1e-2, "": 1e-3}
+        curves = _descend(model, loss, np.zeros(len(days), bool), rates, recipe)
     return model.export(), curves
 
 
