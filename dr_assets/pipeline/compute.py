@@ -102,9 +102,11 @@ def _thread_pools(modules_loaded: int) -> ThreadpoolController:
 
 
 def _local_width(compute: Compute) -> int:
+    if compute.workers:
+        return compute.workers
     import loky
 
-    return compute.workers or int(min(loky.cpu_count(), 8))
+    return int(min(loky.cpu_count(), 8))
 
 
 @cache

@@ -7,8 +7,7 @@ import tempfile
 import tomllib
 from contextlib import suppress
 from pathlib import Path
-
-import duckdb
+from typing import TYPE_CHECKING
 
 from dr_assets.errors import UserError
 from dr_assets.project.folder import Folder
@@ -16,6 +15,9 @@ from dr_assets.store import atomic
 from dr_assets.store.format import needs_upgrade
 from dr_assets.tables import TABLES
 from dr_assets.tables.declare import Table
+
+if TYPE_CHECKING:
+    import duckdb
 
 # Nothing may be downloaded: only the extensions built into the wheel are used.
 OFFLINE: dict = {"autoinstall_known_extensions": False}
@@ -57,6 +59,7 @@ def ensure_catalogue(warehouse: Path, catalogue: Path) -> None:
     stamp = warehouse / "catalogue.sha256"
     if catalogue.exists() and stamp.exists() and stamp.read_text("utf-8") == digest:
         return
+    import duckdb
     from filelock import FileLock  # slow to import, and `dr sql` rarely gets here
 
     draft = warehouse / "_drafts" / "catalogue.duckdb"
@@ -74,8 +77,10 @@ def ensure_catalogue(warehouse: Path, catalogue: Path) -> None:
         stamp.write_text(digest, "utf-8")
 
 
-def connect(folder: Folder) -> duckdb.DuckDBPyConnection:
+def connect(folder: Folder) -> "duckdb.DuckDBPyConnection":
     """A read-only connection whose clock is the project's."""
+    import duckdb
+
     if not (folder.warehouse / "format.json").exists():
         raise UserError(f"{folder.root} has no outputs yet. Run `dr run` there, or name the project with -C.")
     if needs_upgrade(folder.warehouse):

@@ -90,7 +90,7 @@ def test_every_registered_model_has_a_description_and_answers_its_example(demo):
     for name, model in models.items():
         source = client.get_model_version_by_alias(model.name, "champion").source
         assert model.description, name
-        assert mlflow.models.get_model_info(source).signature, name
+        assert mlflow.pyfunc.load_model(source).metadata.signature, name
         assert len(example_answer(source)), name
 
 
