@@ -115,7 +115,18 @@ def stage_files(project: Project) -> dict[str, str]:
         ]
         keys[file.name] = fingerprint([hashes[seen], how])
     unread = [(file, folder / keys[file.name]) for file in files if not (folder / keys[file.name]).exists()]
-    list(map_tasks(project.settings.compute, _stage_file, unread, timezone=project.settings.timezone))
+    customers = {
+        project.folder.root / name: source for name, source in side_files(project, "customers").items()
+    }
+    list(
+        map_tasks(
+            project.settings.compute,
+            _stage_file,
+            unread,
+            timezone=project.settings.timezone,
+            customers=customers,
+        )
+    )
     atomic.write_text(memo, json.dumps(hashes))
     stored = project.warehouse.read("source_files")["staged_as"]
     for path in folder.iterdir():
@@ -166,9 +177,25 @@ def _hash(path: Path) -> str:
         raise UserError(f"{path} cannot be opened. Give your user permission to read it.") from None
 
 
-def _stage_file(job: tuple[SourceFile, Path], timezone: str) -> None:
-    from dr_assets.readers import read_readings
+def _stage_file(job: tuple[SourceFile, Path], timezone: str, customers: dict[Path, Source]) -> None:
+    from dr_assets.readers import read_customers, read_readings
+    from dr_assets.readers.attempt import Undecided
 
     file, folder = job
     notes: list[str] = []
-    stage(read_readings(file.path, file.source, timezone, notes), notes, folder)
+    try:
+        stage(read_readings(file.path, file.source, timezone, notes), notes, folder)
+    except Undecided as doubt:
+        # Columns that the customers file lists are meters, whatever their names.
+        if not customers or {"layout": "meter_columns"} not in doubt.ways.values():
+            raise
+        source = file.source.model_copy(update={"layout": "meter_columns"})
+        meters = {
+            meter
+            for rows in read_readings(file.path, source, timezone, [])
+            for meter in rows["meter_id"].unique()
+        }
+        if not all(meters <= set(read_customers(*pair, timezone)["meter_id"]) for pair in customers.items()):
+            raise
+        notes = ["The customers file lists its columns as meters."]
+        stage(read_readings(file.path, source, timezone, notes), notes, folder)
