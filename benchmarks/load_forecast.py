@@ -30,17 +30,18 @@ LOOP = """
 import sys, warnings, logging
 import numpy as np, pandas as pd
 warnings.simplefilter("ignore"); logging.disable(logging.CRITICAL)
-folder, zone, country, latitude, longitude, model = sys.argv[1:]
+folder, zone, country, latitude, longitude, model, refit_days = sys.argv[1:]
 series = pd.read_parquet(f"{folder}/series.parquet")
 step = series.index[1] - series.index[0]
 {rival}
-rows = []
+rows, fitted = [], None
 for day in pd.read_parquet(f"{folder}/days.parquet").itertuples():
     span = series[day.start - pd.Timedelta(days=400) : day.end - step].copy()
     today = span.index >= day.start
     span.loc[today, "load"] = np.nan
     wrong = span.assign(temperature=span["temperature"].mask(today, span["forecast"]))
-    predict = fit(span[~today].drop(columns="forecast"))
+    if fitted is None or day.start - fitted > pd.Timedelta(days=int(refit_days) - 0.5):
+        predict, fitted = fit(span[~today].drop(columns="forecast")), day.start
     frames = {"observed": span, "forecast": wrong}
     rows.append(pd.DataFrame({k: predict(v.drop(columns="forecast"), day.start) for k, v in frames.items()}))
 pd.concat(rows).to_parquet(f"{folder}/out.parquet")
@@ -55,17 +56,19 @@ def frame(rows):
         out[f"felt_{hours}"] = rows["temperature"].ewm(span=2 * hours * per_day / 24).mean()
     ds = rows.index.tz_localize(None).as_unit("ns")
     return out.assign(unique_id="group", ds=ds, clock=local.hour + local.minute / 60, weekday=local.weekday)
-def fit(past):
+def table(past):
     # It takes no gaps, so an event's hours are filled from the day before, and given no weight.
     y = past["load"].groupby(np.arange(len(past)) % per_day).ffill().interpolate(limit_direction="both")
+    return frame(past).assign(y=y, weight=past["load"].notna().astype(float)).reset_index(drop=True)
+def fit(past):
     linear = {"linear_tree": True, "linear_lambda": 10} if model == "linear" else {}
     trees = LGBMRegressor(verbose=-1, n_jobs=1, **linear)
-    forecaster = MLForecast({"kw": trees}, freq=step, lags=[per_day, 2 * per_day, 7 * per_day])
-    data = frame(past).assign(y=y, weight=past["load"].notna().astype(float)).reset_index(drop=True)
-    forecaster.fit(data, static_features=[], weight_col="weight", dropna=False)
+    forecaster = MLForecast({"kw": trees}, freq=f"{step.seconds // 60}min", lags=[per_day, 2 * per_day, 7 * per_day])
+    forecaster.fit(table(past), static_features=[], weight_col="weight", dropna=False)
     def predict(span, start):
         ahead = frame(span)[start:]
-        forecast = forecaster.predict(len(ahead), X_df=ahead.reset_index(drop=True))
+        known = {"new_df": table(span[span.index < start]), "X_df": ahead.reset_index(drop=True)}
+        forecast = forecaster.predict(len(ahead), **known)
         return forecast["kw"].set_axis(ahead.index)
     return predict
 """
@@ -141,7 +144,7 @@ def write_inputs(scratch, run, weather, forecast):
     )
 
 
-def compare(name, scratch, contenders):
+def compare(name, scratch, contenders, refit_days):
     folder = copy_project(name, scratch)
     run = Run(folder, "baselines")
     print(f"\n{name}\nThe champion baseline: {pretend_event_scores(folder).round(1).to_dict()}")
@@ -152,7 +155,14 @@ def compare(name, scratch, contenders):
     scores = {(kind, "load_forecasts"): forecast_scores(rows) for kind, rows in ours.items()}
     settings = run.project.settings
     for rival, (python, script, model) in contenders.items():
-        about = [scratch, settings.timezone, settings.holidays[:2], *map(str, PLACES[name]), model]
+        about = [
+            scratch,
+            settings.timezone,
+            settings.holidays[:2],
+            *map(str, PLACES[name]),
+            model,
+            str(refit_days),
+        ]
         one_core = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
         subprocess.run(
             [python, "-c", LOOP.replace("{rival}", script), *about], check=True, env=one_core, cwd=scratch
@@ -169,6 +179,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=list(PLACES))
     parser.add_argument("--python", default=shutil.which("python3.12"), help="a Python 3.12, for OpenSTEF")
+    parser.add_argument("--refit-days", type=int, default=1, help="how long a rival keeps a fitted model")
     args = parser.parse_args()
     works = (
         args.python and not subprocess.run([args.python, "-V"], capture_output=True, check=False).returncode
@@ -176,7 +187,7 @@ def main():
     contenders = rivals(args.python if works else None)
     for name in [args.only] if args.only else PLACES:
         with tempfile.TemporaryDirectory() as scratch:
-            compare(name, Path(scratch), contenders)
+            compare(name, Path(scratch), contenders, args.refit_days)
 
 
 if __name__ == "__main__":

@@ -167,7 +167,7 @@ def _less_control(record: GroupRecord, control: History, question: Question, siz
     if not len(window.slots):
         return record
     # The control group must not know days that the group's own baseline could not.
-    skipped = tuple(np.flatnonzero(np.isnan(record.spread)))
+    skipped = tuple(np.flatnonzero(np.isnan(record.spread)).tolist())
     fit = fit_window(control, window, replace(question.knowledge(control), skipped_days=skipped))
     surprise = control.loads(window)[0].mean() - fit.kw[0].mean() + fit.carried[0, -1]
     theirs = float(weighted_mean(np.maximum(fit.loads[0], 0)))

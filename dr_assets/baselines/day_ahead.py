@@ -84,7 +84,7 @@ def outlook(
         # These hours were never whole and undisturbed, so any reading is better than none.
         usual = weighted_mean(recent[row], axis=0)
         kw[row] = np.where(np.isnan(kw[row]), np.where(np.isnan(usual), weighted_mean(usual), usual), kw[row])
-    exports = (recent < 0).any(axis=(1, 2))[:, None]
+    exports = np.asarray((recent < 0).any(axis=(1, 2)))[:, None]
     kw = np.where(exports, kw, np.maximum(kw, 0))
     # Generation hides consumption by day, which is then taken to be at least that of the night.
     night = np.maximum(kw[:, : history.slots_in(5)].mean(axis=1, keepdims=True), 0)

@@ -50,7 +50,7 @@ class History:
         self.group_disturbed = self.group_in_event | priced
         self.in_event = signals.called(panel.meters, times, times + pd.Timedelta(minutes=self.minutes))
         self.disturbed = self.in_event | (priced & signals.enrolled(panel.meters, times))
-        self.event_day = self.in_event.reshape(self.cube.shape).any(axis=2)
+        self.event_day = np.asarray(self.in_event.reshape(self.cube.shape).any(axis=2))
         self.calm_days = ~self.disturbed.reshape(self.cube.shape).any(axis=2)
         self.weather, self._times = weather, times
         names = pd.Series([None] * len(self.kw) if stations is None else list(stations), dtype=object)

@@ -11,6 +11,7 @@ from dr_assets_tests.baselines.heated_homes import (
     EVENING,
     EVENT_DAY,
     FIRST,
+    event_on,
     history,
     homes,
     learned,
@@ -166,3 +167,11 @@ def test_the_interval_holds_the_truth_about_nine_times_in_ten():
         baseline, finding = learned(history(kw, weather))
         held.append(abs((baseline - kw[:, EVENING]).mean()) < finding.record.margin_kw(1.0))
     assert 0.8 <= np.mean(held) <= 0.99
+
+
+@pytest.mark.parametrize("day", [0, 1, 4])
+def test_an_event_in_the_first_days_has_no_baseline(day):
+    kw, weather = scene(0, count=3)
+    baseline, finding = learned(history_of(kw, FIRST, events=[event_on(day, 0, 3)], weather=weather))
+    assert np.isnan(baseline).all()
+    assert np.isnan(finding.record.margin_kw(1.0))

@@ -1,5 +1,6 @@
 """Settling one tariff group's events of one season."""
 
+import math
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -103,9 +104,7 @@ def _settle_cohort(
     verdicts = {event_id: by_span[span] for event_id, span in spans.items()}
     champions = {event_id: inquiry.job.book.method or each.best for event_id, each in verdicts.items()}
     if early:
-        ctx.note(
-            _early_note(ctx, sector, early, max(each.question.clear_hours for each in verdicts.values()))
-        )
+        ctx.note(_early_note(ctx, sector, early, [each.question.clear_hours for each in verdicts.values()]))
     replies = None
     if sector in SITE_SECTORS:
         replies = ctx.read("declarations", where=[("event_id", "in", list(spans))])
@@ -189,13 +188,14 @@ def _prepare(
     return Inquiry(ctx, job, sample, clock, control, homes, days), trials, everyone
 
 
-def _early_note(ctx: Context, sector: str, early: int, hours: int) -> str:
-    moved = (
-        "rises ahead of events, as with pre-heating or pre-cooling" if early > 0 else "falls ahead of events"
-    )
+def _early_note(ctx: Context, sector: str, early: int, clear_hours: list[int]) -> str:
+    count = sum(hours > math.ceil(ctx.settings.baselines.adjustment_hours[1]) for hours in clear_hours)
+    which = "its event" if len(clear_hours) == 1 else f"{count} of its {len(clear_hours)} events"
+    odd, cause = ("high", "pre-heating or pre-cooling") if early > 0 else ("low", "an early start")
+    hours = f"up to {max(clear_hours)} hours" if max(clear_hours) > 1 else "the hour"
     return (
-        f"The {sector} load of {ctx.group} {moved}. In {ctx.season}, the baseline `learned` leaves out up to "
-        f"{hours} hours before each (see `clear_hours` in `event_settlements`)."
+        f"The {sector} load of {ctx.group} was unusually {odd} ahead of {which} in {ctx.season}, which may be "
+        f"{cause}. The baseline `learned` leaves out {hours} before (`clear_hours` in `event_settlements`)."
     )
 
 

@@ -88,9 +88,9 @@ class Inquiry:
         clear, pending, seen = dict.fromkeys(trials, usual), list(trials), 0
         found: dict[Question, tuple[Finding, Trials]] = {}
         for hours in range(usual, max(usual + 1, _MOST_CLEAR_HOURS)):
-            asked = {each: {} for span in pending for each in witnesses[span]} | (
-                trials if hours == usual else {}
-            )
+            asked: dict[Span, dict[int, Span]] = {
+                each: {} for span in pending for each in witnesses[span]
+            } | (trials if hours == usual else {})
             found |= self._survey({self._question(span, hours): days for span, days in asked.items()})
             early = {
                 q.span: each.record.early_move() for q, (each, _) in found.items() if q.clear_hours == hours

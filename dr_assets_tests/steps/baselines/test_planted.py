@@ -51,7 +51,7 @@ def test_pre_heating_is_left_out_and_said(project):
     assert (set(plain["clear_hours"]), warm["clear_hours"].min()) == ({1}, 3)
     assert warm["rise_kwh"].mean() == pytest.approx(2 * 40 * 0.25, rel=0.1)
     (note,) = (note for note in run.said if "pre-heating" in note)
-    assert "of warm rises" in note
+    assert "of warm was unusually high ahead of 6 of its 6 events" in note
 
 
 def test_load_is_forecast_for_tomorrow_and_sixty_days_as_if_no_event_were_called(project):
