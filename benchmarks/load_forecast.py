@@ -1,7 +1,8 @@
 """Baselines in hard weather, and `load_forecasts` beside mlforecast and OpenSTEF on the pretend events.
 
-Each rival is refitted for every event day on the 400 days before it, with the same weather and holidays as
-ours and without the events' own hours. OpenSTEF needs Python 3.12, on the PATH or given as --python.
+Each rival is refitted for every event day (see --refit-days) on the 400 days before it, with the same
+weather and holidays as ours and without the events' own hours.
+OpenSTEF needs Python 3.12, on the PATH or given as --python.
 """
 
 import argparse
@@ -63,7 +64,8 @@ def table(past):
 def fit(past):
     linear = {"linear_tree": True, "linear_lambda": 10} if model == "linear" else {}
     trees = LGBMRegressor(verbose=-1, n_jobs=1, **linear)
-    forecaster = MLForecast({"kw": trees}, freq=f"{step.seconds // 60}min", lags=[per_day, 2 * per_day, 7 * per_day])
+    lags = [per_day, 2 * per_day, 7 * per_day]
+    forecaster = MLForecast({"kw": trees}, freq=f"{step.seconds // 60}min", lags=lags)
     forecaster.fit(table(past), static_features=[], weight_col="weight", dropna=False)
     def predict(span, start):
         ahead = frame(span)[start:]

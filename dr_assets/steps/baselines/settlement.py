@@ -194,8 +194,9 @@ def _early_note(ctx: Context, sector: str, early: int, clear_hours: list[int]) -
     odd, cause = ("high", "pre-heating or pre-cooling") if early > 0 else ("low", "an early start")
     hours = f"up to {max(clear_hours)} hours" if max(clear_hours) > 1 else "the hour"
     return (
-        f"The {sector} load of {ctx.group} was unusually {odd} ahead of {which} in {ctx.season}, which may be "
-        f"{cause}. The baseline `learned` leaves out {hours} before (`clear_hours` in `event_settlements`)."
+        f"The {sector} load of {ctx.group} was unusually {odd} ahead of {which} in {ctx.season}, which "
+        f"may be {cause}. The baseline `learned` leaves out {hours} before; see `clear_hours` in "
+        "`event_settlements`."
     )
 
 
