@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+from dr_assets.baselines.day_ahead import last_whole_day
 from dr_assets.bids import allocation, correlation, doubts, replay
 from dr_assets.bids.decision import decide
 from dr_assets.bids.portfolio import Portfolio, Resource
@@ -201,3 +202,10 @@ def test_requests_outside_the_evidence_are_named():
     far = doubts.about_conditions({"price_ratio": 2, "reward_per_kwh": np.nan, "temperature_c": -5}, seen)
     assert names(far) == ["price_unseen", "temperature_unseen"]
     assert "9 days" in doubts.about_readings(EDGES[0], EDGES[0], EDGES[0] - pd.Timedelta(days=9))[0].text
+
+
+@pytest.mark.parametrize(
+    ("end", "day"), [("2024-06-10 00:00Z", 9), ("2024-06-09 23:00Z", 9), ("2024-06-09 09:00Z", 8)]
+)
+def test_a_stray_hour_after_local_midnight_is_no_day_of_readings(end, day):
+    assert last_whole_day(Calendar("Europe/London"), pd.Timestamp(end)) == np.datetime64(f"2024-06-{day:02d}")

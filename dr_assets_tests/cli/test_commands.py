@@ -11,7 +11,7 @@ from dr_assets.cli.main import main
 from dr_assets.cli.output import write_rows
 from dr_assets_tests.support import write_small_project
 
-WINDOW = ["--start", "2024-08-29T17:00", "--end", "2024-08-29T20:00"]
+WINDOW = ["--start", "2024-08-30T17:00", "--end", "2024-08-30T20:00"]
 
 
 @pytest.fixture
@@ -25,11 +25,11 @@ def run(demo, capsys):
 def test_sql_prints_only_the_result_on_the_local_clock(run):
     sql = "SELECT min(ts) AS first, count(DISTINCT tariff_group) AS groups, NULL AS nothing FROM loads"
     assert json.loads(run("sql", "--format", "json", sql)[1]) == [
-        {"first": "2024-03-01T00:00:00+01:00", "groups": 5, "nothing": None}
+        {"first": "2024-03-01T00:00:00+00:00", "groups": 5, "nothing": None}
     ]
     assert run("sql", "--format", "csv", sql) == (
         0,
-        "first,groups,nothing\n2024-03-01 00:00:00+01:00,5,\n",
+        "first,groups,nothing\n2024-03-01 00:00:00+00:00,5,\n",
         "",
     )
     assert run("sql", sql)[1].split("\n")[0].split() == ["first", "groups", "nothing"]
@@ -52,7 +52,7 @@ def test_text_stays_text_in_a_spreadsheet_and_numbers_stay_numbers():
         (["sql", "FROM lods"], "loads"),
         (["run", "capacty"], "Did you mean 'capacity'"),
         (["bid", "--start", "tomorrow", "--end", "later"], "not a date and time"),
-        (["bid", "--start", "2024-10-27T02:30", "--end", "2024-10-27T05:00"], "Add its offset"),
+        (["bid", "--start", "2024-10-27T01:30", "--end", "2024-10-27T05:00"], "Add its offset"),
         (["bid", "--start", WINDOW[3], "--end", WINDOW[1]], "must end after it starts"),
         (["bid", "--start", "2020-01-01T17:00", "--end", "2020-01-01T18:00"], "No customer can be forecast"),
         (["bid", *WINDOW, "--confidence", "90"], "between 0 and 1"),
@@ -94,7 +94,7 @@ def test_a_call_list_meets_its_target_or_the_shortfall_is_said(run, demo, tmp_pa
     status, out, _ = run("bid", *WINDOW, "--target-kw", firm / 2, "--call-list", tmp_path / "calls.csv")
     calls = pd.read_csv(tmp_path / "calls.csv")
     assert status == 0
-    assert f"call {len(calls):,} customers" in out
+    assert f"call {len(calls):,} customer{'s' * (len(calls) > 1)} at" in out
     assert calls["expected_kw"].sum() > firm / 2
     assert "falls short of" in run("bid", *WINDOW, "--target-kw", firm * 10)[1]
 
