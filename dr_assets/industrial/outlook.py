@@ -119,7 +119,8 @@ def forecast_sites(
         "sites_guessed": (kept["method"] == STEPS).sum(),
         "declarations_in_doubt": kept["flag"].fillna("").str.contains("declared|idle").sum(),
     }
-    warnings = {name: _counted(name, int(count)) for name, count in counts.items() if count}
+    kind = "commercial " if coming["sector"].eq("commercial").all() else ""
+    warnings = {name: _counted(name, int(count), kind) for name, count in counts.items() if count}
     if (kept["method"] == BEFORE_REPLIES).any():
         warnings |= _about_reward(coming["reward_per_kwh"].max(), Rewards.of(record))
     return SiteOutlook(
@@ -187,9 +188,9 @@ _SENTENCES = {
 }
 
 
-def _counted(name: str, count: int) -> str:
+def _counted(name: str, count: int, kind: str) -> str:
     sites, are, have = ("site", "is", "has") if count == 1 else ("sites", "are", "have")
-    return _SENTENCES[name].format(sites=f"{count:,} {sites}", are=are, have=have)
+    return _SENTENCES[name].format(sites=f"{count:,} {kind}{sites}", are=are, have=have)
 
 
 def _about_reward(reward: float, seen: Rewards) -> dict[str, str]:

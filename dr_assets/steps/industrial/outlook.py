@@ -43,8 +43,9 @@ class SiteForecaster:
             self._model if request.use_replies and coming["reply"].ne("unknown").any() else PotentialModel()
         )
         found = forecast_sites(coming, request, self._cases, self._forecasts, model)
-        read_until = self._table("coverage").set_index("tariff_group")["end"][self._stored_in(sites)].max()
-        if (request.start - read_until).days > _FRESH_DAYS:
+        # Only the groups that lag are read, so that a new day leaves the backtest fresh.
+        lagging = [("end", "<", request.start - pd.Timedelta(days=_FRESH_DAYS))]
+        if len(self._ctx.read("coverage", self._stored_in(sites), columns=["tariff_group"], where=lagging)):
             found.members["flag"] = found.members["flag"].fillna("old_readings")
         return found
 
@@ -86,7 +87,7 @@ class SiteForecaster:
         wanted = lacking[["meter_id"]].assign(event_id=_NO_EVENT, deadline=deadline, **window)
         business = bool(ctx.calendar.is_business(ctx.calendar.date(request.start)))
         for group in self._stored_in(lacking):
-            unread = windows.first_unread_day(ctx, group)
+            unread = windows.first_unread_day(ctx, group, deadline + 1)
             everyone = self._sites[self._sites["tariff_group"] == group]
             job, shards = windows.Windows.read(ctx, everyone, wanted, min(unread, deadline))
             where = [("business_day", "==", business)]

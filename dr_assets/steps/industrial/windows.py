@@ -21,8 +21,11 @@ INPUTS = ("meters", "coverage", "loads", "weather", *common.SIGNAL_INPUTS)
 _NEARLY_MIDNIGHT = pd.Timedelta(hours=2)
 
 
-def first_unread_day(ctx: Context, group: str) -> np.datetime64:
-    return ctx.calendar.date(ctx.read("coverage", [group])["end"].max() + _NEARLY_MIDNIGHT)
+def first_unread_day(ctx: Context, group: str, latest: np.datetime64 | None = None) -> np.datetime64:
+    """The day after a group's last whole one, or `latest` if that is sooner: new days then change nothing."""
+    where = [] if latest is None else [("end", "<", ctx.calendar.instant(latest) - _NEARLY_MIDNIGHT)]
+    ends = ctx.read("coverage", [group], columns=["end"], where=where)["end"]
+    return latest if latest is not None and ends.empty else ctx.calendar.date(ends.max() + _NEARLY_MIDNIGHT)
 
 
 def invitations(

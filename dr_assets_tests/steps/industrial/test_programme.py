@@ -98,7 +98,7 @@ def test_only_those_invited_are_forecast_and_learned_from(run):
 def test_reductions_are_no_evidence_for_a_turn_up(run):
     found = ask(run, UP[0], direction="increase", event_id=f"e{UP[0]}")
     assert found.members.empty and found.past.empty
-    assert found.warnings["no_turn_up_evidence"].startswith("10 sites are left out")
+    assert found.warnings["no_turn_up_evidence"].startswith("10 commercial sites are left out")
 
 
 def test_a_project_cut_at_a_deadline_gives_that_events_forecast(run, tmp_path):
