@@ -33,6 +33,8 @@ class Question:
     least_days: int
     """A meter with fewer gets no baseline."""
     caution: float = 0.0
+    trees_clear_hours: int | None = None
+    """The trees may read closer to the event, since they only move load between homes."""
 
     def knowledge(self, history: History) -> Knowledge:
         start = (
@@ -93,7 +95,12 @@ class Answers:
         if self._trees is None:
             return own
         first, end = int(slots.min()), int(slots.max()) + 1
-        theirs = self._trees.window_means(self.history, days, first, end, self.question.clear_hours)
+        gap = (
+            self.question.clear_hours
+            if self.question.trees_clear_hours is None
+            else self.question.trees_clear_hours
+        )
+        theirs = self._trees.window_means(self.history, days, first, end, gap)
         told = np.isfinite(theirs) & (self.stake > 1e-9)[:, None]
         return np.where(told, own + _TREES_SHARE * (theirs - own), own)
 

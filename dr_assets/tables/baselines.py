@@ -63,7 +63,7 @@ EVENT_SETTLEMENTS = Table(
             "The scoreboard's pick: the champion, unless a method is required.",
             nullable=True,
         ),
-        integer("clear_hours", "Hours before the event whose load `learned` did not read.", nullable=True),
+        integer("clear_hours", "Hours before the event left out of the group's `learned`.", nullable=True),
         number("beyond_weather_c", "Degrees by which the event lay outside the weather seen.", nullable=True),
         TARIFF_GROUP,
         SEASON,

@@ -1,6 +1,5 @@
 """Settling one tariff group's events of one season."""
 
-import math
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -64,7 +63,7 @@ def has_past_events(facts: Facts, partition: Partition) -> bool:
     settings=("baselines",),
     needs=needs_events,
     covers=has_past_events,
-    version=4,
+    version=5,
 )
 def settle_events(ctx: Context) -> None:
     """Scores every baseline on event-like days, picks one for each event, and settles the called meters."""
@@ -104,7 +103,8 @@ def _settle_cohort(
     verdicts = {event_id: by_span[span] for event_id, span in spans.items()}
     champions = {event_id: inquiry.job.book.method or each.best for event_id, each in verdicts.items()}
     if early:
-        ctx.note(_early_note(ctx, sector, early, [each.question.clear_hours for each in verdicts.values()]))
+        hours = max(by_span[span].question.clear_hours for span in early)
+        ctx.note(_early_note(ctx, sector, list(early.values()), len(by_span), hours))
     replies = None
     if sector in SITE_SECTORS:
         replies = ctx.read("declarations", where=[("event_id", "in", list(spans))])
@@ -188,15 +188,13 @@ def _prepare(
     return Inquiry(ctx, job, sample, clock, control, homes, days), trials, everyone
 
 
-def _early_note(ctx: Context, sector: str, early: int, clear_hours: list[int]) -> str:
-    count = sum(hours > math.ceil(ctx.settings.baselines.adjustment_hours[1]) for hours in clear_hours)
-    which = "its event" if len(clear_hours) == 1 else f"{count} of its {len(clear_hours)} events"
-    odd, cause = ("high", "pre-heating or pre-cooling") if early > 0 else ("low", "an early start")
-    hours = f"up to {max(clear_hours)} hours" if max(clear_hours) > 1 else "the hour"
+def _early_note(ctx: Context, sector: str, moves: list[int], events: int, hours: int) -> str:
+    which = "its event" if events == 1 else f"{len(moves)} of its {events} events"
+    odd, cause = ("high", "pre-heating or pre-cooling") if sum(moves) >= 0 else ("low", "an early start")
     return (
         f"The {sector} load of {ctx.group} was unusually {odd} ahead of {which} in {ctx.season}, which "
-        f"may be {cause}. The baseline `learned` leaves out {hours} before; see `clear_hours` in "
-        "`event_settlements`."
+        f"may be {cause}. The baseline `learned` leaves out up to {hours} hours before; see `clear_hours` "
+        "in `event_settlements`."
     )
 
 

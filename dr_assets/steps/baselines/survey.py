@@ -27,7 +27,8 @@ from dr_assets.steps import common
 SAMPLE = 2000
 """Methods are scored, and a group's day is measured, on at most this many meters."""
 LEAST_CONTROL_HOMES = 10
-_MOST_CLEAR_HOURS = 6
+# In a noisy group, mild pre-heating cannot be told from an odd day, so its usual hours are never read.
+_LEAST_CLEAR_HOURS, _MOST_CLEAR_HOURS = 2, 6
 
 
 @dataclass(frozen=True)
@@ -78,23 +79,32 @@ class Inquiry:
     as_one: bool
     history_days: int
 
-    def verdicts(self, trials: dict[Span, dict[int, Span]]) -> tuple[dict[Span, Verdict], int]:
-        """For each event's span; and 1 or -1 if load rose or fell ahead of any of them, else 0.
+    def verdicts(self, trials: dict[Span, dict[int, Span]]) -> tuple[dict[Span, Verdict], dict[Span, int]]:
+        """By each event's span: its verdict, and 1 or -1 for those ahead of which load rose or fell."""
+        clear, moved = self._clear_hours(list(trials))
+        questions = {
+            span: replace(self._question(span, max(hours, _LEAST_CLEAR_HOURS)), trees_clear_hours=hours)
+            for span, hours in clear.items()
+        }
+        found = self._survey({question: trials[span] for span, question in questions.items()})
+        adjusting = [name for name, rule in self.job.book.rules.items() if rule.adjustment != "none"]
+        verdicts = {span: Verdict(question) for span, question in questions.items()}
+        for question, (finding, tried) in found.items():
+            shunned = adjusting if question.span in moved else []
+            verdicts[question.span] = Verdict.of(self.clock, question, finding, tried, shunned)
+        return verdicts, moved
 
-        Where it did, the hours that are not read grow one at a time until the rest show nothing.
-        """
+    def _clear_hours(self, spans: list[Span]) -> tuple[dict[Span, int], dict[Span, int]]:
+        """The hours to leave unread before each event grow one at a time, until the rest show nothing."""
         usual = math.ceil(self.job.rules.adjustment_hours[1])
-        witnesses = {span: self._witnesses(span) for span in trials}
-        clear, pending, seen = dict.fromkeys(trials, usual), list(trials), 0
-        found: dict[Question, tuple[Finding, Trials]] = {}
-        for hours in range(usual, max(usual + 1, _MOST_CLEAR_HOURS)):
-            asked: dict[Span, dict[int, Span]] = {
-                each: {} for span in pending for each in witnesses[span]
-            } | (trials if hours == usual else {})
-            found |= self._survey({self._question(span, hours): days for span, days in asked.items()})
-            early = {
-                q.span: each.record.early_move() for q, (each, _) in found.items() if q.clear_hours == hours
-            }
+        witnesses = {span: self._witnesses(span) for span in spans}
+        clear, pending = dict.fromkeys(spans, usual), spans
+        moved: dict[Span, int] = {}
+        for hours in range(usual, _MOST_CLEAR_HOURS):
+            found = self._survey(
+                {self._question(each, hours): {} for span in pending for each in witnesses[span]}
+            )
+            early = {question.span: finding.record.early_move() for question, (finding, _) in found.items()}
             moves = {
                 span: group.moves_early(
                     [sign * early.get(each, np.nan) for each, sign in witnesses[span].items()]
@@ -103,16 +113,8 @@ class Inquiry:
             }
             pending = [span for span in pending if moves[span]]
             clear |= dict.fromkeys(pending, hours + 1)
-            seen = seen or int(np.sign(sum(moves.values())))
-        questions = {span: self._question(span, hours) for span, hours in clear.items()}
-        found |= self._survey({q: trials[span] for span, q in questions.items() if clear[span] > usual})
-        adjusting = [name for name, rule in self.job.book.rules.items() if rule.adjustment != "none"]
-        return {
-            span: Verdict.of(self.clock, q, *found[q], adjusting if clear[span] > usual else [])
-            if q in found
-            else Verdict(q)
-            for span, q in questions.items()
-        }, seen
+            moved = {span: moves[span] for span in pending} | moved
+        return clear, moved
 
     def _question(self, span: Span, clear_hours: int) -> Question:
         control_kw = self.control.panel.between(*span).kw if self.control else np.empty(0)

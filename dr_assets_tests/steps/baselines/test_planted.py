@@ -48,7 +48,7 @@ def test_pre_heating_is_left_out_and_said(project):
     run = project[0]
     plain, warm = champions(run, "plain"), champions(run, "warm")
     np.testing.assert_allclose(warm["reduction_kwh"], plain["reduction_kwh"], rtol=0.05)
-    assert (set(plain["clear_hours"]), warm["clear_hours"].min()) == ({1}, 3)
+    assert (set(plain["clear_hours"]), warm["clear_hours"].min()) == ({2}, 3)
     assert warm["rise_kwh"].mean() == pytest.approx(2 * 40 * 0.25, rel=0.1)
     (note,) = (note for note in run.said if "pre-heating" in note)
     assert "of warm was unusually high ahead of 6 of its 6 events" in note
