@@ -66,7 +66,7 @@ def test_adaptive_nears_the_noise_floor_and_shrugs_off_a_power_cut():
 
 
 def test_smoothing_and_arima_apply_what_statsmodels_would():
-    ours = Smoothing().fit(KWH, DAYS)
+    ours = Smoothing(weather=True).fit(KWH, DAYS)
     rest = KWH - np.dot(ours.kwh_per_degree, degrees(DAYS.mean_c))
     start = rest[:7].mean()
     assert ours.kwh_per_degree[0] > 0

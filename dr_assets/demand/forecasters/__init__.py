@@ -22,6 +22,7 @@ def forecasters(seed: int, study: bool = False) -> dict[str, Forecaster]:
         OURS: Adaptive(),
         "naive": Naive(),
         "smoothing": Smoothing(),
+        "weather_smoothing": Smoothing(weather=True),
         "arima": Arima(),
         "svr": Windowed(Svr()),
         "pso": Windowed(Swarm(seed)),

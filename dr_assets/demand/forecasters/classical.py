@@ -24,8 +24,10 @@ class Naive(Forecaster):
 
 @dataclass
 class Smoothing(Forecaster):
-    """Exponential smoothing of a level and an additive weekly pattern, on what the degree days leave."""
+    """Exponential smoothing of a level and an additive weekly pattern."""
 
+    weather: bool = False
+    """Smooth what a regression on degree days leaves."""
     kwh_per_degree: tuple[float, ...] = field(default=(0.0, 0.0), repr=False)
     """Of heating and of cooling."""
 
@@ -35,7 +37,7 @@ class Smoothing(Forecaster):
         # From day-to-day changes, so that the slow swing of the seasons is left to the level.
         steps = np.diff(degrees(days.mean_c)).T
         slopes = np.linalg.solve(steps.T @ steps + _RIDGE * np.eye(2), steps.T @ np.diff(kwh))
-        self.kwh_per_degree = tuple(slopes.clip(min=0))
+        self.kwh_per_degree = tuple(self.weather * slopes.clip(min=0))
         use = (kwh - self._thermal(days)) / (kwh.mean() or 1)
         start = use[:7].mean()
         with warnings.catch_warnings(action="ignore"):

@@ -10,6 +10,7 @@ METHOD_NAMES = {
     "adaptive": "Adaptive regression",
     "naive": "Yesterday again",
     "smoothing": "Exponential smoothing",
+    "weather_smoothing": "Smoothing with weather",
     "arima": "ARIMA",
     "svr": "Support vector regression",
     "pso": "Swarm-fitted regression",
