@@ -1,9 +1,13 @@
 """Writes the reference parts of settings.md and tables.md from the declarations. Run by `make docs`."""
 
+import ast
+import inspect
 import json
 import typing
+from itertools import pairwise
 from pathlib import Path
 
+from dr_assets.project.sections.base import Section
 from dr_assets.project.settings import SIDE_INPUTS, Settings, section_type
 from dr_assets.tables import TABLES_BY_GROUP
 
@@ -18,6 +22,16 @@ def choices(annotation):
     if typing.get_origin(annotation) is typing.Literal:
         return list(typing.get_args(annotation))
     return [value for part in typing.get_args(annotation) for value in choices(part)]
+
+
+def meanings(model):
+    """Each key's docstring. Pydantic could read them, but would do so at the start of every command."""
+    found = {}
+    for section in (each for each in reversed(model.__mro__) if issubclass(each, Section)):
+        for key, text in pairwise(ast.parse(inspect.getsource(section)).body[0].body):
+            if isinstance(key, ast.AnnAssign) and isinstance(text, ast.Expr):
+                found[key.target.id] = text.value.value
+    return found
 
 
 def settings_lines(model=Settings, title="Top level", path=""):
@@ -38,7 +52,7 @@ def settings_lines(model=Settings, title="Top level", path=""):
         )
         allowed = ", ".join(f"`{choice}`" for choice in choices(field.annotation))
         lines.append(
-            f"| `{name}` | {default} | {cell(field.description)}{f' One of {allowed}.' * bool(allowed)} |"
+            f"| `{name}` | {default} | {cell(meanings(model)[name])}{f' One of {allowed}.' * bool(allowed)} |"
         )
     return [*lines, "", *nested]
 
