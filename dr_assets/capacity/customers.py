@@ -64,12 +64,10 @@ class CustomerRecords:
         """
         settled = np.isfinite(kw)
         selection = self.selection(meters[settled], prior_kw[settled])
-        self._meters = self._meters.append(
-            pd.Index(meters[self._meters.get_indexer(meters) < 0], dtype=object)
-        )
-        grown = len(self._meters) - len(self._sums["called"])
-        sums = self._sums = {name: np.append(old, np.zeros(grown)) for name, old in self._sums.items()}
-        rows, self._mixture = self._meters.get_indexer(meters), None
+        if len(new := meters[self._rows(meters) < 0]):
+            self._meters = self._meters.append(pd.Index(new, dtype=object)).astype(object)
+            self._sums = {name: np.append(old, np.zeros(len(new))) for name, old in self._sums.items()}
+        sums, rows, self._mixture = self._sums, self._rows(meters), None
         sums["prior_kw"][rows] += (prior_kw - sums["prior_kw"][rows]) / (sums["called"][rows] + 1)
         sums["called"][rows] = self._keep * sums["called"][rows] + 1
         sums["settled"][rows] *= self._keep
@@ -90,16 +88,20 @@ class CustomerRecords:
         sums["events"][rows] += 1
         return selection
 
+    def _rows(self, meters: np.ndarray) -> np.ndarray:
+        """Each one's place in the sums; -1 for a home without any."""
+        return self._meters.get_indexer(pd.Index(meters, dtype=object))
+
     def selection(self, meters: np.ndarray, prior_kw: np.ndarray) -> float:
         """The mean multiple of these homes, weighted by their prior."""
-        known = np.count_nonzero(self._meters.get_indexer(meters) >= 0)
+        known = np.count_nonzero(self._rows(meters) >= 0)
         if known >= _WHOLE_GROUP * len(self._meters) or not prior_kw.sum() > 0:
             return 1.0
         return float(np.average(self.standing(meters).multiple, weights=prior_kw))
 
     def standing(self, meters: np.ndarray) -> Standing:
         """A home without a record stands as the group does."""
-        rows = self._meters.get_indexer(meters)
+        rows = self._rows(meters)
         sums = {name: np.append(values, 0.0) for name, values in self._sums.items()}
         estimate = sums["cross"] / (sums["expected"] + 1e-18)
         squares = np.maximum(sums["measured"] - estimate * sums["cross"], 0)
