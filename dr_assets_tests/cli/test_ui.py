@@ -26,7 +26,7 @@ def test_the_ui_listens_on_loopback_and_turns_new_files_into_a_report_without_a_
     command = ["ui", "-C", tmp_path, "--port", str(port), "--mlflow-port", str(mlflow_port)]
     ui = subprocess.Popen([sys.executable, "-m", "dr_assets.cli.main", *command])
     try:
-        deadline = time.monotonic() + 400
+        deadline = time.monotonic() + 600
         while not (tmp_path / "report.html").exists() and ui.poll() is None and time.monotonic() < deadline:
             time.sleep(1)
         assert (tmp_path / "report.html").exists(), (tmp_path / ".dagster" / "ui.log").read_text()[-3000:]

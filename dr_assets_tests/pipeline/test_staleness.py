@@ -66,8 +66,10 @@ def test_a_touched_file_stops_at_the_first_step_and_then_nothing_runs(project):
 def test_a_new_day_recomputes_its_partition_and_refits_nothing(project):
     add_days(project, 1)
     steps = ran(project)
-    assert {step[1:] for step in steps} == {(), ("a", SPRING)}
-    assert {step[0] for step in steps if len(step) == 1} == {"inputs", "meter_quality"}
+    # The load forecasts cover the last 60 days, which here reach into every partition.
+    assert {step[1:] for step in steps if step[0] != "forecast_loads"} == {(), ("a", SPRING)}
+    unpartitioned = {step[0] for step in steps if len(step) == 1}
+    assert unpartitioned - {"resolve_participation"} == {"inputs", "meter_quality"}
     assert ("settle_events", "a", SPRING) not in steps
 
 
@@ -104,8 +106,10 @@ def test_a_removed_file_or_group_leaves_no_stale_rows(project):
     for table in ("loads", "load_features", "profile_labels", "settlements"):
         assert query(project, f"FROM {table} WHERE tariff_group = 'a'").empty
     edit(project / "dr.toml", 'events = "events.csv"', "")
-    assert "baselines: skipped, it needs an events file." in Run(project, *GROUPS).said
-    assert query(project, "FROM metrics").empty
+    said = Run(project, *GROUPS, "industrial").said
+    assert any(line.startswith("industrial: skipped, it needs meters of sector") for line in said)
+    for table in ("events", "event_settlements", "baseline_scoreboard"):
+        assert query(project, f"FROM {table}").empty
 
 
 def test_deleted_outputs_are_made_again(project):

@@ -7,6 +7,7 @@ import pytest
 
 from dr_assets import UserError, query
 from dr_assets.pipeline.project import Project
+from dr_assets.steps.registry import select
 from dr_assets.store import atomic
 from dr_assets.store.parquet import DeclarationError, write_part
 from dr_assets.tables import TABLES
@@ -106,5 +107,5 @@ def test_without_an_atomic_exchange_a_kill_between_the_two_renames_is_undone(pro
     assert not list((warehouse.root / "_drafts").iterdir())
     monkeypatch.setattr(atomic, "_exchange", lambda *_: False)
     shutil.rmtree(warehouse.root / "_receipts")
-    assert len(Run(project, "meters").ran) == 6
+    assert set(dict(Run(project, "meters").ran)) == {step.name for step in select(["meters"])}
     assert table_digests(project) == before
