@@ -21,14 +21,17 @@ _SMALL_BYTES, _PIECE_BYTES = 100_000, 4_000_000
 
 
 def map_tasks(
-    compute: Compute, task: Callable[..., Any], items: Sequence[Any], **shared: Any
+    compute: Compute, task: Callable[..., Any], items: Sequence[Any], crowded: bool = False, /, **shared: Any
 ) -> Iterator[Any]:
-    """Yield `task(item, **shared)` in order, keeping only a few results in memory at a time."""
+    """Yield `task(item, **shared)` in order, keeping only a few results in memory at a time.
+
+    A lone task runs in this process, unless that is `crowded` with another partition's work.
+    """
     if compute.scheduler:
         client = _dask_client(compute.scheduler)
         width, submit = max(sum(client.nthreads().values()), 1), partial(client.submit, pure=False)
         send = partial(_send_once, client)
-    elif (width := _local_width(compute)) > 1 and len(items) > 1:
+    elif (width := _local_width(compute)) > 1 and (crowded or len(items) > 1):
         submit, send = partial(WORKERS.submit, width), partial(_send_once, None)
     else:
         yield from (_run(task, item, shared) for item in items)

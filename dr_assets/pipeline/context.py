@@ -43,6 +43,8 @@ class Context:
         self.labels = self.project.labels
         self.receipt = Receipt(ledger.recipe(step))
         self.outcome = Outcome()
+        self.crowded = False
+        """Another partition is running in this process."""
         self.parts: dict[str, list[ParquetFile]] = {table: [] for table in step.writes}
         self._ledger, self._step, self._draft = ledger, step, draft
         self._fit_began = time.monotonic()
@@ -101,7 +103,7 @@ class Context:
     def map(self, task: Callable[..., Any], items: Sequence[Any], **shared: Any) -> Iterator[Any]:
         """Yield `task(item, **shared)` for each item, in order. `task` is a module-level function."""
         return self.project.progress.count(
-            map_tasks(self.settings.compute, task, items, **shared), len(items)
+            map_tasks(self.settings.compute, task, items, self.crowded, **shared), len(items)
         )
 
     def map_write(

@@ -17,12 +17,18 @@ from dr_assets.store.warehouse import Partition, Slot, slot_name
 
 
 def execute(
-    ledger: Ledger, step: Step, partition: Partition | None, run_id: str = "", by_hand: bool = False
+    ledger: Ledger,
+    step: Step,
+    partition: Partition | None,
+    run_id: str = "",
+    by_hand: bool = False,
+    crowded: bool = False,
 ) -> Outcome:
     """Run the step and store what it wrote. If it fails, what was stored before stays."""
     project, slot = ledger.project, slot_name(step.name, partition)
     with project.warehouse.draft(slot) as draft:
         context = Context(ledger, step, partition, draft)
+        context.crowded = crowded
         if by_hand and step.learns_from and any(stale_work(ledger, with_upstream([step], ledger.steps)[:-1])):
             # It is ahead of its inputs: the fit must not pass for a current one.
             context.receipt.recipe = "premature"
@@ -43,10 +49,11 @@ def execute(
 def execute_all(
     ledger: Ledger, step: Step, partitions: Sequence[Partition | None], run_id: str, by_hand: bool
 ) -> Generator[Outcome, None, None]:
-    run = partial(execute, ledger, step, run_id=run_id, by_hand=by_hand)
+    crowded = step.overlaps and len(partitions) > 1
+    run = partial(execute, ledger, step, run_id=run_id, by_hand=by_hand, crowded=crowded)
     ledger.project.progress.begin(f"{step.group}: {step.name}", len(partitions))
     with ThreadPoolExecutor(2) as threads:
-        outcomes = threads.map(run, partitions) if step.overlaps else map(run, partitions)
+        outcomes = threads.map(run, partitions) if crowded else map(run, partitions)
         try:
             for outcome in outcomes:
                 ledger.project.progress.finish_partition()

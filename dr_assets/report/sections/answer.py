@@ -77,9 +77,8 @@ def _by_group(groups: pd.DataFrame, labels: str) -> Grid:
 
 
 def _doubts(source: Source, bid: pd.Series) -> list[Block]:
-    sentences, names = (
-        bid[name].splitlines() if pd.notna(bid[name]) else [] for name in ("warnings", "warning_names")
-    )
+    lines = bid[["warnings", "warning_names"]].fillna("")
+    sentences, names = str(lines["warnings"]).splitlines(), str(lines["warning_names"]).splitlines()
     said: list[Block] = [
         Text(sentence, True, name) for sentence, name in zip_longest(sentences, names, fillvalue="")
     ]

@@ -36,6 +36,7 @@ def _has_days(facts: Facts, partition: Partition) -> bool:
 @step(
     "baselines",
     partitioned=True,
+    overlaps=True,
     writes=("load_forecasts",),
     reads=("meters", "coverage", "loads", *common.SIGNAL_INPUTS, "weather"),
     settings=("bids",),
@@ -67,9 +68,7 @@ def forecast_loads(ctx: Context) -> None:
         sums |= {station: sums[station] + own if station in sums else own for station, own in found.items()}
     grid = Panel.from_loads([], [], start, end, shards[0].minutes)
     forecaster = GroupForecaster(sums, grid, untold(signals), common.weather(ctx, start, end))
-    rows = pd.concat(
-        [forecaster.day(date, min(date - lead, last_whole) + 1, date <= last_whole, days) for date in dates]
-    )
+    (rows,) = ctx.map(_forecast, [dates], forecaster=forecaster, lead=lead, last_whole=last_whole, days=days)
     ctx.write("load_forecasts", rows)
     if len(rows):
         ctx.chart("load_forecasts", partial(_chart, rows, calendar.timezone))
@@ -112,6 +111,14 @@ def _sums(shard: Shard, signals: Signals, lead_days: int, last_day: int) -> dict
     return {
         name: StationSums.of(history, rows, lead_days, last_day) for name, rows in history.by_station.items()
     }
+
+
+def _forecast(
+    dates: np.ndarray, forecaster: GroupForecaster, lead: int, last_whole: np.datetime64, days: int
+) -> pd.DataFrame:
+    return pd.concat(
+        [forecaster.day(date, min(date - lead, last_whole) + 1, date <= last_whole, days) for date in dates]
+    )
 
 
 def _chart(rows: pd.DataFrame, timezone: str) -> Any:

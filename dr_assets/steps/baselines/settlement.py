@@ -49,6 +49,7 @@ def has_past_events(facts: Facts, partition: Partition) -> bool:
 @step(
     "baselines",
     partitioned=True,
+    overlaps=True,
     writes=(*per_meter.TABLES, "event_settlements", "baseline_scoreboard", "metrics"),
     reads=(
         "meters",

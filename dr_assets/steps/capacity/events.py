@@ -73,6 +73,7 @@ def calibrate_household_model(ctx: Context) -> None:
 @step(
     "capacity",
     partitioned=True,
+    overlaps=True,
     writes=("event_expectations", "home_expectations", "home_baselines", "metrics"),
     reads=("calibrated_household_model", *CASE_INPUTS),
     settings=("capacity", "profiles", "bids"),

@@ -40,6 +40,7 @@ def network_minutes(ctx: Context) -> int:
 @step(
     "capacity",
     partitioned=True,
+    overlaps=True,
     writes=("sample_pool",),
     learns_from=("meters", "loads", "weather", *SIGNAL_INPUTS, "profile_labels", "price_effects"),
     settings=("capacity",),

@@ -24,6 +24,7 @@ _DECOMPOSED_SITES = 20
 @step(
     "industrial",
     partitioned=True,
+    overlaps=True,
     writes=("industrial_features",),
     reads=INPUTS,
     settings=("industrial",),
