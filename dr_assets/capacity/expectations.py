@@ -64,7 +64,7 @@ def with_quantiles(found: HomesForecast, homes: pd.DataFrame) -> pd.DataFrame:
     """
     members = found.members
     mean, spread = members["mean_kw"].to_numpy(), np.hypot(members["own_kw"], members["shared_kw"]).to_numpy()
-    most = np.maximum(homes["consumption_kw"].to_numpy(), mean + spread)
+    most = np.maximum(homes["consumption_kw"].to_numpy(), mean)
     quantiles = {}
     for name, deviations in _QUANTILES.items():
         offset = (homes[f"qr_{name}"] - homes["qr_lstm_kw"]).to_numpy(float)

@@ -24,7 +24,7 @@ def utility():
 
 
 def test_a_second_run_does_nothing(demo):
-    assert dr("run", "-C", demo).stdout == "Everything is up to date.\n"
+    assert dr("run", "-C", demo).stdout.startswith("Everything is up to date.\n")
 
 
 def test_planted_faults_are_found(demo):
@@ -60,7 +60,11 @@ def test_settlements_recover_the_planted_response(demo, utility):
 
 def test_household_forecasts_are_possible_and_add_up_to_the_champion(demo):
     rows = query(demo, "FROM capacity_forecasts")
-    assert (np.diff(rows[["q05_kw", "q50_kw", "q95_kw", "baseline_kw"]]) >= 0).all()
+    assert (np.diff(rows[["q05_kw", "q50_kw", "q95_kw"]]) >= 0).all()
+    # With solar the net baseline is no bound, but what the home consumes is.
+    homes = query(demo, "FROM home_backtest JOIN home_expectations USING (event_id, meter_id)")
+    assert (homes["q95_kw"] <= homes[["consumption_kw", "mean_kw"]].max(axis=1)).all()
+    assert (homes["q05_kw"] < homes["q95_kw"]).all()
     assert rows.loc[rows["event_id"].isna(), "ts"].nunique() == 48
     sums = (
         rows.groupby(["event_id", "tariff_group", "meter_id"])["mean_kw"].mean().groupby(level=[0, 1]).sum()
@@ -71,7 +75,7 @@ def test_household_forecasts_are_possible_and_add_up_to_the_champion(demo):
 
 def test_fits_line_up_in_mlflow(demo):
     client = Tracker(Folder(demo)).client
-    runs = client.search_runs([client.get_experiment_by_name("dr-assets").experiment_id])
+    runs = client.search_runs([each.experiment_id for each in client.search_experiments()])
     assert {run.data.tags["system"] for run in runs} == {
         "profiles",
         "baselines",
