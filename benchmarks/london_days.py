@@ -18,7 +18,7 @@ def hold_back(folder, last_day):
 def one_more_day(folder, verbose=False):
     """Add a day, a copy of the same weekday, and give the seconds that the next run takes."""
     days = f"read_csv('{folder}/readings/*.csv.gz', all_varchar = true)"
-    (last,) = duckdb.sql(f"SELECT max(Date) FROM {days}").fetchone()
+    [(last,)] = duckdb.sql(f"SELECT max(Date) FROM {days}").fetchall()
     duckdb.sql(
         f"""COPY (SELECT * REPLACE (DATE '{last}' + 1 AS Date) FROM {days}
         WHERE Date::DATE = DATE '{last}' - 6)

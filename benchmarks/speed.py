@@ -9,7 +9,7 @@ import time
 from pathlib import Path
 
 from benchmarks.common import measure
-from benchmarks.london_days import LATE_IN_AUTUMN, hold_back, one_more_day
+from benchmarks.london_days import one_more_day
 from harness.real_data import copy_project
 from harness.runs import DR
 
@@ -59,11 +59,6 @@ def run_all(scratch, verbose):
 
     folder = copy_project("quebec", Path(scratch, "quebec"))
     show("Québec", measure(*DR, "run", "-C", folder, show=verbose).seconds, "London", whole.seconds)
-
-    folder = copy_project("london", Path(scratch, "late"))
-    hold_back(folder, LATE_IN_AUTUMN)
-    whole = measure(*DR, "run", "-C", folder)
-    show("One more day, late in a season", one_more_day(folder, verbose), "its whole run", whole.seconds)
 
 
 def main():

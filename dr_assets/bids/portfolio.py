@@ -90,9 +90,12 @@ class Portfolio:
                 rows.append(
                     (level, name, len(members), self.draws[own].sum(axis=0), [self.parts[n] for n in own])
                 )
-        unit = (self.total - self.members["mean_kw"].sum()) / (self.spread_kw(self.members) + 1e-18)
+        # A ceiling moves a part's mean a little, and its members share that evenly.
+        moved = self.draws.mean(axis=1) - [part.members["mean_kw"].sum() for part in self.parts]
+        moved /= [max(len(part.members), 1) for part in self.parts]
+        unit = (self.total - self.total.mean()) / (self.spread_kw(self.members) + 1e-18)
         for name, members in self.members.groupby("profile_name"):
-            draws = members["mean_kw"].sum() + unit * self.spread_kw(members)
+            draws = (members["mean_kw"] + moved[members["part"]]).sum() + unit * self.spread_kw(members)
             rows.append(
                 ("profile", name, len(members), draws, [self.parts[n] for n in members["part"].unique()])
             )

@@ -25,6 +25,8 @@ _CONDITIONS = ("hours", "temperature_c", "price_ratio", "reward_per_kwh", "days_
 _NEWEST_EVENTS = 100
 _NEWCOMERS_DOUBT = 0.2
 """How far homes without a record may together differ from the others, as a share of their response."""
+_THERMAL_DOUBT = 0.1
+"""Heating and cooling are not metered apart, so how they change between days is only an estimate."""
 UNTESTED_DEGREES = 30
 _UNTESTED_SCALE = 0.8
 """Without a measured event, nothing rules out no response or twice the prior, so nothing is firm at 90%."""
@@ -153,7 +155,8 @@ def _as_events(columns: dict[str, np.ndarray]) -> response.Events:
     if np.isfinite(thermal).all() and thermal[:-1].mean() > 0.05:
         scalings.append((0.15, prior * (thermal + 0.02)))
     names = (*_CONDITIONS, "consumption_kw", "day", "clock_hour", "business_day")
-    return response.Events(scalings, **{name: columns[name] for name in names})
+    doubts = (0.0, 0.0, _THERMAL_DOUBT)[: len(scalings)]
+    return response.Events(scalings, **{name: columns[name] for name in names}, scaling_doubts=doubts)
 
 
 def _share_out(

@@ -52,6 +52,8 @@ class Events:
     reward_per_kwh: np.ndarray
     days_running: np.ndarray
     business_day: np.ndarray
+    scaling_doubts: tuple[float, ...] | float = 0.0
+    """For each scaling, its own error as a share of how far it lies from that of the typical event."""
 
 
 @dataclass(frozen=True)
@@ -73,6 +75,9 @@ def forecast_response(
     noises = np.array([load / hours, load**2 / np.sqrt(hours)]) + 1e-12
     fits = np.array([_fit(prior, measured_kw, kernels, presumed, noises) for _, prior in events.scalings])
     evidence, centres, variances, noise = fits.T
+    # All other doubt shrinks with the scaling, and would leave a mild day's small response too sure.
+    departures = np.array([prior[-1] / (prior[:-1].mean() + 1e-12) - 1 for _, prior in events.scalings])
+    variances = variances + (np.array(events.scaling_doubts) * departures * measured_kw.mean()) ** 2
     # A scaling that would have homes shed more than they can is thereby shown to be the wrong one.
     evidence -= 0.5 * np.maximum(centres - ceiling_kw, 0) ** 2 / (0.2 * ceiling_kw + 1e-9) ** 2
     weights = np.array([chance for chance, _ in events.scalings]) * np.exp(evidence - evidence.max())

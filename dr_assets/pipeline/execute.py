@@ -1,5 +1,6 @@
 """Running one step on one partition."""
 
+import threading
 from collections.abc import Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -14,6 +15,8 @@ from dr_assets.pipeline.step import Step, with_upstream
 from dr_assets.pipeline.workers import WORKERS
 from dr_assets.store.champions import FINGERPRINT_TAG
 from dr_assets.store.warehouse import Partition, Slot, slot_name
+
+_TRACKING = threading.Lock()  # partitions that overlap share one MLflow client
 
 
 def execute(
@@ -35,7 +38,8 @@ def execute(
         if applies(Facts(project), step, partition):
             step.run(context)
         context.flush()
-        _track(context, step, run_id)
+        with _TRACKING:
+            _track(context, step, run_id)
         ledger.drop_superseded(step)
         project.warehouse.commit(draft, slot, partition, context.parts)
         for table, parts in context.parts.items():

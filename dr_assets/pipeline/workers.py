@@ -1,5 +1,6 @@
 """The local worker processes: one pool, which all threads of this process share."""
 
+import atexit
 import gc
 import os
 import signal
@@ -71,6 +72,8 @@ class _Workers:
 
 
 WORKERS = _Workers()
+# Left to the interpreter's teardown, loky prints a traceback.
+atexit.register(WORKERS.close)
 
 
 @contextmanager

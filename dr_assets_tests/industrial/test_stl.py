@@ -14,7 +14,8 @@ def rough_loads(sites, days, slots):
 def test_components_equal_statsmodels(days, slots):
     kw = rough_loads(2, days, slots)
     kw[1, days // 2 :, : slots // 3] = 0
-    np.testing.assert_allclose(decompose(kw), statsmodels_decompose(kw), atol=1e-6)
+    # On three days the robust weights magnify rounding, which differs between processors.
+    np.testing.assert_allclose(decompose(kw), statsmodels_decompose(kw), rtol=1e-6, atol=1e-6)
 
 
 def test_a_site_does_not_depend_on_its_neighbours_to_the_last_bit():

@@ -65,7 +65,7 @@ def test_events_that_are_short_long_overlapping_or_outside_the_data(project):
         [3, 0],
     ]
     assert not {"x6", "x8"} & set(events.index)
-    assert set(run.table("next_bid_breakdown").query("name == 'a'")["method"]) == {"tracked_share"}
+    assert set(run.table("next_bid_breakdown").query("name == 'a'")["method"]) == {"hierarchy"}
 
 
 def test_daily_industrial_exporting_and_departed_meters_side_by_side(project):

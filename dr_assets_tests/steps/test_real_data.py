@@ -34,6 +34,6 @@ def test_london_from_the_readings_to_the_backtest(tmp_path):
     table = capacity_table(folder).set_index("method")
     served = table.loc["champion"]
     assert served["events"] == 46
-    assert served["mae_w"] <= min(15, table.at["fixed_share", "mae_w"])
-    assert 82 <= served["coverage_pct"] <= 98
+    assert served["mae_w"] <= min(12, table.at["fixed_share", "mae_w"])
+    assert 85 <= served["coverage_pct"] <= 96
     assert served["width_w"] <= 75

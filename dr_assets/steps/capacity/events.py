@@ -41,6 +41,7 @@ def has_home_events(facts: Facts, partition: Partition) -> bool:
 @step(
     "capacity",
     partitioned=True,
+    overlaps=True,
     models=("calibrated_household_model",),
     reads=("household_model", "early_household_model", *CASE_INPUTS),
     settings=("capacity", "profiles", "bids"),
@@ -61,7 +62,8 @@ def calibrate_household_model(ctx: Context) -> None:
     if len(calls) * len(homes) >= LEAST_MEASURED_CASES:
         cases, measured = CallSchedule.of(ctx, ctx.group, calls, model).gather(ctx, homes)
         weight = recency_weights(len(calls), ctx.settings.capacity.half_life_events)[cases.call]
-        model, curves = calibrate(model, cases, measured, weight, ctx.settings.seed)
+        tuning = {"cases": cases, "measured_kw": measured, "weight": weight, "seed": ctx.settings.seed}
+        ((model, curves),) = ctx.map(calibrate, [model], **tuning)
         count = len(cases)
     params = {"events": len(calls), "cases": count, "known_before": cutoff, "calibration": model.calibration}
     widening = dict(zip(("low_widening", "high_widening"), model.widening, strict=True))

@@ -167,7 +167,6 @@ def fit_household_networks(ctx: Context) -> None:
     else:
         restart_workers(ctx.settings.compute)
         fits = list(ctx.map(fit_networks, splits, seed=ctx.settings.seed))
-        restart_workers(ctx.settings.compute)
     for (name, (rows, profiles, known_before)), split, networks in zip(
         usable.items(), splits, fits, strict=True
     ):

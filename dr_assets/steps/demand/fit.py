@@ -1,7 +1,9 @@
 """The parts of the step that fits the demand group's models."""
 
 import dataclasses
+import operator
 import time
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -58,15 +60,41 @@ def fit_all(ctx: Context) -> None:
         return
     if (tested := int((split.last - test).astype(int)) + 1) < settings.test_days:
         ctx.note(f"There is room for {tested} test days, not the {settings.test_days} of `demand.test_days`.")
-    fit_total(ctx, DemandModel(split, cohort.segments()), history)
-    _fit_households(ctx, sample, households, days, split)
+    rows = households.set_index("meter_id").loc[sample.meters]
+    sample, rows, seed = sample.select(rows["included"].to_numpy()), rows[rows["included"]], ctx.settings.seed
+    # The three do not depend on one another, so they share the cores.
+    fits = [
+        partial(_fitted_total, DemandModel(split, cohort.segments()), history, seed),
+        partial(_chosen_for_households, sample, rows, days, split, seed),
+        partial(every_forecast, sample.kwh, rows, days, days.position(split.test), seed),
+    ]
+    total, chosen, forecasts = ctx.map(operator.call, fits)
+    _log_total(ctx, *total, history)
+    _log_households(ctx, sample, rows, days, days.position(split.test), forecasts, *chosen)
 
 
 def fit_total(ctx: Context, model: DemandModel, history: pd.DataFrame, study: bool = False) -> Scorecard:
+    (fitted,) = ctx.map(_fitted_total, [model], history=history, seed=ctx.settings.seed, study=study)
+    return _log_total(ctx, *fitted, history, study)
+
+
+def _fitted_total(
+    model: DemandModel, history: pd.DataFrame, seed: int, study: bool = False
+) -> tuple[DemandModel, float]:
+    """The model once it is fitted, and the CPU seconds that took."""
     started = time.process_time()
-    with threadpool_limits(1):
-        card = Scorecard(model.fit(history, ctx.settings.seed, study), history, ctx.settings.demand.test_days)
-    seconds, scores = time.process_time() - started, card.total_scores()
+    return model.fit(history, seed, study), time.process_time() - started
+
+
+def _log_total(
+    ctx: Context,
+    model: DemandModel,
+    seconds: float,
+    history: pd.DataFrame,
+    study: bool = False,
+) -> Scorecard:
+    card = Scorecard(model, history, ctx.settings.demand.test_days)
+    scores = card.total_scores()
 
     def metrics_of(method: str) -> dict[str, float]:
         return {
@@ -153,15 +181,27 @@ def _segment(ctx: Context, meters: pd.DataFrame, sample: Usage, days: Days) -> p
     return households
 
 
-def _fit_households(ctx: Context, sample: Usage, households: pd.DataFrame, days: Days, split: Split) -> None:
-    rows = households.set_index("meter_id").loc[sample.meters]
-    sample, rows = sample.select(rows["included"].to_numpy()), rows[rows["included"]]
-    validation, test, seed = days.position(split.validation), days.position(split.test), ctx.settings.seed
-    with threadpool_limits(1):
-        tried = every_forecast(sample.kwh[:, :test], rows, days[:test], validation, seed, CANDIDATES)
-        best, errors = best_household_method(sample.kwh[:, validation:test], tried)
-        model = HouseholdModel.fit(sample, rows, days, [split.test, split.last + 1], seed, best)
-        forecasts = every_forecast(sample.kwh, rows, days, test, seed)
+def _chosen_for_households(
+    sample: Usage, rows: pd.DataFrame, days: Days, split: Split, seed: int
+) -> tuple[HouseholdModel, str, dict[str, float]]:
+    """The model of the method that did best on the validation days, its name, and each method's error."""
+    validation, test = days.position(split.validation), days.position(split.test)
+    tried = every_forecast(sample.kwh[:, :test], rows, days[:test], validation, seed, CANDIDATES)
+    best, errors = best_household_method(sample.kwh[:, validation:test], tried)
+    return HouseholdModel.fit(sample, rows, days, [split.test, split.last + 1], seed, best), best, errors
+
+
+def _log_households(
+    ctx: Context,
+    sample: Usage,
+    rows: pd.DataFrame,
+    days: Days,
+    test: int,
+    forecasts: dict[str, np.ndarray],
+    model: HouseholdModel,
+    best: str,
+    errors: dict[str, float],
+) -> None:
     scores, effects = household_scores(days.date[test:], sample.kwh[:, test:], forecasts)
     write_scores(
         ctx, scores | {("household_validation", name): {"wape_pct": each} for name, each in errors.items()}
