@@ -89,9 +89,7 @@ class GroupRecord:
         names = (*SUMMED, *_CONDITIONS, "meters", "selection", "day", "clock_hour", "business_day")
         columns = {name: np.array([row[name] for row in (*past, coming)], float) for name in names}
         measured = np.array([row["measured_kw"] for row in past])
-        # Consumption behind solar is only an estimate, so what homes have delivered can lift the bound.
-        most = (measured / (columns["meters"] * columns["selection"])[:-1]).max() * coming["selection"]
-        ceiling = max(homes["consumption_kw"].sum(), 1.5 * most * len(homes))
+        ceiling = _ceiling_kw(columns, measured, homes, past[-1].get("direction") == "increase")
         found = {}
         for method in methods:
             if method == HIERARCHY:
@@ -145,6 +143,23 @@ class GroupRecord:
             variance += max(own - level.noise_kw**2, 0)
         widened = Forecast(centre, float(np.sqrt(variance)), level.forecast.degrees)
         return _share_out(response.Response(widened, level.noise_kw), homes, standing, hours, ceiling_kw)
+
+
+def _ceiling_kw(
+    columns: dict[str, np.ndarray], measured: np.ndarray, homes: pd.DataFrame, rising: bool
+) -> float:
+    """The most that the homes could deliver: what they consume, unless their record shows more."""
+    consumption = columns["consumption_kw"]
+    if rising or (consumption > 1.001 * columns["baseline_kw"]).any():
+        # Consumption does not bound a rise, and behind solar it is only an estimate.
+        most = (
+            (measured / (columns["meters"] * columns["selection"])[:-1]).max()
+            * columns["selection"][-1]
+            * len(homes)
+        )
+    else:
+        most = (measured / (consumption[:-1] + 1e-9)).max() * consumption[-1]
+    return float(max(homes["consumption_kw"].sum(), 1.5 * most))
 
 
 def _as_events(columns: dict[str, np.ndarray]) -> response.Events:

@@ -191,3 +191,10 @@ def test_students_quantiles_are_scipys(degrees):
     levels, forecast = np.array([1e-4, 0.05, 0.5, 0.7, 0.99]), Forecast(10, 2, degrees)
     assert forecast.quantile(levels) == pytest.approx(stats.t.ppf(levels, degrees, 10, 2), rel=1e-4)
     assert forecast.chance_below(11) == pytest.approx(stats.t.cdf(0.5, degrees), abs=1e-5)
+
+
+def test_what_homes_shed_in_winter_does_not_lift_the_bound_on_a_summer_load():
+    found = events(np.full(15, 0.5))
+    event, homes = found[-1]
+    summer = homes.assign(**{name: homes[name] / 5 for name in SUMMED})
+    assert last_forecast([*found[:-1], (event, summer)]).ceiling_kw == summer["consumption_kw"].sum()

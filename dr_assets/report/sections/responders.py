@@ -55,11 +55,11 @@ def _eligible(source: Source) -> list[Block]:
     tested = tested.groupby(key, dropna=False, as_index=False)["eligible"].any()
     homes = tested["sector"] == "residential"
     kinds = {"sites": tested[~homes], "groups of homes": tested[homes & tested["meter_id"].isna()]}
-    passed = [
-        f"{rows['eligible'].sum():,} of {len(rows):,} {kind}" for kind, rows in kinds.items() if len(rows)
+    return [
+        Text(
+            f"{kind.capitalize()} that pass the test in `eligibility` under a rule-book baseline: "
+            f"{rows['eligible'].sum():,} of {len(rows):,}."
+        )
+        for kind, rows in kinds.items()
+        if len(rows)
     ]
-    return (
-        [Text(f"Under a rule-book baseline, {' and '.join(passed)} pass the test in `eligibility`.")]
-        if passed
-        else []
-    )

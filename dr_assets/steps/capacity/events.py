@@ -135,7 +135,7 @@ def _expect(shard: Shard, plan: CallSchedule, tuned: list[HouseholdModel]) -> di
     checks={
         "no_drift": "The latest household forecasts miss no more often, and by no more, than they should."
     },
-    version=2,
+    version=3,
 )
 def backtest_capacity(ctx: Context) -> None:
     """Forecasts each group and home in every event from the events before it, and picks the champion."""

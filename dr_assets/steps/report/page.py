@@ -18,6 +18,7 @@ _UNREAD = {
     *("settlements", "settlement_intervals", "baseline_days", "payments", "comparison_homes"),
     *("capacity_forecasts", "home_expectations", "home_baselines", "home_backtest"),
 }
+_SUBJECTS = {"aggregator": "Cold start: ", "demand": "Daily demand: ", "industrial": "Sites: "}
 
 
 def write_report(
@@ -29,7 +30,7 @@ def write_report(
     from dr_assets.report.blocks import Source, Text
     from dr_assets.report.page import render
 
-    doubts = [Text(check.sentence, True, check.name) for check in failed]
+    doubts = [Text(_SUBJECTS.get(check.group, "") + check.sentence, True, check.name) for check in failed]
     page = render(Source(read, project.settings, project.labels, doubts), warnings)
     atomic.write_text(project.folder.report, page)
     return page
