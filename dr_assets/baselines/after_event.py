@@ -18,6 +18,7 @@ from dr_assets.baselines.model import LEAST_PEERS, Knowledge, fit_window
 # One home's own regression is noisy, so the trees have most of the say in its part.
 _TREES_SHARE = 0.8
 _WEATHER_SHARE = 0.3
+_QUIET_SHARE = 0.025
 CAUTION_WITH_CONTROL = 30.0
 """A control group shows the weather and the day, which leaves only a steady habit to be learned."""
 
@@ -73,6 +74,13 @@ class Finding:
     peer_sums: np.ndarray
     weather_share: float
     beyond_c: float
+    load_kw: float = 0.0
+    """The size of the mean meter's load in the window, imported or exported."""
+
+    @property
+    def is_quiet(self) -> bool:
+        """Whether the hours before the event are so steady that even mild pre-heating would show."""
+        return self.record.early_move_and_noise_kw()[1] < _QUIET_SHARE * self.load_kw
 
 
 class Answers:
@@ -166,7 +174,7 @@ def conclude(survey: Survey, question: Question, as_one: bool, control: History 
         own_carried, record = np.nan_to_num(record.carried[-1]), record.as_one()
         shift = (plain + record.added_kw - own) / stake if stake > 1e-9 else 0.0
         peers[1, -1] += peers[0, -1] * (record.added_kw - own_carried)
-    return Finding(record, shift, peers, weather / size if size > 0 else 1.0, beyond)
+    return Finding(record, shift, peers, weather / size if size > 0 else 1.0, beyond, max(abs(plain), size))
 
 
 def _less_control(record: GroupRecord, control: History, question: Question, size_kw: float) -> GroupRecord:

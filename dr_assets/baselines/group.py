@@ -87,15 +87,21 @@ class GroupRecord:
 
     def early_move(self) -> float:
         """By how many standard deviations the latest stretch lies above what much earlier ones foretell."""
+        move, noise = self.early_move_and_noise_kw()
+        return move / noise
+
+    def early_move_and_noise_kw(self) -> tuple[float, float]:
+        """That move in kW, and its standard deviation on ordinary days; NaN with under ten days."""
         record = self.surprises[:, 1:] / self.spread[:, None]
         days = np.isfinite(record).all(axis=1)
         if not days[-1] or days.sum() < 10:
-            return np.nan
+            return np.nan, np.nan
         latest, earlier = record[days, 0], record[days, 2:]
         size = (latest[:-1] ** 2).mean() + 1e-12
         products = earlier[:-1].T @ earlier[:-1] + 3 * size * np.eye(earlier.shape[1])
         rest = latest - earlier @ np.linalg.solve(products, earlier[:-1].T @ latest[:-1])
-        return float(rest[-1] / (np.sqrt((rest[:-1] ** 2).mean()) + 1e-6))
+        noise = np.sqrt((rest[:-1] ** 2).mean()) + 1e-6
+        return float(rest[-1] * self.spread[-1]), float(noise * self.spread[-1])
 
 
 def moves_early(scores: Sequence[float]) -> int:

@@ -81,9 +81,12 @@ class Inquiry:
 
     def verdicts(self, trials: dict[Span, dict[int, Span]]) -> tuple[dict[Span, Verdict], dict[Span, int]]:
         """By each event's span: its verdict, and 1 or -1 for those ahead of which load rose or fell."""
-        clear, moved = self._clear_hours(list(trials))
+        clear, moved, quiet = self._clear_hours(list(trials))
         questions = {
-            span: replace(self._question(span, max(hours, _LEAST_CLEAR_HOURS)), trees_clear_hours=hours)
+            span: replace(
+                self._question(span, hours if span in quiet else max(hours, _LEAST_CLEAR_HOURS)),
+                trees_clear_hours=hours,
+            )
             for span, hours in clear.items()
         }
         found = self._survey({question: trials[span] for span, question in questions.items()})
@@ -94,17 +97,22 @@ class Inquiry:
             verdicts[question.span] = Verdict.of(self.clock, question, finding, tried, shunned)
         return verdicts, moved
 
-    def _clear_hours(self, spans: list[Span]) -> tuple[dict[Span, int], dict[Span, int]]:
-        """The hours to leave unread before each event grow one at a time, until the rest show nothing."""
+    def _clear_hours(self, spans: list[Span]) -> tuple[dict[Span, int], dict[Span, int], set[Span]]:
+        """The hours to leave unread before each event grow one at a time, until the rest show nothing.
+
+        It also gives the sign of each early move, and the events before which the group is quiet.
+        """
         usual = math.ceil(self.job.rules.adjustment_hours[1])
         witnesses = {span: self._witnesses(span) for span in spans}
         clear, pending = dict.fromkeys(spans, usual), spans
         moved: dict[Span, int] = {}
+        quiet: set[Span] = set()
         for hours in range(usual, _MOST_CLEAR_HOURS):
             found = self._survey(
                 {self._question(each, hours): {} for span in pending for each in witnesses[span]}
             )
             early = {question.span: finding.record.early_move() for question, (finding, _) in found.items()}
+            quiet |= {question.span for question, (finding, _) in found.items() if finding.is_quiet}
             moves = {
                 span: group.moves_early(
                     [sign * early.get(each, np.nan) for each, sign in witnesses[span].items()]
@@ -114,7 +122,7 @@ class Inquiry:
             pending = [span for span in pending if moves[span]]
             clear |= dict.fromkeys(pending, hours + 1)
             moved = {span: moves[span] for span in pending} | moved
-        return clear, moved
+        return clear, moved, quiet - set(moved)
 
     def _question(self, span: Span, clear_hours: int) -> Question:
         control_kw = self.control.panel.between(*span).kw if self.control else np.empty(0)
