@@ -5,6 +5,7 @@ import tempfile
 from pathlib import Path
 
 import pandas as pd
+import tomlkit
 
 from benchmarks.common import measure
 from dr_assets.capacity.backtest import at_deadlines
@@ -76,11 +77,18 @@ def main():
     parser.add_argument(
         "--projects", type=Path, help="a folder with copies of the projects that have been run"
     )
+    parser.add_argument(
+        "--lead-days", type=int, help="bid on readings this many days old, not the project's own"
+    )
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         for name in [args.only] if args.only else LAST_EVENTS:
             folder = args.projects / name if args.projects else copy_project(name, Path(scratch, name))
-            if not args.projects:
+            if args.lead_days:
+                settings = tomlkit.parse((folder / "dr.toml").read_text("utf-8"))
+                settings.setdefault("bids", {})["lead_days"] = args.lead_days
+                (folder / "dr.toml").write_text(tomlkit.dumps(settings), "utf-8")
+            if args.lead_days or not args.projects:
                 measure(*DR, "run", "-C", folder, "capacity", "bids")
             report(name, folder)
 
