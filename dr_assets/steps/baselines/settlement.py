@@ -104,8 +104,8 @@ def _settle_cohort(
     verdicts = {event_id: by_span[span] for event_id, span in spans.items()}
     champions = {event_id: inquiry.job.book.method or each.best for event_id, each in verdicts.items()}
     if early:
-        hours = max(by_span[span].question.clear_hours for span in early)
-        ctx.note(_early_note(ctx, sector, list(early.values()), len(by_span), hours))
+        unread = max(by_span[span].question.clear_hours for span in early)
+        ctx.note(_early_note(ctx, sector, list(early.values()), len(by_span), unread))
     replies = None
     if sector in SITE_SECTORS:
         replies = ctx.read("declarations", where=[("event_id", "in", list(spans))])

@@ -69,13 +69,13 @@ def fit_all(ctx: Context) -> None:
         partial(every_forecast, sample.kwh, rows, days, days.position(split.test), seed),
     ]
     total, chosen, forecasts = ctx.map(operator.call, fits)
-    _log_total(ctx, *total, history)
+    _log_total(ctx, history, *total)
     _log_households(ctx, sample, rows, days, days.position(split.test), forecasts, *chosen)
 
 
 def fit_total(ctx: Context, model: DemandModel, history: pd.DataFrame, study: bool = False) -> Scorecard:
     (fitted,) = ctx.map(_fitted_total, [model], history=history, seed=ctx.settings.seed, study=study)
-    return _log_total(ctx, *fitted, history, study)
+    return _log_total(ctx, history, *fitted, study=study)
 
 
 def _fitted_total(
@@ -88,9 +88,10 @@ def _fitted_total(
 
 def _log_total(
     ctx: Context,
+    history: pd.DataFrame,
     model: DemandModel,
     seconds: float,
-    history: pd.DataFrame,
+    *,
     study: bool = False,
 ) -> Scorecard:
     card = Scorecard(model, history, ctx.settings.demand.test_days)
