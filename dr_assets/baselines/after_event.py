@@ -74,13 +74,16 @@ class Finding:
     peer_sums: np.ndarray
     weather_share: float
     beyond_c: float
-    load_kw: float = 0.0
-    """The size of the mean meter's load in the window, imported or exported."""
+    export_kw: float = 0.0
+    """What the mean meter is expected to export in the window."""
 
     @property
     def is_quiet(self) -> bool:
-        """Whether the hours before the event are so steady that even mild pre-heating would show."""
-        return self.record.early_move_and_noise_kw()[1] < _QUIET_SHARE * self.load_kw
+        """Whether the group exports so steadily that even mild pre-heating would show.
+
+        The sun then sets its baseline, and the last hours before the event show the day's sun best.
+        """
+        return self.record.early_move_and_noise_kw()[1] < _QUIET_SHARE * self.export_kw
 
 
 class Answers:
@@ -174,7 +177,7 @@ def conclude(survey: Survey, question: Question, as_one: bool, control: History 
         own_carried, record = np.nan_to_num(record.carried[-1]), record.as_one()
         shift = (plain + record.added_kw - own) / stake if stake > 1e-9 else 0.0
         peers[1, -1] += peers[0, -1] * (record.added_kw - own_carried)
-    return Finding(record, shift, peers, weather / size if size > 0 else 1.0, beyond, max(abs(plain), size))
+    return Finding(record, shift, peers, weather / size if size > 0 else 1.0, beyond, max(-plain, 0.0))
 
 
 def _less_control(record: GroupRecord, control: History, question: Question, size_kw: float) -> GroupRecord:

@@ -64,7 +64,7 @@ def has_past_events(facts: Facts, partition: Partition) -> bool:
     settings=("baselines",),
     needs=needs_events,
     covers=has_past_events,
-    version=6,
+    version=7,
 )
 def settle_events(ctx: Context) -> None:
     """Scores every baseline on event-like days, picks one for each event, and settles the called meters."""
