@@ -50,13 +50,12 @@ def fit_blocks(
     history: History,
     date: np.datetime64,
     known_before: np.datetime64,
-    issued_by: pd.Timestamp | None = None,
-    days: int = LONGEST_HISTORY_DAYS,
+    issued_by: pd.Timestamp,
+    days: int,
     by_slot: bool = False,
 ) -> list[Fit]:
     """The model for each run of three hours of a day, in order."""
     day, end = (int((each - history.dates[0]).astype(int)) for each in (date, known_before))
-    issued_by = issued_by or deadline(history.calendar, date, known_before)
     known = Knowledge(24 * min(end, day, len(history.dates)), days=days, deadline=issued_by)
     blocks = np.arange(history.per_day).reshape(24 // _BLOCK_HOURS, -1)
     fits = [fit_window(history, Window(day, slots), known, by_slot) for slots in blocks]
