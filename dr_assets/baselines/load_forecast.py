@@ -70,6 +70,15 @@ class StationSums:
     def __add__(self, other: "StationSums") -> "StationSums":
         return StationSums(*(getattr(self, each.name) + getattr(other, each.name) for each in fields(self)))
 
+    def within(self, days: int, grid: Panel) -> "StationSums":
+        """Its first days, which `grid` spans. Rounded, so that the order of the sums leaves no trace."""
+        parts = (
+            self.habit[:, : days * grid.slots_per_day],
+            self.expected[:, :days],
+            self.actual[:, : grid.kw.shape[1]],
+        )
+        return StationSums(*(part.round(7) + 0.0 for part in parts))
+
 
 class GroupForecaster:
     def __init__(

@@ -50,7 +50,7 @@ class Mirror:
     def tell(self, step: Step, outcomes: Mapping[Partition | None, Outcome], refreshed: bool) -> None:
         """Report what the step made, and confirm what stands. `refreshed` says that none of it is stale."""
         if outcomes:
-            self._facts = Facts(self._ledger.project)
+            self._facts = self._facts.after(step.writes)
         if "partitions" in step.writes:
             self._grid = partitions.register(self._instance, self._facts.partitions)
         told = json.loads(self._told.get(_TOLD.format(step.name), "{}"))
@@ -104,7 +104,7 @@ class Mirror:
         )
 
     def _why_empty(self, step: Step, partition: Partition | None) -> str:
-        if lack := step.needs(self._facts):
+        if lack := self._facts.lack(step.needs):
             return f"Empty: it needs {lack}."
         if not applies(self._facts, step, partition):
             return "Empty: it does not apply to this tariff group and season."

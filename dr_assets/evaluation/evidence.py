@@ -39,14 +39,14 @@ def pick_champion(losses: pd.DataFrame, incumbent: str, least_cases: int = 5, er
 
 def drift(actual: Any, forecast: Any, low: Any, high: Any, level: float, recent: int = 10) -> str | None:
     """Say how the newest forecasts of a series in time order have gone wrong, if they have."""
-    from scipy.stats import binom
+    from scipy.special import bdtrc  # the binomial's upper tail, without the slow import of scipy.stats
 
     record = pd.DataFrame(np.column_stack([actual, forecast, low, high]).astype(float)).dropna().to_numpy()
     if len(record) < recent:
         return None
     happened, expected, lower, upper = record.T
     misses = int(((happened < lower) | (happened > upper))[-recent:].sum())
-    if binom.sf(misses - 1, recent, 1 - level) < 0.02:
+    if bdtrc(misses - 1, recent, 1 - level) < 0.02:
         return f"{misses} of the last {recent} outcomes fell outside the {level:.0%} interval."
     error = np.abs(happened - expected)
     if len(record) >= 2 * recent and error[-recent:].mean() > 2 * error[:-recent].mean():

@@ -9,8 +9,10 @@ from dr_assets.meters.weather import as_known, has_forecasts
 
 def near(weather: pd.DataFrame, meters: pd.DataFrame) -> pd.DataFrame:
     """The rows of the stations that these rows of `meters` name; all, if some meter has none on record."""
-    named = meters["weather_station"]
-    return weather[weather["station"].isin(named)] if named.isin(weather["station"]).all() else weather
+    named = meters["weather_station"].drop_duplicates()
+    return (
+        weather[weather["station"].isin(named)] if named.isin(weather["station"].unique()).all() else weather
+    )
 
 
 def as_foreseen(weather: pd.DataFrame, calendar: Calendar, lead_days: int = 1) -> pd.DataFrame:

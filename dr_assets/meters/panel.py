@@ -2,12 +2,30 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from dr_assets.meters.calendar import Calendar
+from dr_assets.meters.series import MINUTE
+
+
+class Readings(NamedTuple):
+    """Parallel arrays. `meter` is a place in `ids`, and `ts` counts microseconds."""
+
+    ids: Any
+    meter: np.ndarray
+    ts: np.ndarray
+    minutes: np.ndarray
+    kwh: np.ndarray
+
+    @classmethod
+    def of(cls, loads: pd.DataFrame) -> "Readings":
+        ids, ts = pd.Categorical(loads["meter_id"]), loads["ts"].to_numpy("datetime64[us]").view(np.int64)
+        return cls(
+            ids.categories, ids.codes, ts, loads["minutes"].to_numpy(np.int32), loads["kwh"].to_numpy()
+        )
 
 
 @dataclass(frozen=True)
@@ -22,7 +40,7 @@ class Panel:
     @classmethod
     def from_loads(
         cls,
-        loads: pd.DataFrame | Iterable[pd.DataFrame],
+        loads: pd.DataFrame | Iterable[Readings],
         meters: Any,
         start: pd.Timestamp,
         end: pd.Timestamp,
@@ -31,26 +49,23 @@ class Panel:
         """Grid rows of `meter_id, ts, minutes, kwh`. An interval counts only when its readings fill it."""
         index = pd.Index(meters)
         width = max(0, -(-(end - start) // pd.Timedelta(minutes=minutes)))
-        energy, filled = np.zeros(len(index) * width), np.zeros(len(index) * width, np.int32)
-        for rows in [loads] if isinstance(loads, pd.DataFrame) else loads:
-            ids = pd.Categorical(rows["meter_id"])
-            row = index.get_indexer(ids.categories)[ids.codes]
-            offset = (
-                rows["ts"].to_numpy("datetime64[us]").view(np.int64) - start.value // 1000
-            ) // 60_000_000
-            column, length, kwh = (
-                offset // minutes,
-                rows["minutes"].to_numpy(np.int32),
-                rows["kwh"].to_numpy(),
-            )
-            keep = (row >= 0) & (column >= 0) & (column < width) & np.isfinite(kwh)
-            keep &= offset + length <= (column + 1) * minutes
-            cell = (row * width + column)[keep]
-            np.add.at(energy, cell, kwh[keep])
-            np.add.at(filled, cell, length[keep])
+        # Readings that do not count go to a spare last cell, which is quicker than picking out the others.
+        spare = len(index) * width
+        energy, filled = np.zeros(spare + 1), np.zeros(spare + 1, np.int32)
+        for block in [Readings.of(loads)] if isinstance(loads, pd.DataFrame) else loads:
+            rows = index.get_indexer(block.ids)
+            # In 32 bits, minutes reach four thousand years.
+            offset = ((block.ts - start.value // 1000) // MINUTE).astype(np.int32)
+            column = offset // minutes
+            cell = np.where(rows < 0, spare, rows * width).take(block.meter)
+            cell += column
+            lost = (column < 0) | (column >= width) | (cell >= spare) | ~np.isfinite(block.kwh)
+            cell[lost | (offset - column * minutes + block.minutes > minutes)] = spare
+            np.add.at(energy, cell, block.kwh)
+            np.add.at(filled, cell, block.minutes)
         energy *= 60 / minutes
         energy[filled != minutes] = np.nan
-        return cls(index, start, minutes, energy.reshape(len(index), width))
+        return cls(index, start, minutes, energy[:-1].reshape(len(index), width))
 
     @property
     def times(self) -> pd.DatetimeIndex:
@@ -91,6 +106,8 @@ class Panel:
             times
         ) // self.minutes
         cells, first = np.unique(cell, return_index=True)
-        cube = np.full((len(self.meters), len(dates) * self.slots_per_day), np.nan)
-        cube[:, cells] = self.kw[:, first]
+        source = np.full(len(dates) * self.slots_per_day, -1)
+        source[cells] = first
+        cube = self.kw.take(source, axis=1).astype(float, copy=False)
+        cube[:, source < 0] = np.nan
         return dates, cube.reshape(len(self.meters), len(dates), self.slots_per_day)

@@ -12,6 +12,10 @@ def merge_repeats(series: Series, file_rank: np.ndarray, rule: str) -> tuple[Ser
     """
     if (np.diff(series.ts) > 0).all():
         return series, series.ts[:0], series.ts[:0]
+    # Files named out of time order are far commoner than repeats, and far quicker to put right.
+    ordered = series.in_time_order()
+    if (np.diff(ordered.ts) > 0).all():
+        return ordered, series.ts[:0], series.ts[:0]
     precedence = -file_rank if rule == "last_file" else np.zeros(len(series), int)
     order = np.lexsort((series.kwh, precedence, series.quality, series.minutes, series.ts))
     series, precedence = series[order], precedence[order]

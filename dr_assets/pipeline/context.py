@@ -1,10 +1,12 @@
 """What a running step may do. Every read goes on its receipt, and nothing is stored until it returns."""
 
 import json
+import operator
 import time
 import uuid
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -16,8 +18,9 @@ from dr_assets.pipeline.receipts import FailedCheck, Ledger, Query, Receipt, reg
 from dr_assets.pipeline.shard import Shard, resolution, split
 from dr_assets.pipeline.step import Step
 from dr_assets.store.parquet import ParquetFile, Where, write_part
+from dr_assets.store.task_cache import TaskCache
 from dr_assets.store.tracking import Fit
-from dr_assets.store.warehouse import Partition, fingerprint
+from dr_assets.store.warehouse import Partition, fingerprint, slot_name
 from dr_assets.tables import TABLES
 
 POOLED = "all"
@@ -106,6 +109,20 @@ class Context:
             map_tasks(self.settings.compute, task, items, self.crowded, **shared), len(items)
         )
 
+    def cached(self, task: Callable[[], Any]) -> Any:
+        """The result of a `partial` of data, from this step's last run if that had the very same one."""
+        found = self._cache.load(path := self._cache.path(task))
+        return self._cache.save(path, task()) if found is None else found
+
+    def map_cached(self, tasks: Sequence[Callable[[], Any]]) -> list[Any]:
+        """The same for several, of which the new ones go to the workers."""
+        paths = [self._cache.path(task) for task in tasks]
+        found = [self._cache.load(path) for path in paths]
+        new = [number for number, result in enumerate(found) if result is None]
+        for number, result in zip(new, self.map(operator.call, [tasks[n] for n in new]), strict=True):
+            found[number] = self._cache.save(paths[number], result)
+        return found
+
     def map_write(
         self, task: Callable[..., Mapping[str, Any]], items: Sequence[Any], **shared: Any
     ) -> list[Any]:
@@ -172,12 +189,18 @@ class Context:
         self.outcome.notes.append(text)
 
     def flush(self) -> None:
+        self._cache.drop_unused()
         for table, frames in self._frames.items():
             if frames or not self.parts[table]:
                 rows = pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
                 self.parts[table].append(
                     write_part(TABLES[table], rows, self._draft / table / "rows.parquet")
                 )
+
+    @cached_property
+    def _cache(self) -> TaskCache:
+        folder = self.project.warehouse.cache_folder(slot_name(self._step.name, self.partition))
+        return TaskCache(folder, self.receipt.recipe)
 
     def _require(self, name: str) -> None:
         if name not in self._step.inputs:

@@ -15,7 +15,7 @@ from dr_assets.store.warehouse import Partition, slot_name
 
 
 def applies(facts: Facts, step: Step, partition: Partition | None) -> bool:
-    if step.needs(facts):
+    if facts.lack(step.needs):
         return False
     return partition is None or (partition in facts.partitions and step.covers(facts, partition))
 
@@ -59,7 +59,7 @@ def _lost_models(ledger: Ledger, step: Step, partition: Partition | None) -> lis
     notes = []
     for name in ledger.models(step, partition):
         try:
-            ledger.project.tracker.champion(name)
+            ledger.project.tracker.check_loads(name)
         except LostModel as lost:
             notes.append(f"The model {lost.name} {lost.reason}, so it is fitted again.")
     return notes
@@ -112,16 +112,16 @@ def refresh(
                 _drop_slots(ledger, step, keep=list(facts.partitions))
             judged(step)
             continue
-        lack = step.needs(facts)
+        lack = facts.lack(step.needs)
         group = [each for each in chosen if each.group == step.group]
-        if lack and step is group[0] and all(each.needs(facts) for each in group):
+        if lack and step is group[0] and all(facts.lack(each.needs) for each in group):
             say(f"{step.group}: skipped, it needs {lack}.")
         wanted = targets(facts, step)
         _drop_slots(ledger, step, keep=wanted)
         if stale := [partition for partition in wanted if _must_run(ledger, step, partition, say)]:
             materialise(step, stale)
             done += len(stale)
-            facts = Facts(project)
+            facts = facts.after(step.writes)
         ledger.drop_superseded(step)
         judged(step)
     if all(step in chosen or step.study for step in ledger.steps):

@@ -1,5 +1,6 @@
 """An opened project: its settings, calendar and stores."""
 
+from collections.abc import Callable, Collection
 from functools import cached_property
 from pathlib import Path
 
@@ -52,28 +53,44 @@ class Facts:
     def __init__(self, project: Project) -> None:
         self.settings = project.settings
         self.calendar = project.calendar
-        self._warehouse = project.warehouse
+        self._project, self._consulted = project, set[str]()
         self._interval_meters: dict[tuple[str, str | None], pd.DataFrame] = {}
+        self._lacks: dict[Callable[[Facts], str | None], str | None] = {}
+
+    def lack(self, needs: "Callable[[Facts], str | None]") -> str | None:
+        """The answer of a step's `needs`, which many steps and partitions share."""
+        if needs not in self._lacks:
+            self._lacks[needs] = needs(self)
+        return self._lacks[needs]
+
+    def after(self, written: Collection[str]) -> "Facts":
+        """The facts once these tables have changed."""
+        return self if self._consulted.isdisjoint(written) else Facts(self._project)
+
+    def _read(self, table: str) -> pd.DataFrame:
+        self._consulted.add(table)
+        return self._project.warehouse.read(table)
 
     @cached_property
     def partitions(self) -> list[Partition]:
-        rows = self._warehouse.read("partitions")
+        rows = self._read("partitions")
         return [Partition(*key) for key in zip(rows["tariff_group"], rows["season"], strict=True)]
 
     @cached_property
     def meters(self) -> pd.DataFrame:
-        return self._warehouse.read("meters")
+        return self._read("meters")
 
     @cached_property
     def events(self) -> pd.DataFrame:
-        return self._warehouse.read("events")
+        return self._read("events")
 
     @cached_property
     def coverage(self) -> pd.DataFrame:
-        return self._warehouse.read("coverage")
+        return self._read("coverage")
 
     def has_rows(self, table: str) -> bool:
-        return any(slot.rows for slot in self._warehouse.slots(table))
+        self._consulted.add(table)
+        return any(slot.rows for slot in self._project.warehouse.slots(table))
 
     def interval_meters(self, sector: str, group: str | None = None) -> pd.DataFrame:
         if (sector, group) not in self._interval_meters:

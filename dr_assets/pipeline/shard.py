@@ -7,8 +7,9 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
-from dr_assets.meters.panel import Panel
+from dr_assets.meters.panel import Panel, Readings
 from dr_assets.store.parquet import Where, read_parts, row_groups
 from dr_assets.tables import TABLES
 
@@ -60,10 +61,19 @@ class Shard:
             self._net_loads(), self.meters["meter_id"], self.start, self.end, minutes or self.minutes
         )
 
-    def _net_loads(self) -> Iterator[pd.DataFrame]:
+    def _net_loads(self) -> Iterator[Readings]:
         columns = ("meter_id", "ts", "minutes", "kwh", "export_kwh", "quality", "flag")
         for path in self.files["loads"]:
-            for loads in row_groups(TABLES["loads"], path, columns, list(self.meters["meter_id"])):
-                trusted = (loads["quality"].array == "measured") & (loads["flag"].array != "spike")
-                net = loads["kwh"].to_numpy() - loads["export_kwh"].to_numpy()
-                yield loads.assign(kwh=np.where(trusted, net, np.nan))
+            for block in row_groups(TABLES["loads"], path, columns, self.meters["meter_id"].tolist()):
+                ids, ts, minutes, kwh, export_kwh, quality, flag = block.select(columns).columns
+                net = kwh.to_numpy(zero_copy_only=False) - export_kwh.to_numpy(zero_copy_only=False)
+                net[~_is(quality, "measured") | _is(flag, "spike")] = np.nan
+                names, stamps = ids.dictionary.to_pylist(), ts.view(pa.int64()).to_numpy()
+                yield Readings(names, ids.indices.to_numpy(), stamps, minutes.to_numpy(), net)
+
+
+def _is(texts: pa.DictionaryArray, word: str) -> np.ndarray:
+    words = texts.dictionary.to_pylist()
+    if word not in words:
+        return np.zeros(len(texts), bool)
+    return np.asarray(texts.indices.fill_null(-1).to_numpy() == words.index(word))

@@ -6,10 +6,10 @@ from sklearn import metrics
 from sklearn.cluster import KMeans
 
 from dr_assets.profiles.model import ProfileModel, Scaler
+from dr_assets.profiles.validity import validity
 
 COUNTS = range(3, 9)
 STABILITY_SEEDS = 100
-_SILHOUETTE_SAMPLE = 3000
 _LEAST_HOMES_PER_PROFILE = 4
 
 
@@ -17,20 +17,6 @@ def _k_means(scores: np.ndarray, count: int, seed: int, starts: int = 10) -> KMe
     return KMeans(count, init="k-means++", n_init=starts, max_iter=1000, tol=1e-6, random_state=seed).fit(
         scores
     )
-
-
-def validity(scores: np.ndarray, labels: np.ndarray, seed: int) -> dict[str, float]:
-    """Four indices of a clustering; the last three need at least two clusters and a spare point."""
-    spread = sum(((scores[labels == k] - scores[labels == k].mean(axis=0)) ** 2).sum() for k in set(labels))
-    if not 1 < len(set(labels)) < len(labels):
-        return {"wcss": spread, "silhouette": np.nan, "calinski_harabasz": np.nan, "davies_bouldin": np.nan}
-    sample = _SILHOUETTE_SAMPLE if len(scores) > _SILHOUETTE_SAMPLE else None
-    return {
-        "wcss": spread,
-        "silhouette": metrics.silhouette_score(scores, labels, sample_size=sample, random_state=seed),
-        "calinski_harabasz": metrics.calinski_harabasz_score(scores, labels),
-        "davies_bouldin": metrics.davies_bouldin_score(scores, labels),
-    }
 
 
 def weighted_score(indices: pd.DataFrame) -> pd.Series:

@@ -20,7 +20,8 @@ class Text:
 
 @dataclass(frozen=True)
 class Chart:
-    figure: Figure
+    draw: Callable[[], Figure]
+    """A `partial` of data, so that an unchanged chart need not be drawn again."""
     caption: str
     labels: str
     """`measured` or `simulated`."""

@@ -1,12 +1,15 @@
 """The report as one HTML file that needs no network and runs no script."""
 
+import operator
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from importlib import resources
 
 import jinja2
 import pandas as pd
 from markupsafe import Markup, escape
+from matplotlib.figure import Figure
 
 from dr_assets.report.blocks import Source
 from dr_assets.report.charts.style import data_uri
@@ -39,10 +42,11 @@ _SECTIONS = (
 )
 
 
-def render(source: Source, warnings: Sequence[str] = ()) -> str:
+def render(source: Source, warnings: Sequence[str] = (), call: Callable[..., str] = operator.call) -> str:
+    """`call` runs the task of drawing each chart, or finds its result."""
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     environment.filters |= {
-        "data_uri": data_uri,
+        "image": lambda draw: call(partial(_image, draw)),
         "kind": lambda block: type(block).__name__,
         "numeric": _numeric,
         "with_code": _with_code,
@@ -57,6 +61,10 @@ def render(source: Source, warnings: Sequence[str] = ()) -> str:
         timezone=source.settings.timezone,
         warnings=warnings,
     )
+
+
+def _image(draw: Callable[[], Figure]) -> str:
+    return data_uri(draw())
 
 
 def _with_code(text: str) -> Markup:

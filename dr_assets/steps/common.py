@@ -14,6 +14,7 @@ from dr_assets.programme import enrolment
 
 SIGNAL_INPUTS = ("events", "prices", "participation", "enrolments")
 """What a step that calls `signals`, `enrolled` or `called_meters` declares, besides `meters`."""
+WEATHER_MARGIN = pd.Timedelta(days=2)
 
 
 def needs_homes(facts: Facts) -> str | None:
@@ -89,8 +90,9 @@ def shards_by_resolution(
 
 
 def weather(ctx: Context, start: pd.Timestamp, end: pd.Timestamp) -> pd.DataFrame:
-    margin = pd.Timedelta(days=2)
-    return ctx.read("weather", where=[("time", ">=", start - margin), ("time", "<", end + margin)])
+    return ctx.read(
+        "weather", where=[("time", ">=", start - WEATHER_MARGIN), ("time", "<", end + WEATHER_MARGIN)]
+    )
 
 
 def data_span(ctx: Context, groups: Sequence[str] | None = None) -> tuple[pd.Timestamp, pd.Timestamp]:

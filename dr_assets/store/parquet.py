@@ -26,6 +26,9 @@ _ARROW_TYPES = {
     "DATE": pa.date32(),
 }
 
+_BATCH_ROWS = 65_536
+"""Few enough for the work on them to stay in the processor's cache."""
+
 # Conditions that must all hold, such as ("start", "<", timestamp) or ("sector", "==", "industrial").
 Where = Sequence[tuple[str, str, Any]]
 
@@ -154,7 +157,7 @@ def read_parts(
 
 def row_groups(
     table: Table, path: Path, columns: Sequence[str], meters: Sequence[str]
-) -> Iterator[pd.DataFrame]:
+) -> Iterator[pa.RecordBatch]:
     """The blocks of a file that may hold these meters, unfiltered: filtering costs more than it saves."""
     texts = [column.name for column in table.columns if column.type == "VARCHAR"]
     low, high = min(meters), max(meters)
@@ -162,8 +165,7 @@ def row_groups(
         for number in range(file.num_row_groups):
             known = file.metadata.row_group(number).column(table.names.index("meter_id")).statistics
             if known is None or not known.has_min_max or (known.min <= high and known.max >= low):
-                block = file.read_row_group(number, columns, use_threads=False)
-                yield block.to_pandas(date_as_object=False, use_threads=False, split_blocks=True)
+                yield from file.read_row_group(number, columns, use_threads=False).to_batches(_BATCH_ROWS)
 
 
 def _to_pandas(rows: pa.Table) -> pd.DataFrame:

@@ -5,10 +5,11 @@ import logging
 import math
 import os
 import pickle
+import sysconfig
 import tempfile
 import time
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -113,6 +114,7 @@ class Tracker:
         if fit.register:
             self._promote(self._prefix + fit.register, run.info, description)
             self.forget_champions()
+            self._vouch_for(fit.register)
 
     def served(self, name: str) -> Champion | None:
         """The version that holds the champion alias. Remembered until the next fit is registered."""
@@ -135,8 +137,36 @@ class Tracker:
             return pickle.loads(self._pickled(served))
         except Exception as error:  # unpickling runs the classes' own code, which may raise anything
             check_reachable()
+            self._voucher(name).unlink(missing_ok=True)
             reason = f"no longer loads ({type(error).__name__}: {error})"
             raise LostModel(self._prefix + name, reason) from None
+
+    def check_loads(self, name: str) -> None:
+        """Raise `LostModel` unless the champion loads.
+
+        Loading may import a large library, so it is tried only when its file or the packages have changed.
+        """
+        with suppress(OSError):
+            if self._voucher(name).read_text("utf-8") == self._load_conditions(name):
+                return
+        self.champion(name)
+        self._vouch_for(name)
+
+    def _vouch_for(self, name: str) -> None:
+        with suppress(OSError):
+            if conditions := self._load_conditions(name):
+                self._voucher(name).parent.mkdir(parents=True, exist_ok=True)
+                self._voucher(name).write_text(conditions, "utf-8")
+
+    def _voucher(self, name: str) -> Path:
+        return self._folder.mlruns / "loadable" / name
+
+    def _load_conditions(self, name: str) -> str | None:
+        """None for a model outside the project. Installing anything dates the folder of packages."""
+        if (served := self.served(name)) is None or served.folder is None:
+            return None
+        paths = served.folder / "data" / model_file.FILE_NAME, Path(sysconfig.get_path("purelib"))
+        return str([(path, path.stat().st_size, path.stat().st_mtime_ns) for path in paths])
 
     @cached_property
     def _local_champions(self) -> dict[str, Champion] | None:

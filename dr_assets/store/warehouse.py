@@ -126,6 +126,10 @@ class Warehouse:
             for table in tables:
                 if (self.root / table / slot).exists():
                     (self.root / table / slot).rename(draft / table)
+            shutil.rmtree(self.cache_folder(slot), ignore_errors=True)
+
+    def cache_folder(self, slot: str) -> Path:
+        return self.root / "_cache" / slot
 
     def slot(self, table: str, name: str) -> Slot | None:
         def parse(manifest: dict[str, Any]) -> Slot:

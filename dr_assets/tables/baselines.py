@@ -90,7 +90,7 @@ BASELINE_SCOREBOARD = Table(
 LOAD_FORECASTS = Table(
     "load_forecasts",
     "Each group's net load were no event called, forecast a day ahead: for tomorrow, its events' days and "
-    "the last 60 days.",
+    "at least the last 60 days.",
     ("tariff_group", "ts"),
     (
         TARIFF_GROUP,

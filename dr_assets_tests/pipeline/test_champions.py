@@ -80,6 +80,13 @@ def test_a_lost_model_is_fitted_again_with_a_note(fitted_twice, loss, words):
     assert run(fitted_twice) == ([], "", 2)
 
 
+def test_a_model_is_tried_again_only_when_the_packages_change(fitted_twice, monkeypatch, tmp_path_factory):
+    monkeypatch.setattr("dr_assets.store.tracking.Tracker._pickled", lambda *_: b"cgone\nGone\n.")
+    assert is_up_to_date(ledger_of(fitted_twice), STEPS)
+    monkeypatch.setattr("sysconfig.get_path", lambda name: str(tmp_path_factory.mktemp("upgraded")))
+    assert not is_up_to_date(ledger_of(fitted_twice), STEPS)
+
+
 def test_a_fit_is_timed_from_the_start_of_its_step(fitted_twice):
     client = Project(fitted_twice).tracker.client
     run = client.get_run(client.get_model_version_by_alias("toy", "champion").run_id).info

@@ -1,10 +1,11 @@
 import numpy as np
 import pandas as pd
 import pytest
-from sklearn.metrics import adjusted_rand_score
+from sklearn import metrics
 
 from dr_assets.profiles import clustering
 from dr_assets.profiles.features import FEATURES, combine_seasons, load_features
+from dr_assets.profiles.validity import validity as validity_of
 
 
 def test_features_worked_on_paper():
@@ -42,7 +43,9 @@ def test_planted_clusters_are_found_and_numbered_by_load_whatever_the_seed(plant
     assert clustering.seed_stability(model, features, 0)["ari"].median() == 1
     shuffled = features.sample(frac=1, random_state=0).set_axis(features.index)
     assert clustering.subset_stability(model, features, shuffled, 0)["ari"] < 0.05
-    assert adjusted_rand_score(kind, clustering.fit_profiles(features, 3, 0)[0].predict(features)) < 0.8
+    assert (
+        metrics.adjusted_rand_score(kind, clustering.fit_profiles(features, 3, 0)[0].predict(features)) < 0.8
+    )
 
 
 def test_the_score_weighs_scaled_indices_and_reverses_davies_bouldin():
@@ -54,3 +57,16 @@ def test_the_score_weighs_scaled_indices_and_reverses_davies_bouldin():
 
 def test_too_few_homes_share_one_profile(planted):
     assert clustering.fit_profiles(planted[0].head(2), None, 0)[0].count == 1
+
+
+@pytest.mark.parametrize("homes", [12, 3200])
+def test_the_validity_indices_are_scikit_learns(homes):
+    random = np.random.default_rng(homes)
+    labels = np.append(random.integers(1, 4, homes - 1), 7)
+    scores = random.normal(size=(homes, 7)) + labels[:, None] / 2
+    found = validity_of(scores, labels, seed=5)
+    assert found["silhouette"] == pytest.approx(
+        metrics.silhouette_score(scores, labels, sample_size=3000, random_state=5)
+    )
+    assert found["calinski_harabasz"] == pytest.approx(metrics.calinski_harabasz_score(scores, labels))
+    assert found["davies_bouldin"] == pytest.approx(metrics.davies_bouldin_score(scores, labels))

@@ -1,5 +1,7 @@
 """The report's section on the aggregator cold start."""
 
+from functools import partial
+
 import pandas as pd
 
 from dr_assets.evaluation.metrics import coverage_pct, rmse
@@ -34,7 +36,7 @@ def sections(source: Source) -> list[Section]:
     if len(study):
         labels = "simulated" if (study["labels"] == "simulated").any() else "measured"
         caption = "Error after learning from a tenth of the events. Whiskers show the luck of the draw."
-        blocks.append(Chart(charts.comparison(study), caption, labels))
+        blocks.append(Chart(partial(charts.comparison, study), caption, labels))
     return [Section("Starting with few events", blocks)]
 
 
@@ -50,5 +52,5 @@ def _record(record: pd.DataFrame) -> list[Block]:
     ]
     return [
         Figures(figures, labels),
-        Chart(charts.record(served), "Each event, forecast from earlier ones.", labels),
+        Chart(partial(charts.record, served), "Each event, forecast from earlier ones.", labels),
     ]

@@ -1,5 +1,6 @@
 """The report's opening: what to bid and on which terms, the day's load, and what to distrust."""
 
+from functools import partial
 from itertools import zip_longest
 
 import pandas as pd
@@ -59,10 +60,10 @@ def _load_chart(source: Source, bid: pd.Series, groups: list[str]) -> Chart:
     rows = source.read("load_forecasts", where=[("tariff_group", "in", groups), *day])
     wider = "The band is for single intervals, which are less certain than the window's mean in the tile."
     if set(rows.loc[rows["ts"] >= bid["start"], "tariff_group"]) != set(groups):
-        chart = bids.window(reductions, bid["start"], bid["end"], bid["bid_kw"])
+        chart = partial(bids.window, reductions, bid["start"], bid["end"], bid["bid_kw"])
         return Chart(chart, f"The reduction through the window. {wider}", bid["labels"])
     load = events.mean_kw_by_step(rows.assign(ts=source.local(rows["ts"])), ["q50_kw"], ["tariff_group"])
-    chart = events.coming_day(load["q50_kw"], reductions, bid["end"])
+    chart = partial(events.coming_day, load["q50_kw"], reductions, bid["end"])
     return Chart(chart, f"The forecast load of the groups in the bid. {wider}", bid["labels"])
 
 

@@ -1,5 +1,7 @@
 """The report's parts on data quality, profiles and price effects."""
 
+from functools import partial
+
 import pandas as pd
 
 from dr_assets.report.blocks import Block, Chart, Figures, Grid, Section, Source, Text
@@ -63,7 +65,9 @@ def _profiles(source: Source) -> list[Block]:
     }
     names = centres.set_index("profile")["profile_name"].to_dict()
     blocks: list[Block] = [
-        Chart(profiles.mean_days(days, names), "The mean day of each kind of household.", source.labels),
+        Chart(
+            partial(profiles.mean_days, days, names), "The mean day of each kind of household.", source.labels
+        ),
         Grid(pd.DataFrame(grid), "The typical home of each profile.", source.labels),
     ]
     fit = source.read("profile_validity", where=[("tariff_group", "==", "all"), ("chosen", "==", True)])[
@@ -91,7 +95,9 @@ def _effects(source: Source) -> list[Block]:
         blocks += [
             Figures(items, source.labels),
             Chart(
-                baselines.price_effects(effects), "The change in load, with its uncertainty.", source.labels
+                partial(baselines.price_effects, effects),
+                "The change in load, with its uncertainty.",
+                source.labels,
             ),
         ]
         if not effects["controlled"].all():
@@ -109,7 +115,7 @@ def _effects(source: Source) -> list[Block]:
         )
         blocks.append(
             Chart(
-                capacity.what_if(what_if),
+                partial(capacity.what_if, what_if),
                 f"What if every home had a time-of-use tariff ({calibration}).",
                 "simulated",
             )

@@ -1,5 +1,7 @@
 """The report on daily demand and the block tariff."""
 
+from functools import partial
+
 import pandas as pd
 
 from dr_assets.evaluation import metrics
@@ -45,7 +47,7 @@ def _demand(source: Source) -> list[Block]:
             blocks.append(Text("The weather file ends before the forecast day. Add a forecast to it.", True))
     else:
         caption = "These forecasts had no weather to go by."
-    blocks.append(Chart(charts.forecast(served), caption, source.labels))
+    blocks.append(Chart(partial(charts.forecast, served), caption, source.labels))
     return blocks + _segments(source)
 
 
@@ -72,7 +74,7 @@ def _segments(source: Source) -> list[Block]:
             f"Forecasting each segment and adding up clearly helped in {count.get('helped', 0)} and "
             f"clearly hurt in {count.get('hurt', 0)} of {len(effects)} comparisons."
         )
-        blocks.append(Chart(charts.segmenting(effects), caption, source.labels))
+        blocks.append(Chart(partial(charts.segmenting, effects), caption, source.labels))
     return blocks
 
 
@@ -91,7 +93,7 @@ def _tariff(source: Source) -> list[Block]:
         Figures(figures, source.labels),
         Grid(table, "The tariff against its design rules, at today's use.", source.labels),
         Chart(
-            charts.block_breakdown(source.read("block_breakdown")),
+            partial(charts.block_breakdown, source.read("block_breakdown")),
             "Households near a limit gain most from a small saving; `block_households` lists them.",
             source.labels,
         ),

@@ -1,5 +1,7 @@
 """The latest events: baseline against reading, forecast against delivered, and money."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
@@ -85,4 +87,4 @@ def _chart(source: Source, paid: pd.DataFrame) -> list[Block]:
     rows = rows.assign(ts=source.local(rows["ts"])).merge(latest[["event_id", "tariff_group", "start"]])
     events = [event for _, event in rows.groupby("start")][::-1]
     caption = "The settled meters' load in the latest events. The shaded gap is what they delivered."
-    return [Chart(baseline_against_reading(events), caption, source.labels)] if events else []
+    return [Chart(partial(baseline_against_reading, events), caption, source.labels)] if events else []

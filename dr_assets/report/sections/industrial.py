@@ -1,5 +1,7 @@
 """The report's part on industrial sites."""
 
+from functools import partial
+
 import pandas as pd
 
 from dr_assets.report.blocks import Block, Chart, Figures, Grid, Section, Source, Text
@@ -19,7 +21,11 @@ def sections(source: Source) -> list[Section]:
         return []
     days = source.read("industrial_days", where=[("meter_id", "in", largest)])
     caption = "A business day at the largest sites. A site sheds load by dropping to a lower step."
-    blocks = [*_latest_event(source), *_record(source), Chart(charts.steps(days), caption, source.labels)]
+    blocks = [
+        *_latest_event(source),
+        *_record(source),
+        Chart(partial(charts.steps, days), caption, source.labels),
+    ]
     return [Section("Industrial sites", blocks)]
 
 
@@ -42,7 +48,7 @@ def _latest_event(source: Source) -> list[Block]:
         text = "Too few events have been settled to learn from. These are wide guesses from the sites' loads."
         blocks.append(Text(text, warning=True))
     blocks.append(
-        Chart(charts.potential(rows), "What the largest offers are likely to yield.", source.labels)
+        Chart(partial(charts.potential, rows), "What the largest offers are likely to yield.", source.labels)
     )
     doubted = rows[rows["flag"].isin(list(_REASONS))]
     if len(doubted):
@@ -69,4 +75,4 @@ def _record(source: Source) -> list[Block]:
         f"Day-ahead error over {best['site_events']:,.0f} past responses. "
         f"The model's 95% interval held {best['coverage_pct']:.0f}% of them."
     )
-    return [Chart(charts.comparison(scores), caption, source.labels)]
+    return [Chart(partial(charts.comparison, scores), caption, source.labels)]

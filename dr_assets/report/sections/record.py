@@ -1,5 +1,7 @@
 """How forecasts, bids and call lists would have done in past events."""
 
+from functools import partial
+
 import pandas as pd
 
 from dr_assets.evaluation.metrics import coverage_pct
@@ -38,7 +40,8 @@ def _forecasts(source: Source, ours: pd.DataFrame) -> list[Block]:
     blocks: list[Block] = []
     for (group, sector), rows in parts[:_CHARTED_GROUPS]:
         inside = coverage_pct(rows["measured_kw"], rows["q05_kw"], rows["q95_kw"])
-        chart = fan(
+        chart = partial(
+            fan,
             rows.assign(start=source.local(rows["start"])).tail(_CHARTED_EVENTS),
             f"{group}: {sectors[sector]}",
         )

@@ -42,6 +42,7 @@ def _has_days(facts: Facts, partition: Partition) -> bool:
     settings=("bids",),
     needs=_needs_intervals,
     covers=_has_days,
+    version=2,
 )
 def forecast_loads(ctx: Context) -> None:
     """Forecasts the group's load without events: tomorrow, on its events' days and on the last 60 days."""
@@ -66,9 +67,22 @@ def forecast_loads(ctx: Context) -> None:
     sums: dict[str, StationSums] = {}
     for found in ctx.map(_sums, shards, signals=signals, lead_days=lead, last_day=last_day):
         sums |= {station: sums[station] + own if station in sums else own for station, own in found.items()}
-    grid = Panel.from_loads([], [], start, end, shards[0].minutes)
-    forecaster = GroupForecaster(sums, grid, untold(signals), common.weather(ctx, start, end))
-    (rows,) = ctx.map(_forecast, [dates], forecaster=forecaster, lead=lead, last_whole=last_whole, days=days)
+    weather = common.weather(ctx, start, end)
+    # Each week is given only what was known by its end, so that a new day redoes no week but its own.
+    tasks = []
+    for _, week in pd.Series(dates).groupby(dates.astype("datetime64[W]").astype(int)):
+        own = week.to_numpy("datetime64[D]")
+        until = calendar.instant(own[-1] + 1)
+        grid = Panel.from_loads([], [], start, until, shards[0].minutes)
+        count = int((own[-1] + 1 - calendar.date(start)).astype(int))
+        known = {station: each.within(count, grid) for station, each in sums.items()}
+        records = weather[weather["time"] < until + common.WEATHER_MARGIN].reset_index(drop=True)
+        tasks.append(
+            partial(
+                _forecast, own, known, grid, untold(signals), records, lead, min(last_whole, own[-1]), days
+            )
+        )
+    rows = pd.concat(ctx.map_cached(tasks)) if tasks else pd.DataFrame()
     ctx.write("load_forecasts", rows)
     if len(rows):
         ctx.chart("load_forecasts", partial(_chart, rows, calendar.timezone))
@@ -80,17 +94,20 @@ def _dates(ctx: Context) -> tuple[np.ndarray, np.datetime64]:
     first, after = calendar.date(start), calendar.date(end)
     called = common.signals(ctx, ctx.group, start, end).event_dates()
     called = called[(called >= first) & (called < after)]
-    # Asked this way, a season that is long over does not go stale with every new reading.
-    long_after = end + pd.Timedelta(days=RECENT_DAYS + 1)
-    if len(ctx.read("coverage", columns=["tariff_group"], where=[("end", ">", long_after)])):
+
+    def reach(days: int, groups: list[str] | None) -> bool:
+        where = [("end", ">", end + pd.Timedelta(days=days))]
+        return len(ctx.read("coverage", groups, columns=["tariff_group"], where=where)) > 0
+
+    # Asked this way, a season that is over does not go stale with every new reading.
+    if reach(RECENT_DAYS + 1, None):
         return called, after + RECENT_DAYS
+    if reach(0, [ctx.group]):
+        return np.union1d(called, np.arange(after - RECENT_DAYS, after)), after + RECENT_DAYS
     last_whole = day_ahead.last_whole_day(calendar, common.data_span(ctx)[1])
     recent = np.arange(last_whole - RECENT_DAYS + 1, last_whole + ctx.settings.bids.lead_days + 1)
     # Tomorrow may lie in a season that has no readings yet, and so no partition.
-    is_last = ctx.read("coverage", [ctx.group])["end"].max() <= end
-    return np.union1d(
-        called[called <= last_whole], recent[(recent >= first) & (is_last | (recent < after))]
-    ), last_whole
+    return np.union1d(called[called <= last_whole], recent[recent >= first]), last_whole
 
 
 def _members(ctx: Context, end: pd.Timestamp) -> pd.DataFrame:
@@ -114,8 +131,16 @@ def _sums(shard: Shard, signals: Signals, lead_days: int, last_day: int) -> dict
 
 
 def _forecast(
-    dates: np.ndarray, forecaster: GroupForecaster, lead: int, last_whole: np.datetime64, days: int
+    dates: np.ndarray,
+    sums: dict[str, StationSums],
+    grid: Panel,
+    signals: Signals,
+    weather: pd.DataFrame,
+    lead: int,
+    last_whole: np.datetime64,
+    days: int,
 ) -> pd.DataFrame:
+    forecaster = GroupForecaster(sums, grid, signals, weather)
     return pd.concat(
         [forecaster.day(date, min(date - lead, last_whole) + 1, date <= last_whole, days) for date in dates]
     )

@@ -10,6 +10,7 @@ from dr_assets.pipeline.project import Facts
 from dr_assets.pipeline.shard import Shard
 from dr_assets.pipeline.step import step
 from dr_assets.profiles.features import FEATURES, combine_seasons, load_features
+from dr_assets.profiles.validity import validity
 from dr_assets.steps import common
 from dr_assets.steps.common import SIGNAL_INPUTS
 from dr_assets.store.tracking import Fit
@@ -149,8 +150,6 @@ def fit_profile_model(ctx: Context) -> None:
 )
 def label_homes(ctx: Context) -> None:
     """Gives each home its profile, and scores how well the profiles fit this partition."""
-    from dr_assets.profiles.clustering import validity
-
     model, end = ctx.champion("profile_model"), ctx.calendar.season_bounds(ctx.season)[1]
     year = ctx.calendar.seasons_between(end - pd.Timedelta(days=360), end)
     rows = ctx.read("load_features", [ctx.group], year, where=_ALL_DAYS)

@@ -1,5 +1,6 @@
 """Writing report.html."""
 
+import operator
 from collections.abc import Callable, Sequence
 
 import pandas as pd
@@ -26,12 +27,13 @@ def write_report(
     read: Callable[..., pd.DataFrame],
     failed: Sequence[FailedCheck],
     warnings: Sequence[str] = (),
+    call: Callable[..., str] = operator.call,
 ) -> str:
     from dr_assets.report.blocks import Source, Text
     from dr_assets.report.page import render
 
     doubts = [Text(_SUBJECTS.get(check.group, "") + check.sentence, True, check.name) for check in failed]
-    page = render(Source(read, project.settings, project.labels, doubts), warnings)
+    page = render(Source(read, project.settings, project.labels, doubts), warnings, call)
     atomic.write_text(project.folder.report, page)
     return page
 
@@ -45,7 +47,7 @@ def write_report(
 )
 def render_report(ctx: Context) -> None:
     """Writes the report, one HTML file for reading offline."""
-    page = write_report(ctx.project, ctx.read, ctx.warnings())
+    page = write_report(ctx.project, ctx.read, ctx.warnings(), call=ctx.cached)
     ctx.write(
         "report", pd.DataFrame([{"path": ctx.project.folder.report.name, "fingerprint": fingerprint(page)}])
     )
