@@ -13,6 +13,7 @@ from dr_assets.bids.portfolio import Portfolio, Resource
 from dr_assets.bids.terms import Request
 from dr_assets.capacity import shares
 from dr_assets.capacity.delivered_share import LEAST_EVENTS, Forecast
+from dr_assets.meters.ids import among
 
 Row = dict[str, Any]
 _FIGURES = ("bid_kw", "q05_kw", "q50_kw", "q95_kw", "firm_kw")
@@ -136,7 +137,7 @@ def _call_list(portfolio: Portfolio, request: Request, target_kw: float, parts: 
     if found.members is None:
         return row | dict.fromkeys(("expected_kw", "measured_kw", "target_met"))
     credited = pd.concat([part.member_kw for part in parts])
-    measured = float(credited[credited.index.isin(found.members["meter_id"])].sum())
+    measured = float(credited[among(credited.index.to_series(), found.members["meter_id"])].sum())
     listed = {"meters": len(found.members), "expected_kw": found.members["mean_kw"].sum()}
     return row | listed | {"measured_kw": measured, "target_met": measured >= target_kw}
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from dr_assets.industrial.plateaus import find_steps
 from dr_assets.industrial.stl import decompose
+from dr_assets.meters.ids import among
 from dr_assets.meters.panel import Panel
 from dr_assets.meters.signals import Signals
 from dr_assets.project.sections.industrial import Industrial
@@ -43,7 +44,7 @@ class Habits:
     def from_rows(cls, rows: pd.DataFrame, meters: pd.Index) -> Self:
         """The reverse of `rows`, for these meters."""
         habits = cls.unknown(meters)
-        rows = rows[rows["meter_id"].isin(meters)]
+        rows = rows[among(rows["meter_id"], meters)]
         site, slot = meters.get_indexer(rows["meter_id"]), rows["minute"].to_numpy() // SLOT_MINUTES
         habits.days[site], habits.scale_factor[site] = rows["days"], rows["scale_factor"]
         for name, curve in habits.curves.items():

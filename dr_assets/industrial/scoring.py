@@ -9,6 +9,7 @@ from dr_assets.industrial.design import GP, GP_UNDECLARED
 from dr_assets.industrial.model import NO_ESTIMATE
 from dr_assets.industrial.training import ACCEPTED, fit_model, fit_regression, labelled
 from dr_assets.industrial.willingness import KEY
+from dr_assets.meters.ids import among
 from dr_assets.project.sections.industrial import Industrial
 
 THIRDS = ("small", "medium", "large")
@@ -72,7 +73,7 @@ def exact_against_sparse(cases: pd.DataFrame, settings: Industrial, seed: int) -
 def _folds(cases: pd.DataFrame, seed: int) -> list[tuple[pd.DataFrame, pd.DataFrame]]:
     cases = labelled(cases)
     sites = np.random.default_rng(seed).permutation(sorted(set(cases["meter_id"])))
-    half = cases["meter_id"].isin(sites[::2])
+    half = among(cases["meter_id"], sites[::2])
     cutoff = cases["known_at"].drop_duplicates().quantile(0.5, interpolation="higher")
     earlier, later = cases["end"] <= cutoff, cases["known_at"] >= cutoff
     return [(cases[side & earlier], cases[~side & later]) for side in (half, ~half)]

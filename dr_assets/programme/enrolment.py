@@ -3,6 +3,7 @@
 import pandas as pd
 
 from dr_assets.meters.calendar import Calendar
+from dr_assets.meters.ids import among
 
 
 def spells(customers: pd.DataFrame, calendar: Calendar) -> pd.DataFrame:
@@ -32,7 +33,7 @@ def enrolled_at(meters: pd.DataFrame, enrolments: pd.DataFrame, at: pd.Timestamp
     """
     current = enrolments[covers(enrolments["start"], enrolments["end"], at)]
     group = meters["meter_id"].map(current.set_index("meter_id")["tariff_group"])
-    group = group.where(meters["meter_id"].isin(enrolments["meter_id"]), meters["tariff_group"])
+    group = group.where(among(meters["meter_id"], enrolments["meter_id"]), meters["tariff_group"])
     return in_group(meters, group.astype("str"))[group.notna()]
 
 

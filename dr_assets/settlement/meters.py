@@ -7,6 +7,7 @@ import pandas as pd
 
 from dr_assets.baselines.estimates import Estimate, Span
 from dr_assets.baselines.rules import RuleEngine
+from dr_assets.meters.ids import among
 from dr_assets.meters.panel import Panel
 from dr_assets.project.sections.baselines import Baselines
 from dr_assets.settlement import intervals
@@ -38,7 +39,7 @@ def settle_meters(
     panel, events = engine.history.panel, engine.history.signals.events
     turn_up = set(events.loc[events["direction"] == "increase", "event_id"])
     frames: dict[str, list[pd.DataFrame]] = {table: [] for table in TABLES}
-    mine = calls[calls["meter_id"].isin(panel.meters)].sort_values("meter_id")
+    mine = calls[among(calls["meter_id"], panel.meters)].sort_values("meter_id")
     for (event_id, start), called in mine.groupby(["event_id", "start"]):
         span, meters, champion = spans[event_id], pd.Index(called["meter_id"]), champions[event_id]
         rows, estimate = panel.meters.get_indexer(meters), estimates.get(span)
@@ -90,9 +91,9 @@ def _workings(
     }
 
 
-def _repeated(value: str, count: int, among: Iterable[str]) -> pd.Categorical:
+def _repeated(value: str, count: int, choices: Iterable[str]) -> pd.Categorical:
     """Long tables are much quicker to join and write with codes than with text."""
-    names = sorted(among)
+    names = sorted(choices)
     return pd.Categorical.from_codes(np.full(count, names.index(value)), names)
 
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 import pandas as pd
 
 from dr_assets.baselines.history import History
+from dr_assets.meters.ids import among
 from dr_assets.meters.signals import HABIT_DAYS, Signals
 from dr_assets.pipeline.context import Context
 from dr_assets.pipeline.project import Facts, interval_meters
@@ -51,13 +52,13 @@ def called_meters(ctx: Context, group: str, event_ids: Sequence[str]) -> pd.Data
     ids = calls(ctx, group, event_ids)["meter_id"].unique()
     homes = {group, *_movers(ctx, group)["tariff_group"]}
     meters = ctx.read("meters", sorted(homes))
-    return enrolment.in_group(meters[meters["meter_id"].isin(ids)], group)
+    return enrolment.in_group(meters[among(meters["meter_id"], ids)], group)
 
 
 def _movers(ctx: Context, group: str) -> pd.DataFrame:
     """All the spells of the meters that have been in this group and in another."""
     spells = ctx.read("enrolments", where=[("moved", "==", True)])
-    return spells[spells["meter_id"].isin(spells.loc[spells["tariff_group"] == group, "meter_id"])]
+    return spells[among(spells["meter_id"], spells.loc[spells["tariff_group"] == group, "meter_id"])]
 
 
 def signals(ctx: Context, group: str, start: pd.Timestamp, end: pd.Timestamp) -> Signals:

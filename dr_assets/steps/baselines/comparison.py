@@ -7,6 +7,7 @@ import pandas as pd
 
 from dr_assets.baselines import matching
 from dr_assets.baselines.history import weighted_mean
+from dr_assets.meters.ids import among
 from dr_assets.meters.signals import Signals
 from dr_assets.pipeline.context import Context
 from dr_assets.pipeline.project import Facts
@@ -77,7 +78,7 @@ def match_comparison_homes(ctx: Context) -> None:
     if len(pool) < matching.LEAST_HOMES:
         return
     called = common.called_meters(ctx, ctx.group, events["event_id"])
-    group = common.sample(called[called["meter_id"].isin(homes["meter_id"])], _SAMPLE)
+    group = common.sample(called[among(called["meter_id"], homes["meter_id"])], _SAMPLE)
     if group.empty:
         return
     signals, dates = (
@@ -113,8 +114,8 @@ def outside_the_programme(
         if common.signals(ctx, group, start, end).unusual_price(times).any():
             told.add(group)
     inside = spells[spells["tariff_group"].isin(told) & ~(spells["start"] >= end) & ~(spells["end"] <= start)]
-    always = homes["tariff_group"].isin(told) & ~homes["meter_id"].isin(spells["meter_id"])
-    return homes[~always & ~homes["meter_id"].isin(inside["meter_id"])]
+    always = homes["tariff_group"].isin(told) & ~among(homes["meter_id"], spells["meter_id"])
+    return homes[~always & ~among(homes["meter_id"], inside["meter_id"])]
 
 
 def _calm_hours(shard: Shard, signals: Signals) -> np.ndarray:

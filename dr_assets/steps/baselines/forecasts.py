@@ -8,6 +8,7 @@ import pandas as pd
 
 from dr_assets.baselines import day_ahead
 from dr_assets.baselines.load_forecast import GroupForecaster, StationSums
+from dr_assets.meters.ids import among
 from dr_assets.meters.panel import Panel
 from dr_assets.meters.signals import Signals
 from dr_assets.pipeline.context import Context
@@ -114,12 +115,12 @@ def _members(ctx: Context, end: pd.Timestamp) -> pd.DataFrame:
     """The interval meters that have ever been in the group, wherever their loads are stored."""
     spells = ctx.read("enrolments", where=[("moved", "==", True)])
     movers = spells.loc[spells["tariff_group"] == ctx.group, "meter_id"]
-    groups = {ctx.group, *spells.loc[spells["meter_id"].isin(movers), "tariff_group"]}
+    groups = {ctx.group, *spells.loc[among(spells["meter_id"], movers), "tariff_group"]}
     columns = ["meter_id", "tariff_group", "minutes", "start", "weather_station"]
     usable = [("start", "<", end), ("minutes", "<=", 60), ("included", "==", True)]
     meters = ctx.read("meters", sorted(groups), columns=columns, where=usable)
     return enrolment.in_group(
-        meters[(meters["tariff_group"] == ctx.group) | meters["meter_id"].isin(movers)], ctx.group
+        meters[(meters["tariff_group"] == ctx.group) | among(meters["meter_id"], movers)], ctx.group
     )
 
 

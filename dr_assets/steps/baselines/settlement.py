@@ -15,6 +15,7 @@ from dr_assets.baselines.habits import LAG_DAYS
 from dr_assets.baselines.history import History
 from dr_assets.baselines.model import RECENT_DAYS
 from dr_assets.baselines.verdict import Verdict
+from dr_assets.meters.ids import among
 from dr_assets.meters.panel import Panel
 from dr_assets.meters.weather import at_station
 from dr_assets.pipeline.context import Context
@@ -79,11 +80,11 @@ def settle_events(ctx: Context) -> None:
     meters = common.called_meters(ctx, ctx.group, events["event_id"])
     calls = common.calls(ctx, ctx.group, events["event_id"])
     meters = meters[meters["start"] < end]
-    daily = calls[calls["meter_id"].isin(meters.loc[meters["minutes"] > 60, "meter_id"])]
+    daily = calls[among(calls["meter_id"], meters.loc[meters["minutes"] > 60, "meter_id"])]
     rows = per_meter.unsettled(pd.Index(daily["meter_id"]), "ten_in_ten", per_meter.TOO_COARSE)
     ctx.write("settlements", rows.assign(event_id=daily["event_id"].to_numpy()))
     for sector, cohort in meters[meters["minutes"] <= 60].groupby("sector"):
-        own = calls[calls["meter_id"].isin(cohort["meter_id"])]
+        own = calls[among(calls["meter_id"], cohort["meter_id"])]
         rows = _settle_cohort(ctx, sector, cohort, events[events["event_id"].isin(own["event_id"])], own)
         ctx.write("event_settlements", rows)
         ctx.chart("event_settlements", partial(_chart, rows[rows["is_champion"]]))

@@ -14,6 +14,7 @@ from dr_assets.capacity import shares
 from dr_assets.capacity.delivered_share import Forecast
 from dr_assets.capacity.expectations import group_shape
 from dr_assets.capacity.record import HomesForecast
+from dr_assets.meters.ids import among
 from dr_assets.pipeline.context import Context
 from dr_assets.pipeline.project import interval_meters
 from dr_assets.pipeline.step import step
@@ -138,14 +139,14 @@ class _Past:
         ctx, group, key = self._ctx, cohort.tariff_group, (cohort.event_id, cohort.tariff_group)
         if key not in self._invited:
             return None
-        sites = self._sites[self._sites["meter_id"].isin(self._invited[key]["meter_id"])]
+        sites = self._sites[among(self._sites["meter_id"], self._invited[key]["meter_id"])]
         sites = enrolment.in_group(sites[sites["sector"] == cohort.sector], group)
         found = self._forecaster.outlook(sites, site_request(ctx, request)) if len(sites) else None
         if found is None or found.members.empty:
             return None
         early = self._forecaster.outlook(sites, site_request(ctx, request, False)) if found.replied else found
         settled = self._settled[key]
-        settled = settled[settled["meter_id"].isin(sites["meter_id"])].set_index("meter_id")
+        settled = settled[among(settled["meter_id"], sites["meter_id"])].set_index("meter_id")
         credited = _sign(request) * settled["reduction_kwh"] / settled["hours"]
         record, due = (
             self._sites_record[group, cohort.sector, request.direction],

@@ -12,6 +12,7 @@ from dr_assets.capacity.delivered_share import Forecast
 from dr_assets.capacity.expectations import group_shape
 from dr_assets.capacity.record import UNTESTED_DEGREES
 from dr_assets.industrial.outlook import SiteRequest
+from dr_assets.meters.ids import among
 from dr_assets.meters.prices import price_at
 from dr_assets.pipeline.context import Context
 from dr_assets.steps import common
@@ -50,7 +51,7 @@ def household_part(ctx: Context, homes: pd.DataFrame, request: Request) -> Part:
         said += doubts.about_events(past, start, end, ctx.calendar)
         said += doubts.about_conditions(coming.event, past) + doubts.about_settling(past)
     else:
-        alive = homes[homes["meter_id"].isin(coming.homes["meter_id"])]
+        alive = homes[among(homes["meter_id"], coming.homes["meter_id"])]
         forecast, method, labels, more = _cold_start(ctx, alive, request, known)
         found, said = known.record.untested(coming.event, coming.homes, forecast), said + more
     labelled = ctx.read(

@@ -11,6 +11,7 @@ from dr_assets.capacity import pool
 from dr_assets.capacity.model import HouseholdModel, PoolSplit, fit_networks, network_weight
 from dr_assets.capacity.recipes import EVERYDAY
 from dr_assets.capacity.what_if import tariff_what_if
+from dr_assets.meters.ids import among
 from dr_assets.meters.signals import Signals
 from dr_assets.pipeline.compute import restart_workers
 from dr_assets.pipeline.context import Context
@@ -126,7 +127,7 @@ def early_pool(ctx: Context) -> tuple[pd.DataFrame, ProfileModel, pd.Timestamp] 
     if features.empty:
         return None
     homes = pd.concat(groups.values())
-    reference = reference_homes(ctx, homes[homes["meter_id"].isin(features.index)])["meter_id"]
+    reference = reference_homes(ctx, homes[among(homes["meter_id"], features.index)])["meter_id"]
     model, _ = fit_profiles(features.loc[reference], ctx.settings.profiles.count, ctx.settings.seed)
     profiles = pd.Series(model.predict(features), features.index)
     measured = effects.measure(ctx, homes, profiles, start, end)

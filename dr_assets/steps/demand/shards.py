@@ -14,6 +14,7 @@ from dr_assets.demand.segmentation import Segmentation
 from dr_assets.demand.totals import Cohort, cell_sums
 from dr_assets.meters.calendar import Calendar
 from dr_assets.meters.foreseen import as_foreseen, near
+from dr_assets.meters.ids import among
 from dr_assets.pipeline.context import Context
 from dr_assets.pipeline.shard import Shard
 from dr_assets.project.settings import Settings
@@ -26,7 +27,7 @@ def residential(meters: pd.DataFrame) -> pd.DataFrame:
 
 def enrolled_on(ctx: Context, meters: pd.DataFrame, date: np.datetime64) -> pd.Series:
     """Whether each of these rows of `meters` is enrolled on a day."""
-    return meters["meter_id"].isin(common.enrolled(ctx, meters, ctx.calendar.instant(date))["meter_id"])
+    return among(meters["meter_id"], common.enrolled(ctx, meters, ctx.calendar.instant(date))["meter_id"])
 
 
 def weather(ctx: Context, meters: pd.DataFrame) -> pd.DataFrame:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from dr_assets.industrial.habits import History, lookback_days
+from dr_assets.meters.ids import among
 from dr_assets.meters.signals import Signals
 from dr_assets.pipeline.context import Context
 from dr_assets.pipeline.shard import Shard
@@ -72,7 +73,7 @@ def industrial_habits(ctx: Context) -> None:
         )
         windows, shards = Windows.read(ctx, sites, planned, unread)
         peaks = pd.concat(each["peaks"] for each in ctx.map_write(_latest_habits, shards, windows=windows))
-        largest = sites[sites["meter_id"].isin(peaks.nlargest(_DECOMPOSED_SITES).index)]
+        largest = sites[among(sites["meter_id"], peaks.nlargest(_DECOMPOSED_SITES).index)]
         span = calendar.instant(unread - lookback_days(settings)), calendar.instant(unread)
         shards = common.shards_by_resolution(ctx, largest, *span)
         for frames in ctx.map(_decomposition, shards, signals=windows.signals, settings=settings):

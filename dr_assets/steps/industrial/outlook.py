@@ -9,6 +9,7 @@ from dr_assets.industrial.habits import Habits
 from dr_assets.industrial.model import PotentialModel
 from dr_assets.industrial.outlook import SiteOutlook, SiteRequest, forecast_sites
 from dr_assets.industrial.willingness import KEY, describe
+from dr_assets.meters.ids import among
 from dr_assets.pipeline.context import Context
 from dr_assets.pipeline.shard import Shard
 from dr_assets.steps.industrial import windows
@@ -73,7 +74,7 @@ class SiteForecaster:
         return self._ctx.champion(MODEL) or PotentialModel()
 
     def _stored_in(self, sites: pd.DataFrame) -> list[str]:
-        return sorted(set(self._sites.loc[self._sites["meter_id"].isin(sites["meter_id"]), "tariff_group"]))
+        return sorted(set(self._sites.loc[among(self._sites["meter_id"], sites["meter_id"]), "tariff_group"]))
 
     def _features(self, sites: pd.DataFrame, request: SiteRequest) -> pd.DataFrame:
         """Those stored for an event with this window and deadline; the other sites' come from their loads."""
@@ -81,7 +82,7 @@ class SiteForecaster:
         deadline = ctx.calendar.date(request.deadline)
         usual = deadline == ctx.calendar.date(request.start) - (ctx.settings.bids.lead_days - 1)
         same = (stored["start"] == request.start) & (stored["end"] == request.end) & usual
-        frames = [stored[same & stored["meter_id"].isin(ids)].drop_duplicates("meter_id")]
+        frames = [stored[same & among(stored["meter_id"], ids)].drop_duplicates("meter_id")]
         lacking = sites[~ids.isin(frames[0]["meter_id"]) & (sites["start"] < request.deadline)]
         window = {"start": request.start.tz_convert("UTC"), "end": request.end.tz_convert("UTC")}
         wanted = lacking[["meter_id"]].assign(event_id=_NO_EVENT, deadline=deadline, **window)

@@ -10,6 +10,7 @@ from dr_assets.baselines import day_ahead
 from dr_assets.industrial.baseline import window_baseline
 from dr_assets.industrial.features import window_features, with_baseline
 from dr_assets.industrial.habits import Habits, History, lookback_days
+from dr_assets.meters.ids import among
 from dr_assets.meters.signals import Signals
 from dr_assets.pipeline.context import Context
 from dr_assets.pipeline.shard import Shard
@@ -82,7 +83,7 @@ class Windows:
         self, shard: Shard, known: dict[tuple[np.datetime64, bool], Habits] | None = None
     ) -> pd.DataFrame:
         """Rows of `industrial_features`. `known` holds the shard's habits by `before` and kind of day."""
-        own = self.wanted[self.wanted["meter_id"].isin(shard.meters["meter_id"])]
+        own = self.wanted[among(self.wanted["meter_id"], shard.meters["meter_id"])]
         if own.empty:
             return pd.DataFrame()
         loads, calendar = common.history(shard, self.signals, self.weather), self.signals.calendar
@@ -93,5 +94,5 @@ class Windows:
             habits[key] = habits.get(key) or history.habits(*key)
             baseline = window_baseline(loads, start, end, before, deadline, self.baseline_days)
             rows = with_baseline(window_features(habits[key], calendar, start, end), *baseline)
-            frames.append(rows[rows["meter_id"].isin(sites["meter_id"])].assign(event_id=event_id))
+            frames.append(rows[among(rows["meter_id"], sites["meter_id"])].assign(event_id=event_id))
         return pd.concat(frames, ignore_index=True)

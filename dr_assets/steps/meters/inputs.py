@@ -6,6 +6,7 @@ from dataclasses import asdict
 import pandas as pd
 
 from dr_assets.errors import UserError
+from dr_assets.meters.ids import among
 from dr_assets.meters.prices import price_table
 from dr_assets.meters.retraining import OPEN_DAYS, Snapshot, refit_reason
 from dr_assets.meters.series import DAY
@@ -75,8 +76,10 @@ def _partitions(
     rows = []
     chunks = [(name, chunk) for name, file in staged.items() for chunk in file.chunks]
     # A group that its meters have left still has events to settle.
-    for group, spells in enrolments[enrolments["meter_id"].isin(listed["meter_id"])].groupby("tariff_group"):
-        members = listed[listed["meter_id"].isin(spells["meter_id"])]
+    for group, spells in enrolments[among(enrolments["meter_id"], listed["meter_id"])].groupby(
+        "tariff_group"
+    ):
+        members = listed[among(listed["meter_id"], spells["meter_id"])]
         ids = set(members["meter_id"])
         own = [(name, chunk) for name, chunk in chunks if not ids.isdisjoint(chunk.meters)]
         first, last = members.agg(_SPAN)

@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 
 from dr_assets.meters.calendar import Calendar
+from dr_assets.meters.ids import among
 from dr_assets.pipeline.context import Context
 from dr_assets.pipeline.step import step
 from dr_assets.programme.calls import Schedule
@@ -52,7 +53,7 @@ def resolve_participation(ctx: Context) -> None:
 
 
 def _of(rows: pd.DataFrame, spells: pd.DataFrame) -> pd.DataFrame:
-    return rows[rows["meter_id"].isin(spells["meter_id"])]
+    return rows[among(rows["meter_id"], spells["meter_id"])]
 
 
 def _resolve(job: tuple[pd.DataFrame, Schedule, pd.DataFrame], calendar: Calendar) -> dict[str, Any]:

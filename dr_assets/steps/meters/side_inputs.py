@@ -3,6 +3,7 @@
 import pandas as pd
 
 from dr_assets.errors import UserError
+from dr_assets.meters.ids import among
 from dr_assets.pipeline.context import Context
 from dr_assets.programme import enrolment
 from dr_assets.programme.calls import schedule
@@ -46,7 +47,7 @@ def note_about(ctx: Context, files: list[str], note: str) -> None:
 def as_tables(ctx: Context, side: Tables, spans: pd.DataFrame) -> Tables:
     """Rows of the `SIDE_TABLES`. `spans` holds each meter's `first_reading` and `last_reading`."""
     spells = _everyone(ctx, side, spans) if ctx.settings.customers is None else side["customers"]
-    if not spells["meter_id"].isin(spans["meter_id"]).any():
+    if not among(spells["meter_id"], spans["meter_id"]).any():
         raise UserError(
             f"{spells['file'].iloc[0]}: none of its meters, such as {list(spells['meter_id'][:2])}, has "
             f"readings; those name meters such as {list(spans['meter_id'][:2])}. Spell the ids alike in both."
@@ -110,7 +111,7 @@ def _without_strays(ctx: Context, side: Tables, spells: pd.DataFrame) -> Tables:
     side, groups, meters = dict(side), spells["tariff_group"].unique(), spells["meter_id"]
     for name in ("events", "calls"):
         named = side[name].dropna(subset="meter_id")
-        if len(named) and not named["meter_id"].isin(meters).any():
+        if len(named) and not among(named["meter_id"], meters).any():
             raise UserError(
                 f"{named['file'].iloc[0]}: none of the meters that it calls, such as "
                 f"{list(named['meter_id'][:2])}, is a customer; those have ids such as {list(meters[:2])}. "
@@ -127,7 +128,7 @@ def _without_strays(ctx: Context, side: Tables, spells: pd.DataFrame) -> Tables:
         ("calls", "meter_id", meters, False),
     ):
         rows, known = side[name], side["events"]["event_id"] if known is None else known
-        strays = rows[rows[column].notna() & ~rows[column].isin(known)]
+        strays = rows[rows[column].notna() & ~among(rows[column], known)]
         if len(strays):
             file, line, value = strays.iloc[0][["file", "line", column]]
             ctx.note(

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from dr_assets.baselines.history import weighted_mean
+from dr_assets.meters.ids import among
 from dr_assets.meters.signals import Signals
 from dr_assets.pipeline.context import Context
 from dr_assets.pipeline.project import Facts
@@ -154,7 +155,7 @@ def label_homes(ctx: Context) -> None:
     year = ctx.calendar.seasons_between(end - pd.Timedelta(days=360), end)
     rows = ctx.read("load_features", [ctx.group], year, where=_ALL_DAYS)
     features = combine_seasons(
-        rows[rows["meter_id"].isin(rows.loc[rows["season"] == ctx.season, "meter_id"])]
+        rows[among(rows["meter_id"], rows.loc[rows["season"] == ctx.season, "meter_id"])]
     )
     if model is None or features.empty:
         return

@@ -1,0 +1,15 @@
+"""Matching meters' ids."""
+
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+
+def among(ids: pd.Series, others: Any) -> pd.Series:
+    """`ids.isin(others)`, which on pandas' own strings takes seconds for a large programme's ids."""
+    if ids.dtype != "str":
+        return ids.isin(others)
+    own, wanted = (pa.array(pd.Index(each).astype("str")) for each in (ids, others))
+    return pd.Series(pc.is_in(own, wanted).to_numpy(zero_copy_only=False), ids.index, name=ids.name)
