@@ -1,13 +1,17 @@
 """Measuring a command with all its processes, and environments for rivals."""
 
+import compileall
 import subprocess
 import sys
+import tempfile
 import time
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import NamedTuple
 
 import psutil
+
+import dr_assets
 
 BUILD = Path(__file__).parents[1] / "build"
 
@@ -23,6 +27,16 @@ def environment_with(name, *packages, base=sys.executable):
         subprocess.run([python, "-m", "pip", "install", "--quiet", *packages], check=True)
         ready.touch()
     return python
+
+
+def compile_package():
+    """As pip does on installing, and as it did for the libraries that we are measured against."""
+    compileall.compile_dir(Path(dr_assets.__file__).parent, quiet=1)
+
+
+def workspace(keep):
+    """A folder to work in: the one given, or else a temporary one."""
+    return nullcontext(keep) if keep else tempfile.TemporaryDirectory()
 
 
 class Cost(NamedTuple):

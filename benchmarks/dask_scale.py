@@ -3,7 +3,6 @@
 import argparse
 import subprocess
 import sys
-import tempfile
 import time
 from pathlib import Path
 
@@ -11,6 +10,7 @@ import numpy as np
 import pandas as pd
 import psutil
 
+from benchmarks.common import compile_package, workspace
 from dr_assets import query
 from harness.runs import DR
 
@@ -93,9 +93,11 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--homes", type=int, default=100_000)
     parser.add_argument("--workers", type=int, default=2)
+    parser.add_argument("--keep", type=Path, help="work in this folder, and leave the project there")
     args = parser.parse_args()
-    with tempfile.TemporaryDirectory() as scratch:
-        folder = Path(scratch)
+    compile_package()
+    with workspace(args.keep) as scratch:
+        (folder := Path(scratch)).mkdir(parents=True, exist_ok=True)
         write_project(folder, args.homes)
         run_on_dask(folder, args.workers)
         stored = sum(path.stat().st_size for path in (folder / "data").rglob("*") if path.is_file())

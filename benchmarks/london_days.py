@@ -1,11 +1,15 @@
-"""Taking days off the end of a copy of London, and adding one."""
+"""Taking days off the end of a copy of London, and adding days."""
+
+import datetime
 
 import duckdb
 
 from benchmarks.common import measure
 from harness.runs import DR
 
-LATE_IN_AUTUMN = "2013-11-25"
+LAST_DAY = datetime.date(2013, 12, 31)
+LATE_IN_AUTUMN = datetime.date(2013, 11, 24)
+"""The season's 85th day. The next is an ordinary one, and the one after it has the season's 14th event."""
 
 
 def hold_back(folder, last_day):
@@ -15,13 +19,14 @@ def hold_back(folder, last_day):
         duckdb.sql(f"COPY (FROM days WHERE Date <= '{last_day}') TO '{path}'")
 
 
-def one_more_day(folder, verbose=False):
-    """Add a day, a copy of the same weekday, and give the seconds that the next run takes."""
-    days = f"read_csv('{folder}/readings/*.csv.gz', all_varchar = true)"
-    [(last,)] = duckdb.sql(f"SELECT max(Date) FROM {days}").fetchall()
+def more_days(folder, last_day, count, verbose=False):
+    """Add days one by one, each a copy of the week before, and yield the seconds that each one's run takes."""
     duckdb.sql(
-        f"""COPY (SELECT * REPLACE (DATE '{last}' + 1 AS Date) FROM {days}
-        WHERE Date::DATE = DATE '{last}' - 6)
-        TO '{folder}/readings/after_{last}.csv.gz'"""
+        f"""CREATE OR REPLACE TABLE days AS SELECT * REPLACE (Date::DATE + 7 AS Date)
+        FROM read_csv('{folder}/readings/*.csv.gz', all_varchar = true)
+        WHERE Date::DATE > DATE '{last_day}' - 7"""
     )
-    return measure(*DR, "run", "-C", folder, show=verbose).seconds
+    for number in range(1, count + 1):
+        day = last_day + datetime.timedelta(number)
+        duckdb.sql(f"COPY (FROM days WHERE Date = '{day}') TO '{folder}/readings/new_{day}.csv.gz'")
+        yield measure(*DR, "run", "-C", folder, show=verbose).seconds

@@ -2,15 +2,14 @@
 
 import argparse
 import gzip
-import tempfile
 from pathlib import Path
 
 import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
-from benchmarks.common import measure
-from benchmarks.london_days import LATE_IN_AUTUMN, hold_back, one_more_day
+from benchmarks.common import compile_package, measure, workspace
+from benchmarks.london_days import LATE_IN_AUTUMN, hold_back, more_days
 from harness.real_data import copy_project
 from harness.runs import DR
 
@@ -35,28 +34,27 @@ def disk_gigabytes(folder):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--copies", type=int, default=10)
-    copies, costs = parser.parse_args().copies, []
-    with tempfile.TemporaryDirectory() as scratch:
-        for size in (1, copies):
+    parser.add_argument("--copies", type=int, nargs="+", default=[1, 10])
+    parser.add_argument("--keep", type=Path, help="work in this folder, and leave the projects there")
+    args = parser.parse_args()
+    compile_package()
+    with workspace(args.keep) as scratch:
+        for size in args.copies:
             folder = copy_project("london", Path(scratch, str(size)))
             hold_back(folder, LATE_IN_AUTUMN)
             multiply(folder, size)
-            costs.append(cost := measure(*DR, "run", "-C", folder, show=True))
+            cost = measure(*DR, "run", "-C", folder, show=True)
             print(
                 f"{size} x London: {cost.seconds:.0f} s, {cost.gigabytes:.2f} GB, "
                 f"{disk_gigabytes(folder):.2f} GB on disk",
                 flush=True,
             )
-            day = one_more_day(folder, verbose=True)
-            print(
-                f"One more day, late in a season: {day:.0f} s, {day / cost.seconds:.0%} of that", flush=True
-            )
-    small, large = costs
-    print(
-        f"Time {large.seconds / small.seconds:.1f} times, "
-        f"memory {large.gigabytes / small.gigabytes:.2f} times"
-    )
+            days = more_days(folder, LATE_IN_AUTUMN, 2, verbose=True)
+            for kind, seconds in zip(("An ordinary day", "A day with an event"), days, strict=True):
+                print(
+                    f"{kind}, late in a season: {seconds:.0f} s, {seconds / cost.seconds:.1%} of that",
+                    flush=True,
+                )
 
 
 if __name__ == "__main__":

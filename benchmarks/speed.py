@@ -4,12 +4,11 @@ import argparse
 import statistics
 import subprocess
 import sys
-import tempfile
 import time
 from pathlib import Path
 
-from benchmarks.common import measure
-from benchmarks.london_days import one_more_day
+from benchmarks.common import compile_package, measure, workspace
+from benchmarks.london_days import LAST_DAY, more_days
 from harness.real_data import copy_project
 from harness.runs import DR
 
@@ -55,7 +54,8 @@ def run_all(scratch, verbose):
         "dr sql": ("sql", "-C", folder, "FROM price_effects"),
     }.items():
         show(work, median_seconds(*DR, *arguments), "importing pandas and DuckDB", bare)
-    show("One more day, a month into a season", one_more_day(folder, verbose), "a whole run", whole.seconds)
+    day = statistics.median(more_days(folder, LAST_DAY, 3, verbose))
+    show("One more day, a month into a season", day, "a whole run", whole.seconds)
 
     folder = copy_project("quebec", Path(scratch, "quebec"))
     show("Québec", measure(*DR, "run", "-C", folder, show=verbose).seconds, "London", whole.seconds)
@@ -65,8 +65,9 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--keep", type=Path, help="work in this folder, and leave the projects there")
     keep = parser.parse_args().keep
-    with tempfile.TemporaryDirectory() as scratch:
-        run_all(keep or scratch, verbose=bool(keep))
+    compile_package()
+    with workspace(keep) as scratch:
+        run_all(scratch, verbose=bool(keep))
 
 
 if __name__ == "__main__":

@@ -43,9 +43,12 @@ def _at_one_station(
     # Measured from the day itself, so a day without weather counts as being like it.
     design = np.column_stack([business, ~business, np.eye(7)[weekday], np.nan_to_num(hinges - hinges[0])])
     penalty = np.diag(np.r_[1e-9, 1e-9, [_WEEKDAY_PENALTY] * 7, [_TEMPERATURE_PENALTY] * hinges.shape[1]])
-    patterns, pattern = (
-        np.unique(whole, axis=0, return_inverse=True) if len(every) > 1 else (whole[:1], [0] * len(kw))
+    # Sorting packed bytes is many times quicker than sorting rows.
+    packed = np.packbits(np.pad(whole, ((0, 0), (0, 1))), axis=1).copy()
+    _, firsts, pattern = np.unique(
+        packed.view(f"V{packed.shape[1]}")[:, 0], return_index=True, return_inverse=True
     )
+    patterns = whole[firsts]
     used = patterns[:, :, None] * design[1:]
     leverage = np.linalg.solve(used.transpose(0, 2, 1) @ used + penalty, design[0][:, None])
     day_weights = (used @ leverage)[:, :, 0][pattern]

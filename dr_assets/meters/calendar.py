@@ -62,7 +62,9 @@ class Calendar:
         if self.holidays is None:
             worked = np.is_busday(days)
         else:
-            worked = ~_among(days, [day for year in self._years(days) for day in year.days_off])
+            worked = ~_among(
+                days, np.concatenate([days.ravel()[:0], *(year.days_off for year in self._years(days))])
+            )
         return (worked & ~_among(days, self.extra_holidays)) | _among(days, self.extra_working_days)
 
     def _years(self, days: np.ndarray) -> list["_Year"]:
@@ -106,7 +108,9 @@ class _Year(NamedTuple):
 
 
 def _among(days: np.ndarray, listed: Any) -> np.ndarray:
-    return np.isin(days, np.array(listed, "datetime64[D]"))
+    if not len(listed):
+        return np.zeros(days.shape, bool)
+    return np.isin(days.astype(np.int64), np.asarray(listed, "datetime64[D]").astype(np.int64))
 
 
 def _days_of(year: int) -> np.ndarray:

@@ -50,10 +50,10 @@ class Panel:
         index = pd.Index(meters)
         width = max(0, -(-(end - start) // pd.Timedelta(minutes=minutes)))
         # Readings that do not count go to a spare last cell, which is quicker than picking out the others.
-        spare = len(index) * width
+        spare, places = len(index) * width, {name: row for row, name in enumerate(index.tolist())}
         energy, filled = np.zeros(spare + 1), np.zeros(spare + 1, np.int32)
         for block in [Readings.of(loads)] if isinstance(loads, pd.DataFrame) else loads:
-            rows = index.get_indexer(block.ids)
+            rows = np.array([places.get(name, -1) for name in block.ids], int)
             # In 32 bits, minutes reach four thousand years.
             offset = ((block.ts - start.value // 1000) // MINUTE).astype(np.int32)
             column = offset // minutes

@@ -1,6 +1,7 @@
 """Parquet files that hold exactly what a table declares."""
 
 import hashlib
+import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -54,7 +55,7 @@ class ParquetFile:
     first_meter: str | None = None
     last_meter: str | None = None
     days: dict[str, int] = field(default_factory=dict)
-    """For loads, a digest of each UTC day's rows. Those of several files add up."""
+    """For loads, a digest of each UTC day's usable readings. Those of several files add up."""
 
 
 def empty_frame(table: Table) -> pd.DataFrame:
@@ -122,11 +123,14 @@ def scramble(hashes: np.ndarray, *columns: np.ndarray) -> np.ndarray:
 
 
 def _day_digests(loads: pd.DataFrame) -> dict[str, int]:
-    """They let a step that read only earlier days stay fresh when a day is added to its season."""
+    """They let a step that read only earlier days stay fresh when a day is added to its season.
+
+    Only the readings that models use count: a meter that comes back adds rows for all the days of its gap.
+    """
     meters, ts = loads["meter_id"].array, pd.DatetimeIndex(loads["ts"]).asi8
     mixed = pd.util.hash_array(meters.categories.to_numpy(object))[meters.codes]
-    marks = loads["minutes"].to_numpy() * 256 + loads["quality"].array.codes * 16 + loads["flag"].array.codes
-    scramble(mixed, ts + marks, loads["kwh"].to_numpy(), loads["export_kwh"].to_numpy())
+    scramble(mixed, ts + loads["minutes"].to_numpy(), loads["kwh"].to_numpy(), loads["export_kwh"].to_numpy())
+    mixed[(loads["quality"].array != "measured") | (loads["flag"].array == "spike")] = 0
     day = ts // DAY
     first = int(day.min())
     sums = np.zeros(day.max() - first + 1, np.uint64)
@@ -166,6 +170,15 @@ def row_groups(
             known = file.metadata.row_group(number).column(table.names.index("meter_id")).statistics
             if known is None or not known.has_min_max or (known.min <= high and known.max >= low):
                 yield from file.read_row_group(number, columns, use_threads=False).to_batches(_BATCH_ROWS)
+
+
+def meter_range(table: Table, path: Path) -> tuple[str, str]:
+    """The lowest and highest `meter_id` in a file that has rows and that key, from its footer alone."""
+    footer, column = pq.read_metadata(path), table.names.index("meter_id")
+    blocks = [footer.row_group(number).column(column).statistics for number in range(footer.num_row_groups)]
+    if not all(block and block.has_min_max for block in blocks):
+        return "", chr(sys.maxunicode)
+    return min(block.min for block in blocks), max(block.max for block in blocks)
 
 
 def _to_pandas(rows: pa.Table) -> pd.DataFrame:

@@ -171,6 +171,14 @@ def settled_calls(
     return as_calls(events[events["event_id"].isin(settled) & short])
 
 
+def has_settled_call(ctx: Context, group: str, start: pd.Timestamp, end: pd.Timestamp) -> bool:
+    """Whether there are `settled_calls`. It reads only up to the first, so later ones leave it fresh."""
+    where = [("start", ">=", start), ("start", "<", end)]
+    starts = ctx.project.warehouse.read("events", [group], columns=["start"], where=where)["start"]
+    bounds = [*(starts.sort_values() + pd.Timedelta(1, "us")), end]
+    return any(settled_calls(ctx, group, start, bound) for bound in bounds)
+
+
 def called_homes(ctx: Context, group: str, calls: list[Call]) -> pd.DataFrame:
     ids = [call.event_id for call in calls if call.event_id is not None]
     return interval_meters(common.called_meters(ctx, group, ids), "residential")

@@ -22,6 +22,7 @@ from dr_assets.steps.capacity.calls import (
     CallSchedule,
     called_homes,
     deadline,
+    has_settled_call,
     in_batches,
     season_of_model,
     settled_calls,
@@ -52,7 +53,7 @@ def has_home_events(facts: Facts, partition: Partition) -> bool:
 def calibrate_household_model(ctx: Context) -> None:
     """Fine-tunes the QR-LSTM on the events before this season, and sets its intervals on other homes."""
     model = ctx.champion("early_household_model") or ctx.champion("household_model")
-    if model is None or not settled_calls(ctx, ctx.group, *ctx.calendar.season_bounds(ctx.season)):
+    if model is None or not has_settled_call(ctx, ctx.group, *ctx.calendar.season_bounds(ctx.season)):
         return
     cutoff = model.known_before and max(model.known_before, ctx.calendar.season_bounds(ctx.season)[0])
     calls = [call for call in settled_calls(ctx, ctx.group, None, cutoff) if not cutoff or call.end <= cutoff]

@@ -28,6 +28,7 @@ def _has_forecasts(facts: Facts, partition: Partition) -> bool:
 @step(
     "capacity",
     partitioned=True,
+    overlaps=True,
     writes=("capacity_forecasts",),
     reads=(*outlook.INPUTS, "home_backtest", "home_baselines", "partitions"),
     settings=("capacity", "profiles", "bids"),

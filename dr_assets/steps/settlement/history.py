@@ -1,6 +1,9 @@
 """The journal of settlements. It lies outside the warehouse, because the inputs cannot rebuild it."""
 
 import uuid
+from bisect import bisect_right
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,7 +18,7 @@ from dr_assets.settlement import revisions
 from dr_assets.settlement.revisions import JOURNAL
 from dr_assets.steps import common
 from dr_assets.steps.baselines.settlement import needs_events
-from dr_assets.store.parquet import Where, empty_frame, read_parts, write_part
+from dr_assets.store.parquet import Where, empty_frame, meter_range, read_parts, write_part
 
 
 @step(
@@ -39,12 +42,15 @@ def keep_settlement_history(ctx: Context) -> None:
     ]
     # The ranges leave no id out, so a meter that is gone from the inputs is still noticed.
     cuts = [shard.meters["meter_id"].iloc[0] for shard in by_group[0][1:]]
-    ranges = [
-        _Range(*each) for each in zip([None, *cuts], [*cuts, None], zip(*by_group, strict=True), strict=True)
-    ]
-    folder = ctx.project.folder.root / JOURNAL.name
-    now, files = pd.Timestamp.now("UTC").floor("us"), sorted(folder.glob("*.parquet"))
-    results = ctx.map_write(_record, ranges, folder=folder, files=files, now=now)
+    folder, lows, highs = ctx.project.folder.root / JOURNAL.name, [None, *cuts], [*cuts, None]
+    journals: list[list[Path]] = [[] for _ in lows]
+    for file in sorted(folder.glob("*.parquet")):
+        with _unless_damaged(file):
+            first, last = (bisect_right(cuts, meter) for meter in meter_range(JOURNAL, file))
+        for files in journals[first : last + 1]:
+            files.append(file)
+    ranges = [_Range(*each) for each in zip(lows, highs, zip(*by_group, strict=True), journals, strict=True)]
+    results = ctx.map_write(_record, ranges, folder=folder, now=pd.Timestamp.now("UTC").floor("us"))
     if changed := sum(result["changed"] for result in results):
         count = "1 settlement has" if changed == 1 else f"{changed:,} settlements have"
         ctx.note(f"{count} changed since the last run; `settlement_history` has the earlier figures.")
@@ -57,6 +63,8 @@ class _Range:
     low: str | None
     high: str | None
     shards: tuple[Shard, ...]
+    journal: list[Path]
+    """The files that may hold any of them."""
 
     @property
     def ids(self) -> Where:
@@ -68,9 +76,9 @@ class _Range:
         return pd.concat(shard.read(table, columns, where) for shard in self.shards)
 
 
-def _record(part: _Range, folder: Path, files: list[Path], now: pd.Timestamp) -> dict[str, object]:
+def _record(part: _Range, folder: Path, now: pd.Timestamp) -> dict[str, object]:
     key = ["meter_id", "event_id"]
-    journal, paid = _read_journal(files, part.ids), part.read("payments", [*key, "start", "amount"])
+    journal, paid = _read_journal(part.journal, part.ids), part.read("payments", [*key, "start", "amount"])
     if journal.empty and paid.empty:
         return {"changed": 0}
     energy = part.read("settlements", [*key, "actual_kwh", "reduction_kwh"], [("is_champion", "==", True)])
@@ -87,11 +95,17 @@ def _record(part: _Range, folder: Path, files: list[Path], now: pd.Timestamp) ->
 def _read_journal(files: list[Path], ids: Where) -> pd.DataFrame:
     parts = [empty_frame(JOURNAL)]
     for file in files:
-        try:
+        with _unless_damaged(file):
             parts.append(read_parts(JOURNAL, [file], where=ids))
-        except pa.ArrowException:
-            raise UserError(
-                f"{file} is damaged, and it holds earlier settlements. Restore it from a backup, "
-                "or move it out of the folder to go on without them."
-            ) from None
     return pd.concat(parts, ignore_index=True)
+
+
+@contextmanager
+def _unless_damaged(file: Path) -> Iterator[None]:
+    try:
+        yield
+    except pa.ArrowException:
+        raise UserError(
+            f"{file} is damaged, and it holds earlier settlements. Restore it from a backup, "
+            "or move it out of the folder to go on without them."
+        ) from None
