@@ -20,7 +20,7 @@ def hold_back(folder, last_day):
 
 
 def more_days(folder, last_day, count, verbose=False):
-    """Add days one by one, each a copy of the week before, and yield the seconds that each one's run takes."""
+    """Add days one by one, each a copy of the week before, and yield the seconds of each one's run."""
     duckdb.sql(
         f"""CREATE OR REPLACE TABLE days AS SELECT * REPLACE (Date::DATE + 7 AS Date)
         FROM read_csv('{folder}/readings/*.csv.gz', all_varchar = true)

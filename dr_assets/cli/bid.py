@@ -38,7 +38,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from dr_assets.api import bid
+    from dr_assets.pipeline.memory import keep_freed_memory
 
+    keep_freed_memory()
     names = ("price", "reward", "penalty", "confidence", "target_kw", "direction", "event")
     found = bid(
         args.project, args.start, args.end, groups=args.group, **{name: getattr(args, name) for name in names}

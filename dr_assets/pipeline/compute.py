@@ -1,6 +1,5 @@
 """Maps work over shards, on local cores or on a Dask cluster."""
 
-import ctypes
 import pickle
 import sys
 from collections import deque
@@ -9,10 +8,10 @@ from functools import cache, lru_cache, partial
 from importlib import import_module
 from typing import Any
 
-import pyarrow as pa
 from threadpoolctl import ThreadpoolController
 
 from dr_assets.errors import UserError
+from dr_assets.pipeline.memory import keep_freed_memory
 from dr_assets.pipeline.workers import WORKERS
 from dr_assets.project.sections.operations import Compute
 
@@ -66,13 +65,6 @@ def restart_workers(compute: Compute) -> None:
     WORKERS.close()
 
 
-def release_memory() -> None:
-    """Hand freed memory back, so that the peak is one step's and not the sum of several."""
-    pa.default_memory_pool().release_unused()
-    if sys.platform == "linux" and hasattr(libc := ctypes.CDLL(None), "malloc_trim"):
-        libc.malloc_trim(0)
-
-
 def _send_once(client: Any, value: Any) -> list[Any]:
     """A value's pickle, in pieces. On Dask, large pieces become tasks of their own, which others refer to.
 
@@ -88,6 +80,7 @@ def _send_once(client: Any, value: Any) -> list[Any]:
 
 
 def _run_pickled(common: int, *pieces: bytes) -> Any:
+    keep_freed_memory()
     task, shared = pickle.loads(b"".join(pieces[:common]))
     return _run(task, pickle.loads(b"".join(pieces[common:])), shared)
 

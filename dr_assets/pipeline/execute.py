@@ -6,8 +6,8 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 
-from dr_assets.pipeline.compute import release_memory
 from dr_assets.pipeline.context import Context, Outcome
+from dr_assets.pipeline.memory import release_memory
 from dr_assets.pipeline.plan import applies, stale_work
 from dr_assets.pipeline.project import Facts
 from dr_assets.pipeline.receipts import Ledger, registered_name
