@@ -104,7 +104,7 @@ class Mirror:
         )
 
     def _why_empty(self, step: Step, partition: Partition | None) -> str:
-        if lack := self._facts.lack(step.needs):
+        if lack := self._facts.answer(step.needs):
             return f"Empty: it needs {lack}."
         if not applies(self._facts, step, partition):
             return "Empty: it does not apply to this tariff group and season."

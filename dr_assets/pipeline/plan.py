@@ -15,9 +15,9 @@ from dr_assets.store.warehouse import Partition, slot_name
 
 
 def applies(facts: Facts, step: Step, partition: Partition | None) -> bool:
-    if facts.lack(step.needs):
+    if facts.answer(step.needs):
         return False
-    return partition is None or (partition in facts.partitions and step.covers(facts, partition))
+    return partition is None or (partition in facts.partitions and facts.answer(step.covers, partition))
 
 
 def targets(facts: Facts, step: Step) -> list[Partition | None]:
@@ -112,9 +112,9 @@ def refresh(
                 _drop_slots(ledger, step, keep=list(facts.partitions))
             judged(step)
             continue
-        lack = facts.lack(step.needs)
+        lack = facts.answer(step.needs)
         group = [each for each in chosen if each.group == step.group]
-        if lack and step is group[0] and all(facts.lack(each.needs) for each in group):
+        if lack and step is group[0] and all(facts.answer(each.needs) for each in group):
             say(f"{step.group}: skipped, it needs {lack}.")
         wanted = targets(facts, step)
         _drop_slots(ledger, step, keep=wanted)

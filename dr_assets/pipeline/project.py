@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection
 from functools import cached_property
 from pathlib import Path
+from typing import Any, TypeVar, cast
 
 import pandas as pd
 
@@ -15,6 +16,8 @@ from dr_assets.store.format import needs_upgrade
 from dr_assets.store.tracking import Tracker
 from dr_assets.store.warehouse import Partition, Warehouse
 from dr_assets.tables.meters import SITE_SECTORS
+
+Answer = TypeVar("Answer")
 
 
 class Project:
@@ -55,13 +58,13 @@ class Facts:
         self.calendar = project.calendar
         self._project, self._consulted = project, set[str]()
         self._interval_meters: dict[tuple[str, str | None], pd.DataFrame] = {}
-        self._lacks: dict[Callable[[Facts], str | None], str | None] = {}
+        self._answers: dict[tuple[Any, ...], Any] = {}
 
-    def lack(self, needs: "Callable[[Facts], str | None]") -> str | None:
-        """The answer of a step's `needs`, which many steps and partitions share."""
-        if needs not in self._lacks:
-            self._lacks[needs] = needs(self)
-        return self._lacks[needs]
+    def answer(self, question: Callable[..., Answer], *about: Partition) -> Answer:
+        """Of a step's `needs` or `covers`. Many steps ask the same ones."""
+        if (question, *about) not in self._answers:
+            self._answers[question, *about] = question(self, *about)
+        return cast("Answer", self._answers[question, *about])
 
     def after(self, written: Collection[str]) -> "Facts":
         """The facts once these tables have changed."""

@@ -1,5 +1,7 @@
 """Fitting and forecasting daily demand, and reviewing the block tariff."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 
 from dr_assets.demand import intervals, tariff
@@ -97,13 +99,13 @@ def demand_forecasting(ctx: Context) -> None:
     totals = tasks.daily_totals(ctx, meters, cohort, days.date)
     history, test = history_frame(totals, days), days.position(model.split.test)
     end = max(history[TOTAL].last_valid_index() or 0, test) + 1 + _FURTHEST_DAYS
-    card, recent = (
-        Scorecard(model, history.head(end), settings.test_days),
-        days[max(test - MEMORY_DAYS, 0) : end],
-    )
+    recent = days[max(test - MEMORY_DAYS, 0) : end]
     served = meters[(meters["cell"] >= 0) & tasks.enrolled_on(ctx, meters, tomorrow)]
     shards = tasks.daily_shards(ctx, served, recent.date) if len(served) else []
-    ctx.map_write(tasks.household_forecasts, shards, days=recent, model=by_household)
+    with ThreadPoolExecutor(1) as beside:  # this process would only be waiting for its workers
+        scoring = beside.submit(Scorecard, model, history.head(end), settings.test_days)
+        ctx.map_write(tasks.household_forecasts, shards, days=recent, model=by_household)
+        card = scoring.result()
 
     ctx.write("demand_totals", totals[totals["date"] < tomorrow])
     ctx.write("demand_forecasts", card.rows)
