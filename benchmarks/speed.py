@@ -22,13 +22,15 @@ duckdb.sql(f'''COPY (
 """
 
 
-def median_seconds(*command, runs=5):
-    times = []
+def median_seconds(*commands, runs=9):
+    """For each command. They take turns, so that all meet the same moods of the machine."""
+    times = [[] for _ in commands]
     for _ in range(runs):
-        began = time.perf_counter()
-        subprocess.run([*map(str, command)], check=True, capture_output=True)
-        times.append(time.perf_counter() - began)
-    return statistics.median(times)
+        for command, own in zip(commands, times, strict=True):
+            began = time.perf_counter()
+            subprocess.run([*map(str, command)], check=True, capture_output=True)
+            own.append(time.perf_counter() - began)
+    return [statistics.median(own) for own in times]
 
 
 def show(work, seconds, rival, rival_seconds):
@@ -39,21 +41,28 @@ def show(work, seconds, rival, rival_seconds):
 
 
 def run_all(scratch, verbose):
-    folder = copy_project("london", Path(scratch, "ingest"))
-    unpivot = median_seconds(sys.executable, "-c", UNPIVOT, folder, Path(scratch, "alone.parquet"), runs=3)
-    show("Ingest", measure(*DR, "run", "-C", folder, "meters").seconds, "DuckDB's unpivot", unpivot)
+    alone, ingests = [], []
+    for number in range(3):
+        folder = copy_project("london", Path(scratch, f"ingest-{number}"))
+        alone += median_seconds(
+            (sys.executable, "-c", UNPIVOT, folder, Path(scratch, "alone.parquet")), runs=1
+        )
+        ingests.append(measure(*DR, "run", "-C", folder, "meters").seconds)
+    unpivot = statistics.median(alone)
+    show("Ingest", statistics.median(ingests), "DuckDB's unpivot", unpivot)
 
     folder = copy_project("london", Path(scratch, "whole"))
     whole = measure(*DR, "run", "-C", folder, show=verbose)
     show(f"A whole run, in {whole.gigabytes:.2f} GB", whole.seconds, "DuckDB's unpivot", unpivot)
     show("Nothing changed", measure(*DR, "run", "-C", folder).seconds, "a whole run", whole.seconds)
-    bare = median_seconds(sys.executable, "-c", "import pandas, duckdb")
-    for work, arguments in {
-        "dr bid": ("bid", "-C", folder),
-        "dr bid with a call list": ("bid", "-C", folder, "--confidence", 0.55, "--target-kw", 1),
-        "dr sql": ("sql", "-C", folder, "FROM price_effects"),
-    }.items():
-        show(work, median_seconds(*DR, *arguments), "importing pandas and DuckDB", bare)
+    commands = {
+        "dr bid": (*DR, "bid", "-C", folder),
+        "dr bid with a call list": (*DR, "bid", "-C", folder, "--confidence", 0.55, "--target-kw", 1),
+        "dr sql": (*DR, "sql", "-C", folder, "FROM price_effects"),
+    }
+    bare, *others = median_seconds((sys.executable, "-c", "import pandas, duckdb"), *commands.values())
+    for work, seconds in zip(commands, others, strict=True):
+        show(work, seconds, "importing pandas and DuckDB", bare)
     day = statistics.median(more_days(folder, LAST_DAY, 3, verbose))
     show("One more day, a month into a season", day, "a whole run", whole.seconds)
 

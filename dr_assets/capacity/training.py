@@ -2,9 +2,11 @@
 
 import copy
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import torch
+from torch.optim.adam import adam
 
 from dr_assets.capacity.architectures import ResponseModel
 from dr_assets.capacity.days import Days
@@ -13,6 +15,14 @@ from dr_assets.capacity.recipes import Recipe
 from dr_assets.neural import repeatable
 
 _BATCH = 128
+_ADAM_DEFAULTS: dict[str, Any] = {
+    "beta1": 0.9,
+    "beta2": 0.999,
+    "eps": 1e-8,
+    "weight_decay": 0,
+    "amsgrad": False,
+    "maximize": False,
+}
 _LEVELS = torch.tensor(QUANTILES)
 
 
@@ -82,6 +92,26 @@ def fine_tune(
     return model.export(), curves
 
 
+class _Adam:
+    """torch's own update. Its optimiser classes load its compiler, which takes longer than a small fit."""
+
+    def __init__(self, model: ResponseModel, rates: dict[str, float]) -> None:
+        self._states = [
+            (
+                value,
+                next(rate for prefix, rate in rates.items() if name.startswith(prefix)),
+                ([torch.zeros_like(value)], [torch.zeros_like(value)], [], [torch.tensor(0.0)]),
+            )
+            for name, value in model.named_parameters()
+        ]
+
+    def step(self, share_of_rate: float) -> None:
+        with torch.no_grad():
+            for value, rate, state in self._states:
+                if value.grad is not None:
+                    adam([value], [value.grad], *state, lr=rate * share_of_rate, **_ADAM_DEFAULTS)
+
+
 def _descend(
     model: ResponseModel,
     loss: Callable[[torch.Tensor], torch.Tensor],
@@ -91,27 +121,20 @@ def _descend(
 ) -> dict[str, list[float]]:
     """Adam, with a learning rate for each prefix of the parameters' names; the first that fits counts."""
     checked, fitted = torch.tensor(np.flatnonzero(validation)), torch.tensor(np.flatnonzero(~validation))
-    groups = [
-        {"params": [value], "lr": next(rate for prefix, rate in rates.items() if name.startswith(prefix))}
-        for name, value in model.named_parameters()
-    ]
-    optimiser = torch.optim.Adam(groups)
+    optimiser, done = _Adam(model, rates), 0
     updates = recipe.epochs * -(-len(fitted) // _BATCH)
-    schedule = torch.optim.lr_scheduler.LambdaLR(
-        optimiser, lambda n: 1 if recipe.patience else 1 - n / updates
-    )
     curves: dict[str, list[float]] = {"training_loss": [], "validation_loss": []}
     best, best_epoch, best_state = np.inf, 0, None
     for epoch in range(recipe.epochs):
         model.train()
         total = 0.0
         for rows in fitted[torch.randperm(len(fitted))].split(_BATCH):
-            optimiser.zero_grad()
+            model.zero_grad()
             value = loss(rows)
             value.backward()
             torch.nn.utils.clip_grad_norm_(model.parameters(), 1.0)
-            optimiser.step()
-            schedule.step()
+            optimiser.step(1 if recipe.patience else 1 - done / updates)
+            done += 1
             total += value.item() * len(rows)
         model.eval()
         curves["training_loss"].append(total / len(fitted))

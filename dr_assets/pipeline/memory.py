@@ -17,7 +17,6 @@ def keep_freed_memory() -> None:
     Handing them back in between, as Dask's workers do by default, costs a page fault for every page.
     """
     if libc := _glibc():
-        pa.set_memory_pool(pa.system_memory_pool())
         libc.mallopt(_M_MMAP_THRESHOLD, 32 << 20)
         libc.mallopt(_M_TRIM_THRESHOLD, 256 << 20)
 

@@ -14,7 +14,11 @@ from contextlib import contextmanager
 from importlib import import_module
 from typing import Any
 
-_ENVIRONMENT = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_ENVIRONMENT = {
+    **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
+    # Arrow and NumPy then use each other's freed memory.
+    "ARROW_DEFAULT_MEMORY_POOL": "system",
+}
 
 
 class _Workers:

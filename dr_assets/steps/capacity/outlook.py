@@ -1,6 +1,7 @@
 """What is known of a tariff group's homes at a deadline, and what they are expected to do in coming calls."""
 
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -74,22 +75,28 @@ def group_outlook(ctx: Context, group: str, homes: pd.DataFrame, calls: list[Cal
     # A window that is still to come takes the newest weather forecast; a past one, that of its deadline.
     issued_by = calls[-1].end if calls[0].start >= readings_end else None
     plan = CallSchedule.of(ctx, group, calls, model, stale if due - stale > _LONGEST_GAP else None, issued_by)
-    shards = ctx.map(plan.expect_shard, ctx.shards(homes, *plan.span))
-    expected, baselines = (pd.concat(each, ignore_index=True) for each in zip(*shards, strict=True))
+    shards = ctx.shards(homes, *plan.span)
+    with ThreadPoolExecutor(1) as beside:  # the shards mostly wait for files or for workers
+        recording = beside.submit(_record, ctx, group, due, direction)
+        found = list(ctx.map(plan.expect_shard, shards))
+    expected, baselines = (pd.concat(each, ignore_index=True) for each in zip(*found, strict=True))
     outlooks = []
     for number, event in enumerate(plan.described()):
         own = expected[expected["call"] == number].sort_values("meter_id", ignore_index=True)
         weather = {"temperature_c": own["temperature_c"].mean()}
         outlooks.append(CallOutlook(event | weather, own, baselines[baselines["call"] == number]))
+    return GroupOutlook(outlooks, *recording.result(), model.calibration, readings_end)
+
+
+def _record(ctx: Context, group: str, due: pd.Timestamp, direction: str) -> tuple[GroupRecord, str | None]:
+    """The group's record at a deadline, and its champion if that is long enough."""
     known = [("end", "<=", due), ("direction", "==", direction)]
     record = GroupRecord(ctx.calendar, ctx.settings.capacity.half_life_events)
     events = ctx.read("event_expectations", [group], where=known).sort_values(backtest.ORDER_KNOWN)
     for earlier, called in with_homes(ctx, group, events):
         record.add(earlier, called)
     method = backtest.champion(ctx.read("capacity_backtest", [group], where=known))
-    return GroupOutlook(
-        outlooks, record, method if len(record) >= LEAST_EVENTS else None, model.calibration, readings_end
-    )
+    return record, method if len(record) >= LEAST_EVENTS else None
 
 
 def with_homes(ctx: Context, group: str, events: pd.DataFrame) -> Iterator[tuple[Event, pd.DataFrame]]:
