@@ -17,7 +17,9 @@ demo: install
 check: lint
 	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "not project and not realdata"
 
+# Compiled first, for the many processes that the tests start where Python is told to keep no bytecode.
 test: lint system-packages
+	$(BIN)/python -m compileall -q dr_assets harness
 	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
 lint: install
