@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo check test lint bench docs pins system-packages lowest
+.PHONY: install demo check test lint style types types-on-windows bench docs pins system-packages lowest
 
 install: .venv/installed
 
@@ -18,16 +18,23 @@ check: lint
 	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "not project and not realdata"
 
 # Compiled first, for the many processes that the tests start where Python is told to keep no bytecode.
-test: lint system-packages
+test:
+	$(MAKE) --jobs 2 system-packages lint
 	$(BIN)/python -m compileall -q dr_assets harness
 	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
-lint: install
+lint: style types types-on-windows
+
+style: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy
-	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32
 	$(BIN)/lint-imports
+
+types: install
+	$(BIN)/mypy
+
+types-on-windows: install
+	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32
 
 # The tests that need Chromium or PostgreSQL skip without them. Only CI installs system packages unasked.
 system-packages:

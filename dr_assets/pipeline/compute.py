@@ -45,7 +45,8 @@ def map_tasks(
         while pending:
             yield pending.popleft().result()
     finally:
-        for future in pending:
+        # loky has already queued these few, and fails noisily if it is killed while it holds a cancelled one.
+        for future in pending if compute.scheduler else ():
             future.cancel()
 
 

@@ -1,6 +1,5 @@
 import os
 import re
-import shutil
 import signal
 import socket
 import sys
@@ -13,7 +12,10 @@ import pytest
 
 from dr_assets import UserError
 from dr_assets.pipeline import compute
+from dr_assets.pipeline.project import Project
+from dr_assets.pipeline.receipts import Ledger
 from dr_assets.project.sections.operations import Compute
+from dr_assets.steps.registry import STEPS
 from harness.runs import Run, table_digests
 
 distributed = pytest.importorskip("distributed")
@@ -40,8 +42,12 @@ class KillOneWorker(distributed.SchedulerPlugin):
             self.killed = True
 
 
-def test_a_cluster_that_loses_a_worker_gives_the_tables_of_the_local_run(demo, tmp_path):
-    folder = shutil.copytree(demo, tmp_path / "demo", ignore=shutil.ignore_patterns("warehouse*", ".dagster"))
+def test_a_cluster_that_loses_a_worker_gives_the_tables_of_the_local_run(demo, demo_copy):
+    """Every step is run again, but for the slow fits."""
+    folder = demo_copy
+    ledger = Ledger(Project(folder), STEPS)
+    for slot in (slot for step in STEPS if not step.models for slot in ledger.slots(step)):
+        ledger.discard(slot)
     with (
         distributed.LocalCluster(n_workers=2, threads_per_worker=1, **LOOPBACK) as cluster,
         cluster.get_client() as client,

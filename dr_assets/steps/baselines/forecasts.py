@@ -1,7 +1,7 @@
 """Forecasting each tariff group's load a day ahead."""
 
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,6 +21,23 @@ from dr_assets.steps.baselines.survey import untold
 from dr_assets.store.warehouse import Partition
 
 RECENT_DAYS = 60
+
+
+class _Evidence(NamedTuple):
+    """The arguments of a `GroupForecaster`."""
+
+    sums: dict[str, StationSums]
+    grid: Panel
+    signals: Signals
+    weather: pd.DataFrame
+
+    def through(self, date: np.datetime64) -> "_Evidence":
+        calendar, start = self.signals.calendar, self.grid.start
+        end, days = calendar.instant(date + 1), int((date + 1 - calendar.date(start)).astype(int))
+        grid = Panel.from_loads([], [], start, end, self.grid.minutes)
+        weather = self.weather[self.weather["time"] < end + common.WEATHER_MARGIN].reset_index(drop=True)
+        sums = {station: each.within(days, grid) for station, each in self.sums.items()}
+        return _Evidence(sums, grid, self.signals, weather)
 
 
 def _needs_intervals(facts: Facts) -> str | None:
@@ -68,21 +85,14 @@ def forecast_loads(ctx: Context) -> None:
     sums: dict[str, StationSums] = {}
     for found in ctx.map(_sums, shards, signals=signals, lead_days=lead, last_day=last_day):
         sums |= {station: sums[station] + own if station in sums else own for station, own in found.items()}
-    weather = common.weather(ctx, start, end)
-    # Each week is given only what was known by its end, so that a new day redoes no week but its own.
-    tasks = []
-    for _, week in pd.Series(dates).groupby(dates.astype("datetime64[W]").astype(int)):
-        own = week.to_numpy("datetime64[D]")
-        until = calendar.instant(own[-1] + 1)
-        grid = Panel.from_loads([], [], start, until, shards[0].minutes)
-        count = int((own[-1] + 1 - calendar.date(start)).astype(int))
-        known = {station: each.within(count, grid) for station, each in sums.items()}
-        records = weather[weather["time"] < until + common.WEATHER_MARGIN].reset_index(drop=True)
-        tasks.append(
-            partial(
-                _forecast, own, known, grid, untold(signals), records, lead, min(last_whole, own[-1]), days
-            )
-        )
+    grid = Panel.from_loads([], [], start, end, shards[0].minutes)
+    evidence = _Evidence(sums, grid, untold(signals), common.weather(ctx, start, end))
+    # Each week is given nothing from after its end, so that a new day redoes no week but its own.
+    weeks = np.split(dates, np.flatnonzero(np.diff(dates.astype("datetime64[W]"))) + 1) if len(dates) else []
+    tasks = [
+        partial(_forecast, week, evidence.through(week[-1]), lead, min(last_whole, week[-1]), days)
+        for week in weeks
+    ]
     rows = pd.concat(ctx.map_cached(tasks)) if tasks else pd.DataFrame()
     ctx.write("load_forecasts", rows)
     if len(rows):
@@ -132,16 +142,9 @@ def _sums(shard: Shard, signals: Signals, lead_days: int, last_day: int) -> dict
 
 
 def _forecast(
-    dates: np.ndarray,
-    sums: dict[str, StationSums],
-    grid: Panel,
-    signals: Signals,
-    weather: pd.DataFrame,
-    lead: int,
-    last_whole: np.datetime64,
-    days: int,
+    dates: np.ndarray, evidence: _Evidence, lead: int, last_whole: np.datetime64, days: int
 ) -> pd.DataFrame:
-    forecaster = GroupForecaster(sums, grid, signals, weather)
+    forecaster = GroupForecaster(*evidence)
     return pd.concat(
         [forecaster.day(date, min(date - lead, last_whole) + 1, date <= last_whole, days) for date in dates]
     )
