@@ -63,11 +63,12 @@ class CustomerRecords:
         Returns the settled homes' mean multiple as it stood before, which is above 1 after a good call list.
         """
         settled = np.isfinite(kw)
-        selection = self.selection(meters[settled], prior_kw[settled])
-        if len(new := meters[self._rows(meters) < 0]):
+        selection, rows = self.selection(meters[settled], prior_kw[settled]), self._rows(meters)
+        if len(new := meters[rows < 0]):
+            rows[rows < 0] = len(self._meters) + np.arange(len(new))
             self._meters = self._meters.append(pd.Index(new, dtype=object)).astype(object)
             self._sums = {name: np.append(old, np.zeros(len(new))) for name, old in self._sums.items()}
-        sums, rows, self._mixture = self._sums, self._rows(meters), None
+        sums, self._mixture = self._sums, None
         sums["prior_kw"][rows] += (prior_kw - sums["prior_kw"][rows]) / (sums["called"][rows] + 1)
         sums["called"][rows] = self._keep * sums["called"][rows] + 1
         sums["settled"][rows] *= self._keep

@@ -95,7 +95,7 @@ def _machine_problem(error: BaseException | None) -> str:
 def console() -> None:
     # The libraries make millions of objects that live as long as the process. Searching them for cycles
     # while importing and again at exit costs seconds.
-    gc.set_threshold(50_000)
+    gc.set_threshold(500_000)
     # Shards keep the cores busy, and sums on one thread do not vary with the number of cores.
     for library in ("OMP", "OPENBLAS", "MKL"):
         os.environ.setdefault(f"{library}_NUM_THREADS", "1")

@@ -106,11 +106,11 @@ def with_homes(ctx: Context, group: str, events: pd.DataFrame) -> Iterator[tuple
     for batch in in_batches(events):
         where = [("event_id", "in", batch["event_id"].tolist())]
         homes = ctx.read("home_expectations", [group], sorted(set(batch["season"])), where=where)
-        homes = homes.sort_values("meter_id", kind="stable").astype({"meter_id": object})
-        rows = homes.groupby("event_id").indices
+        homes = homes.sort_values(["event_id", "meter_id"]).astype({"meter_id": object})
+        rows = {name: slice(own[0], own[-1] + 1) for name, own in homes.groupby("event_id").indices.items()}
         homes = homes.drop(columns=["event_id", "tariff_group", "season"])
         for event in batch.to_dict("records"):
-            yield event, homes.take(rows.get(event["event_id"], []))
+            yield event, homes.iloc[rows.get(event["event_id"], slice(0))]
 
 
 def bid_day(ctx: Context) -> np.datetime64:
