@@ -96,7 +96,7 @@ class _Adam:
     """torch's own update. Its optimiser classes load its compiler, which takes longer than a small fit."""
 
     def __init__(self, model: ResponseModel, rates: dict[str, float]) -> None:
-        self._states = [
+        self._states: list[tuple[Any, float, tuple[Any, ...]]] = [
             (
                 value,
                 next(rate for prefix, rate in rates.items() if name.startswith(prefix)),
