@@ -29,4 +29,5 @@ def release_memory() -> None:
 
 
 def _glibc() -> Any:
-    return libc if sys.platform == "linux" and hasattr(libc := ctypes.CDLL(None), "malloc_trim") else None
+    libc = ctypes.CDLL(None) if sys.platform == "linux" else None
+    return libc if hasattr(libc, "malloc_trim") else None
