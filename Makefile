@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo check test lint style types types-on-windows bench docs pins system-packages lowest
+.PHONY: install demo check test test-release test-real-data bytecode lint style types types-on-windows bench docs pins system-packages lowest
 
 install: .venv/installed
 
@@ -13,15 +13,28 @@ install: .venv/installed
 demo: install
 	$(BIN)/dr demo .
 
-# The linters, and the tests that run no whole project.
-check: lint
-	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "not project and not realdata"
+PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
-# Compiled first, for the many processes that the tests start where Python is told to keep no bytecode.
-test:
+# The linters, and the tests that are quick and run no whole project.
+check:
+	$(MAKE) --jobs 2 style types
+	$(PYTEST) -m "not project and not slow and not release and not realdata"
+
+test: bytecode
 	$(MAKE) --jobs 2 system-packages lint
+	$(PYTEST) -m "not release and not realdata"
+
+# Whole runs that overlap other tests, and for which CI has no time. Run them before a release.
+test-release: bytecode
+	$(PYTEST) -m release
+
+# Each of these skips where its data set is absent. They share no fixture, so they are dealt out one by one.
+test-real-data: bytecode
+	$(BIN)/pytest --numprocesses 2 --maxschedchunk 1 -m "realdata and not release"
+
+# For the many processes that the tests start where Python is told to keep no bytecode.
+bytecode: install
 	$(BIN)/python -m compileall -q dr_assets harness
-	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
 lint: style types types-on-windows
 

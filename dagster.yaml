@@ -1,4 +1,4 @@
-# Read by a plain `dagster dev` in this folder. `dr ui` uses the project's own .dagster/ instead.
+# For running Dagster by hand, with this folder as DAGSTER_HOME. `dr ui` uses the project's own .dagster/.
 telemetry:
   enabled: false
 concurrency:

@@ -20,6 +20,7 @@ from dr_assets.baselines.history import History
 from dr_assets.meters.calendar import Calendar
 from dr_assets.meters.panel import Panel
 from dr_assets.meters.signals import Signals
+from dr_assets.programme.deadline import Deadlines
 from dr_assets.project.sections.aggregator import Aggregator
 
 
@@ -38,7 +39,12 @@ def town(homes):
     panel = Panel(pd.RangeIndex(homes), start, 60, kw)
     nothing = pd.DataFrame(columns=["start", "end"], dtype="datetime64[us, UTC]")
     weather = pd.DataFrame({"time": panel.times, "temperature_c": outside})
-    return Portfolio("town", homes, History(panel, Signals(nothing, nothing, Calendar("UTC")), weather))
+    return Portfolio(
+        "town",
+        homes,
+        History(panel, Signals(nothing, nothing, Calendar("UTC")), weather),
+        Deadlines(Calendar("UTC")),
+    )
 
 
 def compare_solvers(portfolio, homes):

@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks.common import environment_with, measure
 from dr_assets import query
 from dr_assets.baselines import estimates, training
-from dr_assets.baselines.after_event import CAUTION_WITH_CONTROL, Answers, Question, conclude
+from dr_assets.baselines.after_event import EXTRA_NOISE_WITH_CONTROL, EventSpec, MeterBaselines, fit_group
 from dr_assets.baselines.features import MEMORY_DAYS
 from dr_assets.baselines.group_load import GroupLoad
 from dr_assets.baselines.history import History
@@ -108,10 +108,11 @@ def our_rates(project):
     load = GroupLoad.of(panels[1].kw, control.per_day, np.ones(len(control.kw))).mean_kw(10)
     mean = History(replace(panels[1], meters=pd.Index(["mean"]), kw=load[None]), control.signals, weather)
     for span in spans:
-        question = Question(span, 1, RECENT_DAYS + MEMORY_DAYS, rules.min_business_days, CAUTION_WITH_CONTROL)
-        answers = Answers(called, question, LearnedBaseline(trees))
-        survey = answers.survey(answers.means(answers.fit.days[-1:])[:, 0])
-        answers.baseline(conclude(survey, question, True, mean))
+        days = RECENT_DAYS + MEMORY_DAYS
+        event = EventSpec(span, 1, days, rules.min_business_days, EXTRA_NOISE_WITH_CONTROL)
+        meters = MeterBaselines(called, event, LearnedBaseline(trees))
+        sums = meters.group_sums(meters.own_kw(meters.fit.days[-1:])[:, 0])
+        meters.baseline(fit_group(sums, event, True, mean))
     rule, fitting, applying = np.diff([*marks, time.process_time()])
     seconds = {
         "10-in-10": rule,

@@ -8,9 +8,54 @@ from typing import TYPE_CHECKING, Any
 from dr_assets.errors import UserError
 
 if TYPE_CHECKING:
-    from dr_assets.api import Bid, bid, query
+    from dr_assets.api import (
+        Bid,
+        Programme,
+        accept,
+        backtest_bids,
+        baseline,
+        bid,
+        close,
+        cluster_homes,
+        export_impacts,
+        export_openadr,
+        forecast_demand,
+        forecast_load,
+        forecast_sites,
+        load_steps,
+        nominate,
+        offer,
+        pay,
+        plan,
+        price_effects,
+        query,
+        settle,
+    )
 
-__all__ = ["Bid", "UserError", "bid", "query"]
+__all__ = [
+    "Bid",
+    "Programme",
+    "UserError",
+    "accept",
+    "backtest_bids",
+    "baseline",
+    "bid",
+    "close",
+    "cluster_homes",
+    "export_impacts",
+    "export_openadr",
+    "forecast_demand",
+    "forecast_load",
+    "forecast_sites",
+    "load_steps",
+    "nominate",
+    "offer",
+    "pay",
+    "plan",
+    "price_effects",
+    "query",
+    "settle",
+]
 
 
 def __getattr__(name: str) -> Any:
@@ -20,3 +65,7 @@ def __getattr__(name: str) -> Any:
     from importlib import import_module
 
     return getattr(import_module("dr_assets.api"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -6,10 +6,14 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from dr_assets.api.in_memory import InMemory
 from dr_assets.baselines.history import History
 from dr_assets.meters.calendar import Calendar
 from dr_assets.meters.panel import Panel
 from dr_assets.meters.signals import Signals
+from dr_assets.programme.views import KnownAt
+from dr_assets.report.blocks import Source
+from dr_assets.steps.registry import STEPS
 from harness.real_data import ABSENT, REAL_DATA, copy_project
 from harness.runs import DR
 
@@ -29,6 +33,23 @@ def copy_real_project(name, destination):
 def dr(*arguments, **options):
     """Run the command in a process of its own."""
     return subprocess.run([*DR, *map(str, arguments)], capture_output=True, text=True, check=False, **options)
+
+
+def report_source(programme):
+    """What the report's sections are built from."""
+    return Source(programme.read, programme.settings, programme.labels)
+
+
+def as_replayed(programme, start):
+    """As a backtest sees it for a window: what came after the deadline is hidden, and nothing is refitted."""
+    deadline = programme.deadlines.of_window(start)
+    return programme.with_source(KnownAt(programme.source, deadline)).as_of(deadline)
+
+
+def with_study(programme, group):
+    """The programme with an asset group's study. A table that the study writes has the study's rows alone."""
+    steps = [step for step in STEPS if step.study and step.group == group]
+    return programme.with_source(InMemory(programme.source, programme.settings, steps, programme.notes))
 
 
 def write_small_project(

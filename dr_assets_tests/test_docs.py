@@ -75,6 +75,7 @@ def test_every_command_parses_and_every_query_runs(demo):
         assert len(query(demo, sql).columns), sql
 
 
+@pytest.mark.release
 def test_the_bidding_page_runs(demo_copy, monkeypatch, capsys):
     page = [ROOT / "docs" / "bidding.md"]
     monkeypatch.chdir(demo_copy.rename(demo_copy.with_name("dr-demo")).parent)
@@ -83,24 +84,64 @@ def test_the_bidding_page_runs(demo_copy, monkeypatch, capsys):
     assert "Recommended bid" in capsys.readouterr().out
 
 
-def test_the_readme_and_the_walk_run_in_the_demo_from_the_bid_to_the_payment(demo_copy, monkeypatch):
+def test_the_readme_and_the_walk_run_in_the_demo_from_the_bid_to_books_that_agree(demo_copy, monkeypatch):
     monkeypatch.chdir(demo_copy)
     for program, *words in shell_lines([ROOT / "README.md", ROOT / "docs" / "a-day.md"]):
         if program == "cp":
             for path in Path().glob(words[0]):
                 shutil.copy(path, words[1])
+        elif words[0] in ("accept", "bid", "close", "report", "sql", "statement"):
+            assert main(words) == 0
         elif program != "make" and words != ["ui"]:
             done = dr(*words)
             assert done.returncode == 0, done.stderr
     called = pd.read_csv("data/demo/calls-friday.csv", encoding="utf-8-sig")
     paid = query(".", f"FROM payments WHERE event_id = '{called.at[0, 'event_id']}'")
     assert set(paid["meter_id"]) == set(called["meter_id"])
-    assert paid["amount"].sum() > 0
-    assert set(called["meter_id"]) <= set(pd.read_csv("billing.csv", encoding="utf-8-sig")["meter_id"])
-    assert list(Path("statements").rglob("*H10002*.html"))
+
+    # The market pays 0.5 a kWh for 20 kW over three hours, and charges 1 for each kWh short.
+    (event,) = query(".", "FROM market_revenue WHERE commitment = 'recorded'").itertuples()
+    kwh = paid["delivered_kwh"].sum()
+    assert event.revenue == pytest.approx(0.5 * min(kwh, 60) - max(60 - kwh, 0))
+    (month,) = query(".", "FROM monthly_accounts WHERE closed").itertuples()
+    sums = query(
+        ".",
+        f"""SELECT (SELECT sum(revenue) FROM market_revenue WHERE month = '{month.month}') AS market,
+            (SELECT sum(revenue) FROM event_payments WHERE start::TEXT LIKE '{month.month}%') AS groups,
+            (SELECT sum(amount) FROM ledger) AS billed,
+            (SELECT sum(abs(owed)) FROM balances WHERE closed) AS owed""",
+    ).iloc[0]
+    assert sums.round(2).tolist() == [month.revenue, month.revenue, month.paid_to_customers, 0]
+    assert month.margin == round(month.revenue - month.paid_to_customers, 2)
+
+    (billing_file,) = Path("settlement-history").rglob("billing.csv")
+    bills = pd.read_csv(billing_file, encoding="utf-8-sig").set_index("meter_id")["amount"]
+    assert round(bills.sum(), 2) == month.paid_to_customers > 0
+    for meter, amount in bills.items():
+        (statement,) = Path("statements").rglob(f"{meter}_{month.month}-01_*.html")
+        assert money_in(statement.read_text("utf-8").partition("Earned in this period")[2])[0] == amount
+
+    page = Path(f"report-{month.month}.html").read_text("utf-8")
+    totals = [month.revenue, month.paid_to_customers, month.margin]
+    assert money_in(" ".join(re.findall("<dt>.*?</dt>", page))) == totals
+    for table in re.findall("<table.*?</table>", page, re.DOTALL)[:3]:
+        *rows, total = (money_in(row)[-3:] for row in table.split("<tr>")[2:])
+        assert total == totals == pd.DataFrame(rows).sum().round(2).tolist()
+    cost = round(paid["amount"].sum(), 2)
+    for report in (page, Path("report.html").read_text("utf-8")):
+        lines = [money_in(row)[-3:] for row in report.split("<tr>") if "*" not in row.partition("</tr>")[0]]
+        assert [round(event.revenue, 2), cost, round(round(event.revenue, 2) - cost, 2)] in lines
+        assert "No commitment is recorded" in report
+        assert "closed" in report
+
+
+def money_in(html):
+    text = re.sub("<[^>]+>", " ", html.partition("</tr>")[0]).replace("−", "-").replace(",", "")
+    return [float(amount) for amount in re.findall(r"-?\d+\.\d\d(?!\d)", text)]
 
 
 @pytest.mark.project
+@pytest.mark.release
 def test_the_guide_to_your_own_data_runs(tmp_path):
     write_small_project(tmp_path, groups=("a",), first="2024-03-01")
     (tmp_path / "readings-0.csv").rename(tmp_path / "readings.csv")

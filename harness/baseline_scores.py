@@ -55,3 +55,23 @@ def forecast_scores(rows, column="q50_kw"):
         "interval_error_pct": error.abs().sum(skipna=False) / size,
         "covered_pct": 100 * covered.mean() if column == "q50_kw" else float("nan"),
     }
+
+
+def site_error_pct(folder):
+    """The champion's absolute errors on the pretend events, meter by meter, over the meters' summed load."""
+    return query(
+        folder,
+        """SELECT 100 * sum(abs(reduction_kwh)) / sum(abs(actual_kwh))
+        FROM settlements WHERE is_champion AND reason IS NULL AND event_id ILIKE 'P%'""",
+    ).iloc[0, 0]
+
+
+def planted_scores(rows):
+    """In percent, for rows of `event_settlements` with their `true_kwh`: absolute error and bias over the
+    summed true reduction, and the share of intervals that hold it."""
+    error = rows["reduction_kwh"] - rows["true_kwh"]
+    return {
+        "error_pct": 100 * error.abs().sum(skipna=False) / rows["true_kwh"].sum(),
+        "bias_pct": 100 * error.sum(skipna=False) / rows["true_kwh"].sum(),
+        "covered_pct": 100 * rows["true_kwh"].between(rows["q05_kwh"], rows["q95_kwh"]).mean(),
+    }

@@ -41,6 +41,7 @@ def bid_table(folder, last=46):
         )
         SELECT policy, sum(revenue) AS revenue, 100 * sum(revenue) / sum(most) AS of_perfect_pct,
             sum(loss) AS behind, stddev(loss) * sqrt(count(*)) AS se, sum(shortfall_kwh) AS shortfall_kwh,
+            sum(cost) AS paid, sum(expected_cost) AS expected_cost, sum(margin) AS margin,
             100 * avg((shortfall_kwh = 0)::INT) AS bids_met_pct,
             100 * sum(firm_kw) / sum(measured_kw) AS firm_of_delivered_pct,
             100 * avg(firm_delivered::INT) AS firm_met_pct

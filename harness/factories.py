@@ -1,20 +1,22 @@
 """Inputs for the industrial tests and benchmarks."""
 
+import tomllib
+
 import numpy as np
 import pandas as pd
 
 from dr_assets.industrial.features import window_features
+from dr_assets.industrial.forecaster import SiteForecaster
 from dr_assets.industrial.habits import History
+from dr_assets.industrial.outlook import SiteRequest
 from dr_assets.industrial.willingness import site_events
 from dr_assets.meters.calendar import Calendar
 from dr_assets.meters.panel import Panel
 from dr_assets.meters.signals import Signals
-from dr_assets.pipeline.context import Context
-from dr_assets.pipeline.receipts import Ledger
-from dr_assets.pipeline.step import Step
+from dr_assets.programme import queries
+from dr_assets.programme.deadline import Deadlines
 from dr_assets.project.sections.industrial import Industrial
-from dr_assets.steps.industrial.outlook import INPUTS, SiteForecaster
-from dr_assets.steps.registry import STEPS
+from harness import runs
 
 UTC = Calendar("UTC")
 MONDAY = np.datetime64("2024-01-01")
@@ -50,25 +52,29 @@ def cases_of(factories, calendar, **settings):
     rows = pd.concat(frames, ignore_index=True)
     settlements = rows.assign(valid_response=rows["reduction_kwh"] > 0.2 * rows["baseline_kw"])
     features = rows.drop(columns=["reduction_kwh", "hours"])
-    return site_events(features, factories.customers, events, factories.declarations, settlements, calendar)
+    return site_events(
+        features, factories.customers, events, factories.declarations, settlements, Deadlines(calendar)
+    )
 
 
-def forecaster(run):
-    """The sites' side of the bid, on a project that has run."""
-    reader = Step(lambda ctx: None, "bids", reads=INPUTS)
-    return SiteForecaster(Context(Ledger(run.project, STEPS), reader, None, run.project.folder.root))
+def site_outlook(programme, sites, start, end, **options):
+    """The sites' side of the bid for a window."""
+    known = queries.known_for_bid(programme, start, end)
+    return SiteForecaster(known).outlook(sites, SiteRequest(start, end, **options))
+
+
+def frames(factories, calendar, **settings):
+    """Simulated factories as the arguments of `dr_assets.Programme`."""
+    side = {name: getattr(factories, name) for name in ("customers", "events", "declarations")}
+    return {
+        "readings": factories.readings,
+        **{name: rows for name, rows in side.items() if len(rows)},
+        "timezone": calendar.timezone,
+        "holidays": calendar.holidays,
+        "settings": {"simulated": True, "readings": {"unit": "kW"}, **settings},
+    }
 
 
 def write_project(folder, factories, calendar, extra=""):
-    """A project folder around simulated factories."""
-    folder.mkdir(parents=True, exist_ok=True)
-    factories.readings.to_parquet(folder / "readings.parquet")
-    lines = [f'timezone = "{calendar.timezone}"', "simulated = true"]
-    lines += [f'holidays = "{calendar.holidays}"'] if calendar.holidays else []
-    for name in ("customers", "events", "declarations"):
-        if len(rows := getattr(factories, name)):
-            rows.to_csv(folder / f"{name}.csv", index=False)
-            lines.append(f'{name} = "{name}.csv"')
-    lines += ["[[readings]]", 'path = "readings.parquet"', 'unit = "kW"', "[compute]", "workers = 1", extra]
-    (folder / "dr.toml").write_text("\n".join(lines), "utf-8")
-    return folder
+    """A project folder around simulated factories. `extra` holds sections of dr.toml."""
+    return runs.write_project(folder, frames(factories, calendar, **tomllib.loads(extra)))

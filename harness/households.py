@@ -1,7 +1,6 @@
 """A simulated summer programme whose tariff groups each have a planted answer that a bid must find."""
 
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -31,8 +30,8 @@ class Group:
         return self.shed_kw[:, first + hours[0] : first + hours[1]].mean(axis=1)
 
 
-def write_programme(folder, seed=0, only=None, cut_at=None, settings=""):
-    """Write the project and return its groups. `cut_at` leaves out the readings from that midnight on."""
+def simulate_programme(seed=0, only=None, **settings):
+    """The arguments of `dr_assets.Programme`, and the groups with their truth."""
     random = np.random.default_rng(seed)
     highs = 28 + 3 * np.convolve(random.normal(size=len(DAYS) + 2), np.ones(3) / 3**0.5, "valid")
     highs[-2:] = 34, 24
@@ -53,10 +52,9 @@ def write_programme(folder, seed=0, only=None, cut_at=None, settings=""):
         rows = {"meter_id": np.repeat(ids, len(_TIMES)), "time": np.tile(_TIMES.tz_localize(None), len(ids))}
         readings.append(pd.DataFrame(rows).assign(kwh=kw.ravel().round(3)))
         customers += [(meter, name, group.sector) for meter in ids]
-    folder, loads = Path(folder), pd.concat(readings).dropna()
-    folder.mkdir(parents=True, exist_ok=True)
-    loads[loads["time"] < (cut_at or HOT_DAY)].to_parquet(folder / "readings.parquet", index=False)
+    loads = pd.concat(readings).dropna()
     tables = {
+        "readings": loads[loads["time"] < HOT_DAY],
         "customers": pd.DataFrame(customers, columns=["meter_id", "tariff_group", "sector"]),
         "events": pd.DataFrame(events, columns=["event_id", "tariff_group", "start", "end"]),
         "declarations": pd.DataFrame(
@@ -64,15 +62,9 @@ def write_programme(folder, seed=0, only=None, cut_at=None, settings=""):
         ),
         "weather": pd.DataFrame({"time": _TIMES, "temperature_c": celsius.round(1)}),
     }
-    lines = ['timezone = "UTC"', "simulated = true"]
-    for name, table in tables.items():
-        if len(table):
-            table.to_csv(folder / f"{name}.csv", index=False)
-            lines.append(f'{name} = "{name}.csv"')
-    lines += ["[[readings]]", 'path = "readings.parquet"', 'unit = "kWh"', 'stamp = "start"']
-    lines += ["[capacity]", "pool_days = 50", "[compute]", "workers = 1", settings]
-    (folder / "dr.toml").write_text("\n".join(lines), "utf-8")
-    return groups
+    usual = {"simulated": True, "readings": {"unit": "kWh", "stamp": "start"}, "capacity": {"pool_days": 50}}
+    frames = {name: rows for name, rows in tables.items() if len(rows)}
+    return frames | {"timezone": "UTC", "settings": usual | settings}, groups
 
 
 def _groups(random, celsius):

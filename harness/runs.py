@@ -3,6 +3,9 @@
 import subprocess
 import sys
 
+import pandas as pd
+import tomlkit
+
 from dr_assets.pipeline.execute import execute
 from dr_assets.pipeline.plan import refresh
 from dr_assets.pipeline.project import Project
@@ -13,12 +16,31 @@ from dr_assets.tables import TABLES
 DR = [sys.executable, "-m", "dr_assets.cli.main"]
 
 
+def write_project(folder, frames):
+    """The arguments of `dr_assets.Programme` as a project's files, to be run by one worker."""
+    folder.mkdir(parents=True, exist_ok=True)
+    settings = dict(frames.get("settings", {}))
+    for name, given in frames.items():
+        if name == "readings":
+            given.to_parquet(folder / "readings.parquet", index=False)
+            settings[name] = [settings.get(name, {}) | {"path": "readings.parquet"}]
+        elif isinstance(given, pd.DataFrame):
+            given.to_csv(folder / f"{name}.csv", index=False)
+            settings[name] = f"{name}.csv"
+        elif given and name != "settings":
+            settings[name] = given
+    settings["compute"] = {"workers": 1} | settings.get("compute", {})
+    (folder / "dr.toml").write_text(tomlkit.dumps(settings), "utf-8")
+    return folder
+
+
 class Run:
     """Brings a project up to date as `dr run` does, but without Dagster, and remembers what ran."""
 
     def __init__(self, folder, *groups, study=False):
         self.project = Project(folder)
-        self.project.prepare()
+        # The DuckDB views take longer than a small run, and the first query makes them.
+        self.project.warehouse.prepare()
         self.ran, self.said, self.warnings = [], [], {}
         self._ledger = Ledger(self.project, STEPS)
         refresh(self._ledger, select(groups, study), self._materialise, self.said.append)

@@ -20,7 +20,8 @@ def mmd(source: np.ndarray, target: np.ndarray) -> tuple[float, np.ndarray]:
     The kernel is minus the distance, which has no bandwidth to choose and still pulls on a target far
     from the source, where a Gaussian kernel is flat.
     """
-    across, within = _distances(target, source), _distances(target, target)
+    across = _distances(target, source)
+    within = _distances(target, target)
     value = 2 * across.mean() - within.mean() - _distances(source, source).mean()
 
     def pull(distances: np.ndarray, others: np.ndarray) -> np.ndarray:

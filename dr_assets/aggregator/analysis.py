@@ -10,7 +10,9 @@ from dr_assets.aggregator.adaptation import DARVFL
 from dr_assets.aggregator.features import FEATURES
 from dr_assets.aggregator.rvfl import RVFL
 
-_FOLDS, _SHUFFLES, _MEMBERS = 5, 5, 10
+_FOLDS = 5
+_SHUFFLES = 5
+_MEMBERS = 10
 
 
 def analyse_features(events: pd.DataFrame, seed: int) -> pd.DataFrame:
@@ -53,7 +55,9 @@ def _vif(features: pd.DataFrame, name: str) -> float:
 
 def _importances(inputs: np.ndarray, outputs: np.ndarray, seed: int) -> np.ndarray:
     """By feature, and by fold and shuffle: the rise in held-out RMSE when that feature is shuffled."""
-    rises, random, width = [], np.random.default_rng(seed), inputs.shape[1]
+    rises = []
+    random = np.random.default_rng(seed)
+    width = inputs.shape[1]
     for train, test in KFold(_FOLDS, shuffle=True, random_state=seed).split(inputs):
         network = RVFL(_MEMBERS, random_state=seed).fit(inputs[train], outputs[train])
         # All the shuffles go through the network at once; the last block is left as it is.

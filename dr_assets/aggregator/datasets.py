@@ -9,6 +9,8 @@ from dr_assets.aggregator.simulate import Simulator
 from dr_assets.baselines.history import History, weighted_mean
 from dr_assets.meters.calendar import clock_time_minutes
 from dr_assets.meters.weather import as_known
+from dr_assets.programme.deadline import Deadlines
+from dr_assets.programme.direction import DECREASE
 from dr_assets.project.sections.aggregator import Aggregator, Domain
 
 # The sizes of the paper's two data sets.
@@ -30,7 +32,8 @@ def assign_domains(dates: np.ndarray, groups: np.ndarray, source: Domain, target
         )
         return inside & (groups == domain.tariff_group if domain.tariff_group else True)
 
-    is_source, is_target = claims(source), claims(target)
+    is_source = claims(source)
+    is_target = claims(target)
     both = is_source & is_target
     ranks = [(domain.dated, domain.tariff_group is not None) for domain in (source, target)]
     if ranks[0] == ranks[1] and both.any():
@@ -43,9 +46,13 @@ def assign_domains(dates: np.ndarray, groups: np.ndarray, source: Domain, target
 class Portfolio:
     """One tariff group, as its representative homes show it."""
 
-    def __init__(self, group: str, meters: int, homes: History, lead_days: int = 1) -> None:
-        self.group, self.meters, self._describer = group, meters, Describer(homes, lead_days)
-        self._panel, self._signals, self._calendar = homes.panel, homes.signals, homes.calendar
+    def __init__(self, group: str, meters: int, homes: History, deadlines: Deadlines) -> None:
+        self.group = group
+        self.meters = meters
+        self._describer = Describer(homes, deadlines)
+        self._panel = homes.panel
+        self._signals = homes.signals
+        self._calendar = homes.calendar
         self._event_dates = homes.signals.event_dates()
 
     @property
@@ -57,7 +64,7 @@ class Portfolio:
     def settled_events(self, settlements: pd.DataFrame) -> pd.DataFrame:
         """From this group's champion rows of `event_settlements`. Turn-up events say nothing of shedding."""
         rows = settlements[["event_id", "meters", "hours", "reduction_kwh"]].merge(self._signals.events)
-        rows = rows[rows["direction"] == "decrease"]
+        rows = rows[rows["direction"] == DECREASE]
         spans = zip(rows["start"], rows["end"], strict=True)
         rise = [price_rise(self._signals, start, end) for start, end in spans]
         # A settlement covers whole meter intervals, which may be less than the event.
@@ -128,7 +135,9 @@ def simulate_domains(source: Portfolio, target: Portfolio, settings: Aggregator,
         settings.source.model_copy(update={"tariff_group": source.group}),
         settings.target.model_copy(update={"tariff_group": target.group}),
     )
-    random, frames, own = np.random.default_rng(seed), [], []
+    random = np.random.default_rng(seed)
+    frames = []
+    own = []
     for domain, portfolio in (("source", source), ("target", target)):
         days = np.sort(random.permutation(dates[domains == domain])[: EVENT_DAYS[domain]])
         rows, shed = portfolio.simulated_events(simulators[portfolio.group][0], days, settings, random)
@@ -137,7 +146,8 @@ def simulate_domains(source: Portfolio, target: Portfolio, settings: Aggregator,
         if portfolio.group == source.group:
             own.append((rows, shed))
 
-    rows, shed = pd.concat([r for r, _ in own], ignore_index=True), np.concatenate([s for _, s in own])
+    rows = pd.concat([r for r, _ in own], ignore_index=True)
+    shed = np.concatenate([s for _, s in own])
     # Pairs, so that both portfolios have both kinds of home.
     small = np.arange(shed.shape[1]) // 2 % 4 == 0
     if not small.all():

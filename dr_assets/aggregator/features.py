@@ -5,15 +5,15 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from dr_assets.baselines.day_ahead import deadline
+from dr_assets.baselines.day_ahead import fit_ahead
 from dr_assets.baselines.history import History, Window, weighted_mean
-from dr_assets.baselines.model import Knowledge, fit_window
 from dr_assets.meters.calendar import Calendar
-from dr_assets.meters.foreseen import as_foreseen
 from dr_assets.meters.panel import Panel
 from dr_assets.meters.prices import price_at
 from dr_assets.meters.signals import Signals
 from dr_assets.meters.weather import daily_temperatures
+from dr_assets.programme.deadline import Deadlines
+from dr_assets.programme.foreseen import as_foreseen
 
 FEATURES = ["baseline_kwh", "high_c", "low_c", "incentive_per_kwh", "start_hour", "hours"]
 LOOK_BACK_DAYS = 60
@@ -27,9 +27,11 @@ def consumption(panel: Panel, calendar: Calendar) -> Panel:
     Generation hides it by day. From its first export on, a home is taken to use at least its night's load.
     """
     exported = np.maximum.accumulate(panel.kw < 0, axis=1)
-    rows, kw = np.flatnonzero(exported.any(axis=1)), panel.kw.copy()
+    rows = np.flatnonzero(exported.any(axis=1))
+    kw = panel.kw.copy()
     if len(rows):
-        dates, night = calendar.dates(panel.times), calendar.clock_minutes(panel.times) < _NIGHT_ENDS_MINUTES
+        dates = calendar.dates(panel.times)
+        night = calendar.clock_minutes(panel.times) < _NIGHT_ENDS_MINUTES
         nights = pd.DataFrame(np.where(night, kw[rows], np.nan).T).groupby(dates).transform("mean")
         floor = np.where(exported[rows] & ~night, np.nan_to_num(nights.to_numpy().T), 0)
         kw[rows] = np.maximum(kw[rows], np.maximum(floor, 0))
@@ -39,9 +41,10 @@ def consumption(panel: Panel, calendar: Calendar) -> Panel:
 class Describer:
     """Describes events by what was known of some homes and their weather at each event's deadline."""
 
-    def __init__(self, homes: History, lead_days: int) -> None:
-        self.homes, self._lead_days = homes, lead_days
-        self.days = daily_temperatures(as_foreseen(homes.weather, homes.calendar, lead_days), homes.calendar)
+    def __init__(self, homes: History, deadlines: Deadlines) -> None:
+        self.homes = homes
+        self._deadlines = deadlines
+        self.days = daily_temperatures(as_foreseen(homes.weather, deadlines), homes.calendar)
         self._known: dict[tuple[pd.Timestamp, pd.Timestamp], np.ndarray] = {}
 
     def baseline_kwh(self, start: pd.Timestamp, end: pd.Timestamp) -> np.ndarray:
@@ -51,25 +54,24 @@ class Describer:
         return self._known[start, end]
 
     def _forecast_kw(self, start: pd.Timestamp, end: pd.Timestamp) -> np.ndarray:
-        homes, calendar = self.homes, self.homes.calendar
-        date, times = calendar.date(start), pd.date_range(start, end, freq="5min", inclusive="left")
-        day, known_before = int((date - homes.dates[0]).astype(int)), date - (self._lead_days - 1)
-        read_days = min(day - (self._lead_days - 1), len(homes.dates))
-        if read_days < 1:
-            return np.full(len(homes.kw), np.nan)
-        minutes = (calendar.dates(times) - date).astype(int) * 1440 + calendar.clock_minutes(times)
-        slots, weights = np.unique(minutes // homes.minutes, return_counts=True)
-        known = Knowledge(
-            24 * read_days, days=LOOK_BACK_DAYS, deadline=deadline(calendar, date, known_before)
-        )
-        return np.maximum(fit_window(homes, Window(day, slots), known).kw @ weights / len(times), 0)
+        calendar = self.homes.calendar
+        known = self.homes.as_of(self._deadlines.of_window(start))
+        if not known.days_read:
+            return np.full(len(known.kw), np.nan)
+        times = pd.date_range(start, end, freq="5min", inclusive="left")
+        days_later = (calendar.dates(times) - calendar.date(start)).astype(int)
+        minutes = days_later * 1440 + calendar.clock_minutes(times)
+        slots, weights = np.unique(minutes // known.minutes, return_counts=True)
+        fit = fit_ahead(known, Window(known.day_of(start), slots), LOOK_BACK_DAYS)
+        return np.maximum(fit.kw @ weights / len(times), 0)
 
     def describe(self, windows: pd.DataFrame, homes: np.ndarray | bool = True) -> pd.DataFrame:
         """Complete the features of rows with `start, end, meters, incentive_per_kwh`; NaN where unknown.
 
         `homes` says which homes stand for the `meters`: by home, or by window and home.
         """
-        calendar, spans = self.homes.calendar, zip(windows["start"], windows["end"], strict=True)
+        calendar = self.homes.calendar
+        spans = zip(windows["start"], windows["end"], strict=True)
         kwh = np.reshape([self.baseline_kwh(*span) for span in spans], (len(windows), len(self.homes.kw)))
         days = self.days.reindex(pd.DatetimeIndex(calendar.dates(windows["start"])))
         return windows.assign(

@@ -6,7 +6,12 @@ import numpy as np
 import torch
 from sklearn.base import BaseEstimator, RegressorMixin
 
-_UNITS, _DROPOUT, _LEARNING_RATE, _BATCH = 50, 0.2, 0.001, 30
+from dr_assets.neural import repeatable
+
+_UNITS = 50
+_DROPOUT = 0.2
+_LEARNING_RATE = 0.001
+_BATCH = 30
 
 
 class LSTM(RegressorMixin, BaseEstimator):
@@ -18,10 +23,11 @@ class LSTM(RegressorMixin, BaseEstimator):
         self.random_state = random_state
 
     def fit(self, X: Any, y: Any) -> "LSTM":
-        inputs, outputs = _tensor(X), _tensor(y)
-        with torch.random.fork_rng(devices=[]):
-            torch.default_generator.manual_seed(self.random_state)
-            self.cell_, self.head_ = torch.nn.LSTMCell(inputs.shape[1], _UNITS), torch.nn.Linear(_UNITS, 1)
+        inputs = _tensor(X)
+        outputs = _tensor(y)
+        with repeatable(self.random_state):
+            self.cell_ = torch.nn.LSTMCell(inputs.shape[1], _UNITS)
+            self.head_ = torch.nn.Linear(_UNITS, 1)
             parameters = [*self.cell_.parameters(), *self.head_.parameters()]
             optimiser = torch.optim.Adam(parameters, _LEARNING_RATE, fused=True)
             self.loss_curve_: list[float] = []
@@ -37,7 +43,7 @@ class LSTM(RegressorMixin, BaseEstimator):
         return self
 
     def predict(self, X: Any) -> np.ndarray:
-        with torch.no_grad():
+        with torch.no_grad(), repeatable(self.random_state):
             return self._forward(_tensor(X), False).double().numpy()
 
     def _forward(self, inputs: Any, training: bool) -> Any:
@@ -45,7 +51,8 @@ class LSTM(RegressorMixin, BaseEstimator):
         return self.head_(torch.nn.functional.dropout(hidden, _DROPOUT, training))[:, 0]
 
     def _converged(self) -> bool:
-        losses, span = self.loss_curve_, self.patience
+        losses = self.loss_curve_
+        span = self.patience
         return len(losses) >= 2 * span and sum(losses[-span:]) > sum(losses[-2 * span : -span]) - 0.01 * span
 
 

@@ -42,7 +42,9 @@ def climate_menu(unit: Climate, focus: Focus, window: Call) -> np.ndarray:
     Schedules grow a slot at a time. Of those that have run equally long in the window and leave the room
     equally warm, only the cheapest goes on.
     """
-    margin, cost, during = np.zeros(1), np.zeros(1), np.zeros(1, int)
+    margin = np.zeros(1)
+    cost = np.zeros(1)
+    during = np.zeros(1, int)
     for slot, gap in zip(unit.slots, unit.gaps_c, strict=True):
         on = np.repeat([0, 1], len(margin))
         margin = unit.retention * np.tile(margin, 2) + (1 - unit.retention) * (unit.lift_c * on - gap)
@@ -52,7 +54,9 @@ def climate_menu(unit: Climate, focus: Focus, window: Call) -> np.ndarray:
         order = order[np.abs(margin[order]) <= focus.band_c]
         state = np.rint(margin[order] / _SAME_WARMTH_C).astype(int) * (len(unit.slots) + 1) + during[order]
         kept = order[np.unique(state, return_index=True)[1]]
-        margin, cost, during = margin[kept], cost[kept], during[kept]
+        margin = margin[kept]
+        cost = cost[kept]
+        during = during[kept]
     cheapest = np.full(len(unit.slots) + 1, np.inf)
     np.minimum.at(cheapest, during[margin >= 0], cost[margin >= 0])
     # Shedding less is worth listing only if it is cheaper.

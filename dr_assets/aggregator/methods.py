@@ -40,10 +40,8 @@ def fit_method(method: str, source: pd.DataFrame, target: pd.DataFrame | None, s
         return ScaledRVFL(source, seed)
     if method == "constant_share":
         return ConstantShare(source)
-    inputs, outputs = (
-        source[FEATURES].to_numpy(float),
-        (source["potential_kwh"] / source["meters"]).to_numpy(),
-    )
+    inputs = source[FEATURES].to_numpy(float)
+    outputs = (source["potential_kwh"] / source["meters"]).to_numpy()
     if method == "da_rvfl":
         unlabelled = None if target is None else target[FEATURES].to_numpy(float)
         return OnFeatures(DARVFL(random_state=seed).fit(inputs, outputs, X_target=unlabelled))

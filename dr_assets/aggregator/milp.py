@@ -95,7 +95,8 @@ def _add_climate(model: Any, unit: Climate, focus: Focus, call: Call) -> tuple[A
     """Constrain the room, and return the unit's cost and shed energy."""
     before = 0.0
     for slot, gap in zip(unit.slots, unit.gaps_c, strict=True):
-        margin, outside = model.margin[slot], model.outside_dead_band[slot]
+        margin = model.margin[slot]
+        outside = model.outside_dead_band[slot]
         model.rules.add(pyo.inequality(0, model.on[slot], 1))
         heading = unit.lift_c * model.on[slot] - gap
         model.rules.add(margin == unit.retention * before + (1 - unit.retention) * heading)

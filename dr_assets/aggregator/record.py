@@ -8,25 +8,27 @@ from dr_assets.aggregator.scaled import ScaledRVFL
 from dr_assets.aggregator.served import ColdStartModel
 from dr_assets.aggregator.study import errors, forecast_rows
 from dr_assets.evaluation.metrics import bias_pct, coverage_pct, mean_width
+from dr_assets.programme.deadline import Deadlines
 
 _WARMUP_EVENTS = 4
 _LEAST_MISSES = 4
-_MOST_EVENTS, _MOST_HELD_OUT_GROUPS = 200, 3
-_REFITS, QUICK_REFITS = 35, 8
+_MOST_EVENTS = 200
+_MOST_HELD_OUT_GROUPS = 3
+_REFITS = 35
+QUICK_REFITS = 8
 # Households tire of events, so an old response counts for less. The optimiser never tires.
 _HALF_LIFE = pd.Timedelta(days=90)
 _NAIVE = ("constant_share", "naive")
-# An event is settled by the morning after it, and the next is bid a day ahead.
-_NOTICE = pd.Timedelta(days=2)
 
 
 def walk_forward(
-    events: pd.DataFrame, seed: int, refits: int = _REFITS
+    events: pd.DataFrame, deadlines: Deadlines, seed: int, refits: int = _REFITS
 ) -> tuple[ColdStartModel, pd.DataFrame]:
-    """The model of all the events, and each one's forecast from those that had ended two days before."""
+    """The model of all the events, and each one's forecast from those that had ended by its deadline."""
     events = events.sort_values(["start", "tariff_group", "event_id"]).tail(_MOST_EVENTS)
-    known_at = events["start"] + pd.to_timedelta(events["hours"], unit="h") + _NOTICE
-    missed, case = pd.Series(np.nan, events.index), f"{events['experiment'].iloc[0]} record"
+    ends = events["start"] + pd.to_timedelta(events["hours"], unit="h")
+    missed = pd.Series(np.nan, events.index)
+    case = f"{events['experiment'].iloc[0]} record"
 
     def model(earlier: pd.DataFrame) -> ColdStartModel:
         misses = earlier[["meters"]].assign(share=missed).dropna()
@@ -37,7 +39,7 @@ def walk_forward(
     rows = [forecast_rows(case, SERVED, events.head(0), np.nan)]
     for positions in np.array_split(np.arange(len(events)), min(len(events), refits)):
         coming = events.iloc[positions]
-        earlier = events[known_at <= coming["start"].iloc[0]]
+        earlier = events[ends <= deadlines.of_window(coming["start"].iloc[0]).readings_end]
         if len(earlier) < _WARMUP_EVENTS:
             continue
         then = model(earlier)
@@ -48,13 +50,18 @@ def walk_forward(
     return model(events), pd.concat(rows)
 
 
-def across_groups(events: pd.DataFrame, seed: int, least_events: int) -> list[pd.DataFrame]:
+def across_groups(
+    events: pd.DataFrame, deadlines: Deadlines, seed: int, least_events: int
+) -> list[pd.DataFrame]:
     """The events of the busiest tariff groups, each forecast as a cold start from the other groups'."""
-    rows, case = [], "settled from other groups"
+    rows = []
+    case = "settled from other groups"
     for group in events.groupby("tariff_group").size().nlargest(_MOST_HELD_OUT_GROUPS).index:
         own = events["tariff_group"] == group
         if (~own).sum() >= least_events:
-            rows.append(served_rows(case, walk_forward(events[~own], seed, QUICK_REFITS)[0], events[own]))
+            rows.append(
+                served_rows(case, walk_forward(events[~own], deadlines, seed, QUICK_REFITS)[0], events[own])
+            )
             rows += _rival_rows(case, _NAIVE, events[~own], events[own], seed)
     return rows
 
@@ -65,9 +72,11 @@ def served_rows(case: str, model: ColdStartModel, events: pd.DataFrame) -> pd.Da
 
 def scores(forecasts: pd.DataFrame) -> dict[str, float]:
     """Of one case and method."""
-    actual, forecast = forecasts["actual_kwh"], forecasts["forecast_kwh"]
+    actual = forecasts["actual_kwh"]
+    forecast = forecasts["forecast_kwh"]
     values = errors(actual, forecast) | {"bias_pct": bias_pct(actual, forecast), "events": len(forecasts)}
-    low, high = forecasts["q05_kwh"], forecasts["q95_kwh"]
+    low = forecasts["q05_kwh"]
+    high = forecasts["q95_kwh"]
     if low.notna().any():
         values |= {"coverage_pct": coverage_pct(actual, low, high), "width_kwh": mean_width(low, high)}
     return values

@@ -8,7 +8,8 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 ALPHAS = np.logspace(-2, 4, 13)
-_PRIOR_ALPHA, _PRIOR_LOG_SPREAD = 10.0, 1.5
+_PRIOR_ALPHA = 10.0
+_PRIOR_LOG_SPREAD = 1.5
 # Members go through the hidden layer in blocks of about this many activations, which stay in the cache.
 _BLOCK = 200_000
 
@@ -54,7 +55,9 @@ class RVFL(RegressorMixin, BaseEstimator):
         self._draw_hidden_layers(X.shape[1])
         inputs = self.standardise(X)
 
-        share, root, level = weight / weight.sum(), np.sqrt(weight), np.average(y, weights=weight)
+        share = weight / weight.sum()
+        root = np.sqrt(weight)
+        level = np.average(y, weights=weight)
         grams = np.empty((self.members, len(X), len(X)))
         for block in self._blocks(len(X)):
             links = self.links(inputs, block)
@@ -109,7 +112,8 @@ class RVFL(RegressorMixin, BaseEstimator):
 
     def _solve(self, grams: np.ndarray, y: np.ndarray) -> tuple[float, np.ndarray]:
         values, vectors = np.linalg.eigh(grams)
-        values, rotated = np.maximum(values, 0), y @ vectors
+        values = np.maximum(values, 0)
+        rotated = y @ vectors
         alpha = self.alpha or _likely_alpha(values, rotated)
         return alpha, (vectors @ (rotated / (values + alpha))[..., None])[..., 0]
 

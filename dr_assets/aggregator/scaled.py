@@ -42,11 +42,14 @@ class ScaledRVFL:
     """
 
     def __init__(self, events: pd.DataFrame, seed: int, weights: np.ndarray | float = 1.0) -> None:
-        features, size = per_home(events), _size(events)
-        self.lowest, self.highest = features.min(), features.max()
+        features = per_home(events)
+        size = _size(events)
+        self.lowest = features.min()
+        self.highest = features.max()
         units = {name: features[name].mean() or 1.0 for name in ("home_kw", "incentive_per_kwh")}
         scales = tuple(scale * units.get(name, 1.0) for name, scale in _SCALES.items())
-        inputs, outputs = features.to_numpy(float), events["potential_kwh"].to_numpy() / size
+        inputs = features.to_numpy(float)
+        outputs = events["potential_kwh"].to_numpy() / size
         # Groups called at the same time share that day's luck. Taken as repeats, they would pass it off
         # as signal, so they share one event's weight and only one of them sets the ridge strength.
         _, first, call, groups = np.unique(

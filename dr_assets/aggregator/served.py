@@ -12,12 +12,15 @@ from dr_assets.evaluation.evidence import conformal_quantile
 LEVEL = 0.9
 # The rest are half-widths at that level. A settlement is off by a share of baseline that is common to
 # all homes, and by each home's own, which averages out.
-_COMMON_NOISE, _HOME_NOISE = 0.04, 0.8
+_COMMON_NOISE = 0.04
+_HOME_NOISE = 0.8
 # How far a tariff group's response may lie from those seen, as a share of the forecast.
 _NEW_GROUP_SPREAD = 0.6
 _UNFAMILIAR_WIDENING = 1.5
 _PRIOR_WORTH_EVENTS = 4
-_SLACK_C, _SLACK_HOURS, _SLACK_RATIO = 3.0, 2.0, 1.25
+_SLACK_C = 3.0
+_SLACK_HOURS = 2.0
+_SLACK_RATIO = 1.25
 
 
 @dataclass(frozen=True)
@@ -41,7 +44,8 @@ class ColdStartModel:
 
     def outlook(self, events: pd.DataFrame, doubtful: bool = False) -> pd.DataFrame:
         """`forecast_kwh`, `q05_kwh` and `q95_kwh`. `doubtful` says that some feature is only a guess."""
-        baseline, meters = events["baseline_kwh"].to_numpy(), events["meters"].to_numpy()
+        baseline = events["baseline_kwh"].to_numpy()
+        meters = events["meters"].to_numpy()
         learned = self.forecaster.predict(events)
         forecast = learned * self._discount(events)
         unfamiliar = self.unfamiliar(events).any(axis=1).to_numpy() | doubtful
@@ -53,18 +57,22 @@ class ColdStartModel:
             # Real homes may do anything from nothing to all that the optimiser does.
             forecast *= self.realised_share
             spread = widening * np.hypot(self.realised_share * record, noise)
-            low, high = -noise, forecast + np.hypot(learned - forecast, spread)
+            low = -noise
+            high = forecast + np.hypot(learned - forecast, spread)
         else:
             new_group = ~events["tariff_group"].isin(self.seen["tariff_group"]).to_numpy()
             half = widening * np.hypot(record, new_group * self._group_spread() * learned)
-            low, high = np.minimum(forecast - half, np.where(unfamiliar, 0, np.inf)), learned + half
+            low = np.minimum(forecast - half, np.where(unfamiliar, 0, np.inf))
+            high = learned + half
         return pd.DataFrame(
             {"forecast_kwh": forecast, "q05_kwh": low, "q95_kwh": np.minimum(high, baseline)}, events.index
         )
 
     def unfamiliar(self, events: pd.DataFrame) -> pd.DataFrame:
         """Whether each feature of each event lies clearly outside what the source has seen."""
-        features, lowest, highest = per_home(events), self.forecaster.lowest, self.forecaster.highest
+        features = per_home(events)
+        lowest = self.forecaster.lowest
+        highest = self.forecaster.highest
         outside = {}
         for name in ("home_kw", "incentive_per_kwh", "hours"):
             values = features[name].to_numpy()
@@ -89,10 +97,12 @@ class ColdStartModel:
                 f"The model learned from {len(self.seen)} events of other tariff groups. "
                 "These homes may respond differently, so the interval is wider."
             )
-        values, outside = per_home(event).iloc[0], self.unfamiliar(event).iloc[0]
+        values = per_home(event).iloc[0]
+        outside = self.unfamiliar(event).iloc[0]
         for name, (what, unit) in WORDS.items():
             if outside[name]:
-                low, high = f"{self.forecaster.lowest[name]:.3g}", f"{self.forecaster.highest[name]:.3g}"
+                low = f"{self.forecaster.lowest[name]:.3g}"
+                high = f"{self.forecaster.highest[name]:.3g}"
                 seen = f"only {low}{unit}" if low == high else f"{low} to {high}{unit}"
                 if name == "start_hour":
                     seen = f"no start within {_SLACK_HOURS:g} hours of it"

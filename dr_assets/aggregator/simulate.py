@@ -19,9 +19,11 @@ from dr_assets.meters.panel import Panel
 from dr_assets.meters.weather import temperature_at
 
 _COMMITTED_SHARE = 0.1
-_SLOTS_BEFORE, _SLOTS_AFTER = 4, 8
+_SLOTS_BEFORE = 4
+_SLOTS_AFTER = 8
 # Rounding the weather is what lets solved cases be reused. Harsher weather is taken to meet better walls.
-_GAP_STEP_C, _WIDEST_GAP_C = 2, 24
+_GAP_STEP_C = 2
+_WIDEST_GAP_C = 24
 
 
 class Simulator:
@@ -47,7 +49,8 @@ class Simulator:
 
     def homes(self, date: np.datetime64, call: Call) -> dict[int, Home]:
         """The homes that were fully read that day, by their row in the panel."""
-        day, window = int((date - self.dates[0]).astype(int)), slice(call.start, call.end)
+        day = int((date - self.dates[0]).astype(int))
+        window = slice(call.start, call.end)
         rows = np.flatnonzero(self._complete[:, day])
         kw = self._kw[rows, day].repeat(self._repeat, axis=1)
         gaps = self.response.gaps_c(self._temperature_c[day])

@@ -71,7 +71,8 @@ def run_draw(
     """One experiment's rows of `aggregator_study` for one draw, and the forecasts behind them."""
     seed = int(np.random.SeedSequence([seed, draw]).generate_state(1)[0])
     experiment, labels = events[["experiment", "labels"]].iloc[0]
-    scores, forecasts = [], []
+    scores = []
+    forecasts = []
     for method in methods:
         fitted: dict[tuple[str, float], tuple[Any, float]] = {}
         for number, case in CASES.items():

@@ -16,7 +16,8 @@ from dr_assets.meters.signals import PRICE_TOLERANCE, Signals
 BANDS = ("high", "low", "rebound")
 """`rebound` is the rest of a day that has a high price."""
 DRAWS = 1000
-_LEAST_PRE_TARIFF_DAYS, _MOST_PRE_TARIFF_DAYS = 21, 91
+_LEAST_PRE_TARIFF_DAYS = 21
+_MOST_PRE_TARIFF_DAYS = 91
 # Without a control group, seasons cannot be told from the tariff, so only weeks near the switch count.
 _UNCONTROLLED_DAYS = 28
 _LOWEST_RATIO = 0.05
@@ -39,7 +40,8 @@ class Design:
 
 def design(times: pd.DatetimeIndex, minutes: int, signals: Signals, controlled: bool) -> Design | None:
     """None if the group's price never leaves its normal level."""
-    price, calendar = price_at(signals.prices, times), signals.calendar
+    price = price_at(signals.prices, times)
+    calendar = signals.calendar
     priced = np.flatnonzero(np.isfinite(price))
     if not len(priced) or not (price[priced] > 0).any():
         return None
@@ -55,7 +57,8 @@ def design(times: pd.DatetimeIndex, minutes: int, signals: Signals, controlled: 
     later = np.isfinite(price) & (day >= switch)
     pre_tariff &= bool(controlled or moved[later].mean() > 0.15)
     ratio = np.maximum(price / (first if pre_tariff else usual), _LOWEST_RATIO)
-    high, low = ratio > 1 + PRICE_TOLERANCE, ratio < 1 - PRICE_TOLERANCE
+    high = ratio > 1 + PRICE_TOLERANCE
+    low = ratio < 1 - PRICE_TOLERANCE
     called = signals.in_event(times, minutes)
     calm_day = ~np.isin(day, day[high | called])
     cell = calendar.clock_minutes(times) * 2 + calendar.is_business(dates)
@@ -67,7 +70,9 @@ def design(times: pd.DatetimeIndex, minutes: int, signals: Signals, controlled: 
         rest = np.isfinite(price) & ~high
     else:
         cell = cell + 2880 * (dates.astype("datetime64[M]").astype(int))
-        reference, counted, rest = normal & calm_day, np.ones(len(times), bool), normal
+        reference = normal & calm_day
+        counted = np.ones(len(times), bool)
+        rest = normal
     bands = np.array([high, low, rest & ~called & np.isin(day, day[high])]) & counted
     if not bands[:2].any():
         return None
@@ -106,7 +111,8 @@ def band_sums(panel: Panel, plan: Design) -> Sums:
     from scipy.sparse import csr_array
 
     kw = np.maximum(panel.kw, 0)
-    known, columns = np.isfinite(kw), np.arange(kw.shape[1])
+    known = np.isfinite(kw)
+    columns = np.arange(kw.shape[1])
     to_cells = csr_array((plan.reference.astype(float), (columns, plan.cell)))
     count = known @ to_cells
     expected = (np.nan_to_num(kw) @ to_cells) / np.where(count > 0, count, np.nan)
@@ -206,7 +212,8 @@ def _shrunk(draws: dict[int, np.ndarray], pooled: np.ndarray) -> dict[int, tuple
 
 def _rebound(energy_change: np.ndarray, prior: float) -> float:
     """Energy gained in the rest of the day over energy shed, weighed against the prior."""
-    shed, gained = -energy_change[0, 0], energy_change[:, 2]
+    shed = -energy_change[0, 0]
+    gained = energy_change[:, 2]
     if not shed > 0 or np.isnan(gained[0]):
         return prior
     trust = 0.3**2 / (0.3**2 + np.nanvar(gained[1:] / shed))

@@ -45,7 +45,8 @@ def estimate(
 
     `control_misses` holds the share by which the control group ran above its own 10-in-10.
     """
-    estimates, engine = {}, (book or RuleBook.of(rules)).on(history)
+    estimates = {}
+    engine = (book or RuleBook.of(rules)).on(history)
     for span in spans:
         window = history.window(*span)
         if not len(window.slots):
@@ -61,7 +62,8 @@ def estimate(
 
 def control_misses(control: History, spans: list[Span], rules: Baselines) -> dict[Span, float]:
     """From a history of two rows: the control homes' mean load, and the mean of its absolute value."""
-    misses, engine = {}, RuleBook.of(rules).on(control)
+    misses = {}
+    engine = RuleBook.of(rules).on(control)
     for span in spans:
         if (actual := control.panel.between(*span).kw[0]).size:
             usual, size = engine.baseline("ten_in_ten", *span).kw.mean(axis=1)

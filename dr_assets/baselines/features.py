@@ -34,19 +34,22 @@ class Feature(NamedTuple):
     """How far one unit may move a meter's load, in that meter's day-to-day standard deviations."""
 
 
-def _above(celsius: np.ndarray, threshold: float, softness: float = 2.0) -> np.ndarray:
+def degrees_above(celsius: np.ndarray, threshold: float | np.ndarray, softness: float = 2.0) -> np.ndarray:
     """Degrees above a threshold, with the corner rounded because thermostats differ."""
     return softness * np.logaddexp(0, (celsius - threshold) / softness)
 
 
 def _heating(celsius: np.ndarray) -> np.ndarray:
-    return _above(-celsius, -15)
+    return degrees_above(-celsius, -15)
 
 
 def _air_conditioning(air: Air) -> np.ndarray:
-    """Units switch on one after another as the house warms, and then run flat out."""
+    """Units switch on one after another as the house warms, and then run flat out.
+
+    It serves only where no curve is chosen from a group's load.
+    """
     indoors = 0.25 * air.now + 0.45 * air.hours + 0.3 * air.day
-    return _above(indoors, 25.5, 1.5) - 0.6 * _above(indoors, 30.5, 1.5)
+    return degrees_above(indoors, 25.5, 1.5) - 0.6 * degrees_above(indoors, 30.5, 1.5)
 
 
 FEATURES = {
@@ -54,10 +57,10 @@ FEATURES = {
     "heating_hours": Feature(lambda air: _heating(air.hours), 0.4),
     "heating_day": Feature(lambda air: _heating(air.day), 0.4),
     "heating_days": Feature(lambda air: _heating(air.days), 0.2),
-    "cooling_now": Feature(lambda air: _above(air.now, 21), 0.3),
-    "cooling_hours": Feature(lambda air: _above(air.hours, 21), 0.3),
-    "cooling_day": Feature(lambda air: _above(air.day, 21), 0.3),
-    "cooling_days": Feature(lambda air: _above(air.days, 21), 0.1),
+    "cooling_now": Feature(lambda air: degrees_above(air.now, 21), 0.3),
+    "cooling_hours": Feature(lambda air: degrees_above(air.hours, 21), 0.3),
+    "cooling_day": Feature(lambda air: degrees_above(air.day, 21), 0.3),
+    "cooling_days": Feature(lambda air: degrees_above(air.days, 21), 0.1),
     "air_conditioning": Feature(_air_conditioning, 3.0),
     "clear_sky": Feature(lambda air: air.swing, 0.2),
     "sun_now": Feature(lambda air: air.sun, 0.01),
@@ -65,7 +68,44 @@ FEATURES = {
 }
 NAMES = tuple(FEATURES)
 THERMAL = np.array([name.startswith(("heating", "cooling", "air_conditioning")) for name in NAMES])
+CURVE = NAMES.index("air_conditioning")
+"""The feature whose place a `ResponseCurve` takes."""
 SUNLIGHT = np.array([name.startswith("sun") for name in NAMES])
+
+
+FELT_BLENDS = np.array(
+    [
+        [1.0, 0.0, 0.0, 0.0],
+        [0.0, 1.0, 0.0, 0.0],
+        [0.0, 0.65, 0.35, 0.0],
+        [0.0, 0.3, 0.7, 0.0],
+        [0.0, 0.0, 1.0, 0.0],
+        [0.0, 0.0, 0.7, 0.3],
+        [0.25, 0.0, 0.45, 0.3],
+        [0.0, 0.0, 0.4, 0.6],
+    ]
+)
+"""The temperatures that a building may feel, from a light one to a heavy one. Each row gives the shares of
+the temperature now and through lags of 1, 4 and 20 hours."""
+CURVE_GRID_C = np.arange(-60, 60, 0.5)
+
+
+@dataclass(frozen=True, eq=False)
+class ResponseCurve:
+    """How one group's load follows the temperature, as `curve_choice.py` finds it."""
+
+    lag_weights: np.ndarray
+    """The share of each of `FELT_BLENDS` in the temperature that the group feels."""
+    degrees: np.ndarray
+    """Heating or cooling degrees at each felt temperature of `CURVE_GRID_C`."""
+    slope_sd: float
+    """The curve's `prior_sd`: the slope that the group as a whole shows, in units of its noise."""
+    forecast_sd_kw: float
+    """How far the plausible curves disagree on the mean meter's load in the window."""
+
+    def at(self, blends_c: np.ndarray) -> np.ndarray:
+        """Degrees, from temperatures that have `FELT_BLENDS` along their last axis."""
+        return np.asarray(np.interp(blends_c @ self.lag_weights, CURVE_GRID_C, self.degrees))
 
 
 @dataclass(frozen=True)
@@ -80,6 +120,17 @@ class DayWeather:
     def __getitem__(self, days: np.ndarray) -> "DayWeather":
         return DayWeather(self.features[days], self.felt_c[days])
 
+    def without_gaps(self, kept: np.ndarray) -> "DayWeather":
+        """Zero on the days that are not `kept`. Sunlight counts only if the last day and most have it."""
+        features = np.where(kept[:, None], self.features, 0)
+        sun = features[:, SUNLIGHT]
+        has_sun = np.isfinite(sun).all(axis=1) & kept
+        if has_sun[-1] and has_sun.sum() > kept.sum() / 2:
+            features[:, SUNLIGHT] = np.where(has_sun[:, None], sun - sun[has_sun].mean(axis=0), 0)
+        else:
+            features[:, SUNLIGHT] = 0
+        return DayWeather(features, np.where(kept[:, None], self.felt_c, 0))
+
     def distance_c(self) -> np.ndarray:
         """How unlike the last day each day is."""
         return np.sqrt(((self.felt_c - self.felt_c[-1]) ** 2).mean(axis=1))
@@ -91,29 +142,38 @@ class HourlyWeather:
     def __init__(self, weather: pd.DataFrame, calendar: Calendar, first: np.datetime64, days: int) -> None:
         dates = first + np.arange(-MEMORY_DAYS, days)
         times = calendar.instants(np.repeat(dates, 24), np.tile(np.arange(30, 1440, 60), len(dates)))
-        now, sun = temperature_at(weather, times), irradiance_at(weather, times)
+        now = temperature_at(weather, times)
+        sun = irradiance_at(weather, times)
         recent = pd.Series(now).rolling(18, min_periods=1)
         swing = (recent.max() - recent.min()).to_numpy()
         air = Air(now, _lagged(now, 4), _lagged(now, 20), _lagged(now, 72), swing, sun, _lagged(sun, 6))
         with np.errstate(invalid="ignore"):
             self._hours = np.column_stack([*(each.of(air) for each in FEATURES.values()), air.hours, air.day])
         self._celsius = now.reshape(-1, 24)
+        self._blends_c = np.column_stack([now, _lagged(now, 1), air.hours, air.day]) @ FELT_BLENDS.T
 
     def temperature_c(self, day: int) -> np.ndarray:
         """By hour."""
         return np.asarray(self._celsius[day + MEMORY_DAYS] if day >= -MEMORY_DAYS else np.full(24, np.nan))
 
-    def on(self, days: np.ndarray, hours: np.ndarray) -> DayWeather:
+    def on(self, days: np.ndarray, hours: np.ndarray, curve: ResponseCurve | None = None) -> DayWeather:
         """Means over some hours, counted from each day's midnight."""
         cells = np.add.outer((days + MEMORY_DAYS) * 24, hours)
         inside = ((cells >= 0) & (cells < len(self._hours))).all(axis=1, keepdims=True)
         means = np.where(inside, self._hours.take(cells, axis=0, mode="clip").mean(axis=1), np.nan)
+        if curve is not None:
+            means[inside[:, 0], CURVE] = curve.at(self.blends_c(days[inside[:, 0]], hours)).mean(axis=1)
         return DayWeather(means[:, :-2], means[:, -2:])
+
+    def blends_c(self, days: np.ndarray, hours: np.ndarray) -> np.ndarray:
+        """°C by day, hour and each of `FELT_BLENDS`."""
+        return np.asarray(self._blends_c[np.add.outer((days + MEMORY_DAYS) * 24, hours)])
 
 
 def _lagged(values: np.ndarray, hours: float) -> np.ndarray:
     """An exponential mean of the known values up to each known one."""
-    decay, known = np.exp(-np.arange(MEMORY_DAYS * 24) / hours), np.isfinite(values)
+    decay = np.exp(-np.arange(MEMORY_DAYS * 24) / hours)
+    known = np.isfinite(values)
     if not known.any():
         return values
     total, weight = (np.convolve(each, decay)[: len(values)] for each in (np.where(known, values, 0), known))

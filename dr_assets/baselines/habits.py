@@ -23,7 +23,8 @@ class _Series:
 
     def __init__(self, by_day: np.ndarray, days: np.ndarray, lags: np.ndarray, weights: np.ndarray) -> None:
         padded = np.pad(by_day.astype(np.float32), ((0, 0), (0, 1)), constant_values=np.nan)
-        values, self._weights = padded[:, lags], weights
+        values = padded[:, lags]
+        self._weights = weights
         self.known = np.isfinite(values).astype(np.float32)
         values = np.where(self.known, values, 0)
         self.usual = self.mean(values)
@@ -43,16 +44,21 @@ class Habits:
     """The slots from `first` to `end`, by meter and day. No load after the gap before them is read."""
 
     def __init__(self, history: History, days: np.ndarray, first: int, end: int, gap_hours: float) -> None:
-        self.history, self.days, self.first, self.end = history, days, first, end
+        self.history = history
+        self.days = days
+        self.first = first
+        self.end = end
         lags = days[:, None] - 1 - _AGE - (end - first - 1) // history.per_day
         self.lags = np.where(lags >= 0, lags, -1)
         self.alike = history.business[self.lags] == history.business[days][:, None]
         self._weights = np.where(self.alike, 1, 0.3) * 0.5 ** (_AGE / 14)
         by_day = history.calm_means(first, end)
-        self.actual_kw, self.window = by_day[:, days], self._series(by_day)
+        self.actual_kw = by_day[:, days]
+        self.window = self._series(by_day)
         self.scale_kw = self.window.mean(np.abs(self.window.past)) + _FLOOR_KW
         self.enough = self.window.known.sum(axis=2) >= _LEAST_DAYS
-        stop, hours = first - history.slots_in(gap_hours), history.slots_in
+        stop = first - history.slots_in(gap_hours)
+        hours = history.slots_in
         self.last_reading, self.last_hour, self.last_hours, self.earlier, self.last_day = (
             self._series(history.calm_means(stop - far, stop - near))
             for far, near in ((1, 0), (hours(1), 0), (hours(3), 0), (hours(11), hours(3)), (hours(22), 0))
@@ -90,7 +96,8 @@ class Habits:
 
     @cached_property
     def warmth(self) -> _Series:
-        history, every = self.history, np.arange(len(self.history.dates))
+        history = self.history
+        every = np.arange(len(self.history.dates))
         by_day = np.empty((len(history.kw), len(every)))
         hours = history.hours_of(np.arange(self.first, self.end))
         for station, rows in history.by_station.items():

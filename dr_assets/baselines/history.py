@@ -11,6 +11,8 @@ from dr_assets.baselines.features import HourlyWeather
 from dr_assets.meters.panel import Panel
 from dr_assets.meters.signals import Signals
 from dr_assets.meters.weather import as_known, at_station, has_forecasts, temperature_at
+from dr_assets.programme.deadline import Deadline
+from dr_assets.programme.shard import Shard
 
 _REBOUND_HOURS = 3
 
@@ -38,27 +40,44 @@ class History:
         weather: pd.DataFrame,
         stations: Iterable[str | None] | None = None,
     ) -> None:
-        self.panel, self.signals, self.calendar = panel, signals, signals.calendar
-        self.per_day, self.minutes = panel.slots_per_day, panel.minutes
+        self.panel = panel
+        self.signals = signals
+        self.calendar = signals.calendar
+        self.per_day = panel.slots_per_day
+        self.minutes = panel.minutes
         self.dates, self.cube = panel.by_day(self.calendar)
         self.kw = self.cube.reshape(len(self.cube), len(self.dates) * self.per_day)
         clock = np.arange(self.per_day) * self.minutes
         times = self.calendar.instants(np.repeat(self.dates, self.per_day), np.tile(clock, len(self.dates)))
         self.business = self.calendar.is_business(self.dates)
         self.group_event_day = np.isin(self.dates, signals.event_dates())
-        self.group_in_event, priced = signals.in_event(times, self.minutes), signals.unusual_price(times)
+        self.group_in_event = signals.in_event(times, self.minutes)
+        priced = signals.unusual_price(times)
         self.group_disturbed = self.group_in_event | priced
         self.in_event = signals.called(panel.meters, times, times + pd.Timedelta(minutes=self.minutes))
         self.disturbed = self.in_event | (priced & signals.enrolled(panel.meters, times))
         self.event_day = np.asarray(self.in_event.reshape(self.cube.shape).any(axis=2))
         self.calm_days = ~self.disturbed.reshape(self.cube.shape).any(axis=2)
-        self.weather, self._times = weather, times
+        self.weather = weather
+        self._times = times
         names = pd.Series([None] * len(self.kw) if stations is None else list(stations), dtype=object)
         self.by_station: dict[str, np.ndarray] = names.groupby(names.fillna("")).indices
         """The rows of the meters at each weather station."""
         self._hourly_weather: dict[tuple[str, pd.Timestamp | None], tuple[int, HourlyWeather]] = {}
         self._habitual: dict[int, np.ndarray] = {}
         self._habitual_hours: dict[int, np.ndarray] = {}
+
+    @classmethod
+    def of(
+        cls, shard: Shard, signals: Signals, weather: pd.DataFrame | None = None, minutes: int | None = None
+    ) -> "History":
+        """A shard's loads, at its own resolution or at that of `minutes`."""
+        weather = pd.DataFrame() if weather is None else weather
+        return cls(shard.panel(minutes=minutes), signals, weather, shard.meters.get("weather_station"))
+
+    def as_of(self, deadline: Deadline) -> "KnownHistory":
+        """What `Programme.as_of` does for tables, for loads that are already in memory."""
+        return KnownHistory(self, deadline)
 
     @cached_property
     def temperature(self) -> np.ndarray:
@@ -82,7 +101,8 @@ class History:
         key = (station or "" if named else "", deadline if self._has_forecasts else None)
         if key not in self._hourly_weather or self._hourly_weather[key][0] <= day + 1:
             self._hourly_weather = {k: v for k, v in self._hourly_weather.items() if k[1] in (None, key[1])}
-            days, rows = max(len(self.dates), day) + 16, as_known(at_station(self.weather, key[0]), key[1])
+            days = max(len(self.dates), day) + 16
+            rows = as_known(at_station(self.weather, key[0]), key[1])
             self._hourly_weather[key] = days, HourlyWeather(rows, self.calendar, self.dates[0], days)
         return self._hourly_weather[key][1]
 
@@ -151,7 +171,8 @@ class History:
         that called the meter, and past that event's rebound."""
         if clear_hours not in self._habitual:
             usable = np.isfinite(self.kw) & ~self.disturbed
-            before, after = self.slots_in(clear_hours), self.slots_in(_REBOUND_HOURS)
+            before = self.slots_in(clear_hours)
+            after = self.slots_in(_REBOUND_HOURS)
             for slot in np.flatnonzero(self.in_event.any(axis=0)):
                 usable[:, max(slot - before, 0) : slot + after + 1] &= ~self.in_event[:, slot, None]
             self._habitual[clear_hours] = usable
@@ -160,7 +181,8 @@ class History:
     def habitual_hours(self, clear_hours: int) -> np.ndarray:
         """Mean kW by meter and clock hour; NaN unless the whole hour is `habitual`."""
         if clear_hours not in self._habitual_hours:
-            kw, steps = np.where(self.habitual(clear_hours), self.kw, np.nan), self.slots_in(1)
+            kw = np.where(self.habitual(clear_hours), self.kw, np.nan)
+            steps = self.slots_in(1)
             self._habitual_hours[clear_hours] = (
                 np.sum([kw[:, n::steps] for n in range(steps)], axis=0) / steps
             )
@@ -180,10 +202,58 @@ class History:
         """By slot and meter: one slot of every day is then a few contiguous rows."""
         kw = np.ascontiguousarray(self.kw.T)
         known = np.isfinite(kw) & ~self.disturbed.T
-        sums, counts = np.zeros((len(kw) + 1, len(self.kw))), np.zeros((len(kw) + 1, len(self.kw)), np.int32)
+        sums = np.zeros((len(kw) + 1, len(self.kw)))
+        counts = np.zeros((len(kw) + 1, len(self.kw)), np.int32)
         np.cumsum(np.where(known, kw, 0), axis=0, out=sums[1:])
         np.cumsum(known, axis=0, out=counts[1:])
         return sums, counts
+
+
+class KnownHistory(History):
+    """A history whose loads stop at a deadline, with the weather as it was then forecast.
+
+    Its calendar and events run on. It shares the whole history's arrays, so a backtest can afford one for
+    every event.
+    """
+
+    def __init__(self, whole: History, deadline: Deadline) -> None:
+        vars(self).update(vars(whole))
+        vars(self).pop("_running_totals", None)
+        self._whole = whole
+        self.deadline = deadline
+        self._first_unread = int((deadline.first_unread_day - whole.dates[0]).astype(int))
+        self.days_read = int(np.clip(self._first_unread, 0, len(whole.dates)))
+        self.panel = whole.panel.between(whole.panel.start, deadline.readings_end)
+        self.cube = whole.cube[:, : self.days_read]
+        self.kw = whole.kw[:, : self.days_read * whole.per_day]
+
+    def last_days(self, count: int) -> slice:
+        """Those of the `count` days before the deadline that the history has."""
+        return slice(max(self._first_unread - count, 0), self.days_read)
+
+    def hourly_weather(
+        self, station: str | None, day: int, deadline: pd.Timestamp | None = None
+    ) -> HourlyWeather:
+        latest = self.deadline.time
+        return self._whole.hourly_weather(station, day, min(deadline or latest, latest))
+
+    def habitual(self, clear_hours: int) -> np.ndarray:
+        return self._whole.habitual(clear_hours)[:, : self.kw.shape[1]]
+
+    def habitual_hours(self, clear_hours: int) -> np.ndarray:
+        return self._whole.habitual_hours(clear_hours)[:, : 24 * self.days_read]
+
+
+def hourly_means(hourly: np.ndarray, days: np.ndarray, hours: np.ndarray) -> np.ndarray:
+    """By day, the mean over some clock hours of values that go by hour along their last axis.
+
+    It is NaN if any of the hours is, or lies outside the values.
+    """
+    cells = np.add.outer(24 * days, hours)
+    inside = ((cells >= 0) & (cells < hourly.shape[-1])).all(axis=1)
+    means = np.full((*hourly.shape[:-1], len(days)), np.nan)
+    means[..., inside] = hourly[..., cells[inside]].mean(axis=-1)
+    return means
 
 
 def weighted_mean(values: np.ndarray, weights: np.ndarray | float = 1.0, axis: int = -1) -> np.ndarray:

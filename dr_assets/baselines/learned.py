@@ -39,7 +39,9 @@ class Trees:
 
         # Sorted, so that the trees do not depend on how the homes were sharded.
         rows = rows[np.lexsort(rows.T[[0, 1, -2, -1]])]
-        features, scale_kw, actual_kw = rows[:, :-2].copy(), rows[:, -2].copy(), rows[:, -1]
+        features = rows[:, :-2].copy()
+        scale_kw = rows[:, -2].copy()
+        actual_kw = rows[:, -1]
         losses: dict[str, Any] = {}
         data = lightgbm.Dataset(features, np.clip(actual_kw / scale_kw, -20, 20), weight=scale_kw)
         quiet = {"seed": seed, "verbose": -1, "num_threads": 1, "deterministic": True, "force_col_wise": True}

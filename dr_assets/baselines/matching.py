@@ -10,7 +10,8 @@ import numpy as np
 
 from dr_assets.baselines.history import weighted_mean
 
-MATCH_DAYS, CHECK_DAYS = 28, 7
+MATCH_DAYS = 28
+CHECK_DAYS = 7
 LEAST_HOMES = 10
 _LEAST_DAYS = 7
 _LEAST_KNOWN = 0.8
@@ -35,7 +36,8 @@ def match(group_kw: np.ndarray, pool_kw: np.ndarray, business: np.ndarray) -> Ma
     day. Power is NaN where unknown or disturbed. The last `CHECK_DAYS` only judge the match.
     """
     pool_kw = np.where(np.isnan(group_kw), np.nan, pool_kw)
-    fit, check = slice(-CHECK_DAYS), slice(-CHECK_DAYS, None)
+    fit = slice(-CHECK_DAYS)
+    check = slice(-CHECK_DAYS, None)
     hours = np.isfinite(group_kw[fit]).sum()
     usable = np.isfinite(pool_kw[:, fit]).sum(axis=(1, 2)) >= _LEAST_KNOWN * hours
     # A meter that reads nothing has no noise, and would take any weight.
@@ -86,7 +88,8 @@ def _balance(target: np.ndarray, profiles: np.ndarray, noise: np.ndarray) -> np.
 def _quality(group_kw: np.ndarray, pool_kw: np.ndarray, weights: np.ndarray) -> dict[str, float]:
     plain = weighted_mean(pool_kw, axis=0)
     matched = weighted_mean(pool_kw, weights[:, None, None], axis=0)
-    group, size = group_kw.ravel(), weighted_mean(np.abs(group_kw).ravel())
+    group = group_kw.ravel()
+    size = weighted_mean(np.abs(group_kw).ravel())
 
     def gap_pct(kw: np.ndarray) -> float:
         return float(100 * np.sqrt(weighted_mean((kw.ravel() - group) ** 2)) / size) if size > 0 else np.nan

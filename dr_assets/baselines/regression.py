@@ -7,14 +7,16 @@ from dr_assets.project.sections.baselines import Baselines
 
 _BALANCE_POINTS_C = (10.0, 15.0, 20.0)
 # A weekday has about six examples in the look-back, so its own level and the slopes are shrunk.
-_WEEKDAY_PENALTY, _TEMPERATURE_PENALTY = 3.0, 30.0
+_WEEKDAY_PENALTY = 3.0
+_TEMPERATURE_PENALTY = 30.0
 
 
 def regression(history: History, window: Window, rules: Baselines) -> np.ndarray:
     """Day type, weekday and a piecewise-linear temperature; without weather, the first two alone."""
     days, ordinary = history.own_ordinary_days(window, rules.lookback_days, same_type=False)
     kw = history.take(history.kw, days, window.slots)
-    whole, every = np.isfinite(kw.sum(axis=2)) & ordinary, np.r_[window.day, days]
+    whole = np.isfinite(kw.sum(axis=2)) & ordinary
+    every = np.r_[window.day, days]
     fitted = np.empty((len(kw), len(window.slots)))
     for rows in history.by_station.values():
         celsius = history.temperature if history.temperature.ndim == 1 else history.temperature[rows[0]]

@@ -89,7 +89,9 @@ class RuleEngine:
     """A rule book applied to one shard's history. A window must hold at least one whole interval."""
 
     def __init__(self, book: RuleBook, history: History) -> None:
-        self.book, self.history, self._timeline = book, history, Timeline(history)
+        self.book = book
+        self.history = history
+        self._timeline = Timeline(history)
         self._window: When | None = None
         self._chosen: dict[tuple[Rule, int], ChosenDays] = {}
         self._references: dict[tuple[Rule, int], adjustment.Reference] = {}
@@ -107,6 +109,21 @@ class RuleEngine:
             notes,
         )
 
+    def adjustment_readings(
+        self, name: str, start: pd.Timestamp, end: pd.Timestamp
+    ) -> list[tuple[int, adjustment.Compared]]:
+        """What the meters' own day-of adjustments rest on, each with the day that it adjusts."""
+        rule = self.book.rules[name]
+        if rule.adjustment == "none" or (rule.adjustment, rule.ratio_of) == ("multiplied", "group"):
+            return []
+        found = []
+        for columns in self._parts(rule, start, end):
+            chosen = self._days(rule, columns)
+            found += [
+                (chosen.day, each) for each in adjustment.compared(self._timeline, rule, columns, chosen)
+            ]
+        return found
+
     def inflated(self, start: pd.Timestamp, end: pd.Timestamp) -> np.ndarray:
         """By meter: its load in the settling rule's adjustment hours was far above its habit."""
         rule = self.book.rules.get(self.book.method or "")
@@ -123,7 +140,9 @@ class RuleEngine:
 
     def _parts(self, rule: Rule, start: pd.Timestamp, end: pd.Timestamp) -> list[np.ndarray]:
         if self._window != (start, end):
-            self._window, self._chosen, self._references = (start, end), {}, {}
+            self._window = (start, end)
+            self._chosen = {}
+            self._references = {}
         inside = self.history.panel.columns(start, end)
         columns = np.arange(inside.start, inside.stop)
         midnights = np.flatnonzero(np.diff(self._timeline.day_of[columns])) + 1
@@ -156,7 +175,8 @@ class RuleEngine:
     def _apply(self, rule: Rule, columns: np.ndarray, when: When) -> RuleBaseline:
         chosen = self._days(rule, columns)
         kw = unadjusted = chosen.average()
-        notes, short = np.full(len(kw), None), ~chosen.weights.any(axis=1)
+        notes = np.full(len(kw), None)
+        short = ~chosen.weights.any(axis=1)
         if rule.adjustment != "none":
             today, habit, _ = self._reference(rule, columns)
             if rule.adjustment == "added":
@@ -166,7 +186,8 @@ class RuleEngine:
                 if rule.ratio_of == "group":
                     known = self.book.group_ratios
                     whole = known[when] if when in known else _group_ratio(self._sums(rule, columns))
-                    today, habit = np.full(len(kw), whole), np.ones(len(kw))
+                    today = np.full(len(kw), whole)
+                    habit = np.ones(len(kw))
                 change = adjustment.ratio(today, habit, rule.ratio_limits[chosen.kind])
                 kw = unadjusted * np.nan_to_num(change, nan=1.0)[:, None]
             notes[np.isnan(change) & ~short] = NOT_ADJUSTED

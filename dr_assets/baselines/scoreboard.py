@@ -1,22 +1,26 @@
 """Scoring the baselines on days like an event's when nothing was asked, and picking one."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
-from dr_assets.baselines import group
+from dr_assets.baselines import uncertainty
 from dr_assets.baselines.estimates import Span
 from dr_assets.baselines.features import DayWeather
 from dr_assets.baselines.history import History
+from dr_assets.baselines.sums import Additive
 from dr_assets.evaluation.evidence import pick_champion
 
 TRIAL_DAYS = 10
 # The method served unless another convincingly beats it: the first of these that can be computed.
 _PRESUMED_BEST = ("learned", "control_scaled", "ten_in_ten", "regression")
 _DAYS_PER_DEGREE = 10
-_SUMS = ("meters", "actual_size", "error", "absolute_error", "squared_error")
+_LEAST_SHARE_SETTLED = 0.9
+"""A method that settles fewer meters than this share of the most that any does cannot be the champion."""
+_STANDARD_ERRORS_TO_WIN = 3.0
+"""Many methods are tried on few days, so one of them often leads by chance."""
 
 
 def weather_until(history: History, event: Span) -> DayWeather:
@@ -50,87 +54,112 @@ def trial_spans(history: History, event: Span, lookback_days: int) -> dict[int, 
 
 
 @dataclass(frozen=True)
-class Trials:
-    """For each of some days and methods, the `_SUMS` of mean kW over meters. Shards' add up."""
+class ErrorSums(Additive):
+    """One method on one day, summed over meters. An error is the window's mean baseline less its reading."""
 
-    sums: dict[tuple[int, str], np.ndarray] = field(default_factory=dict)
+    meters: int = 0
+    absolute_load_kw: float = 0.0
+    error_kw: float = 0.0
+    absolute_error_kw: float = 0.0
+    squared_error: float = 0.0
+
+    @property
+    def loss_kw(self) -> float:
+        """The per-meter error plus the portfolio's, for the mean meter. A biased method pays twice."""
+        return (self.absolute_error_kw + abs(self.error_kw)) / self.meters
+
+
+@dataclass(frozen=True)
+class Trials:
+    """The errors of some methods on some days. Those of several shards add up."""
+
+    sums: dict[tuple[int, str], ErrorSums] = field(default_factory=dict)
+    """By day and method."""
 
     @classmethod
     def on_day(cls, day: int, actual_kw: np.ndarray, baselines_kw: Mapping[str, np.ndarray]) -> "Trials":
         sums = {}
-        for method, baseline in baselines_kw.items():
-            if (known := np.isfinite(baseline + actual_kw)).any():
-                actual, error = actual_kw[known], (baseline - actual_kw)[known]
-                sums[day, method] = np.array(
-                    [len(error), np.abs(actual).sum(), error.sum(), np.abs(error).sum(), error @ error]
+        for method, baseline_kw in baselines_kw.items():
+            known = np.isfinite(baseline_kw + actual_kw)
+            if known.any():
+                errors = (baseline_kw - actual_kw)[known]
+                sums[day, method] = ErrorSums(
+                    meters=len(errors),
+                    absolute_load_kw=np.abs(actual_kw[known]).sum(),
+                    error_kw=errors.sum(),
+                    absolute_error_kw=np.abs(errors).sum(),
+                    squared_error=errors @ errors,
                 )
         return cls(sums)
 
     def __add__(self, other: "Trials") -> "Trials":
-        return Trials(self.sums | {key: self.sums.get(key, 0) + sums for key, sums in other.sums.items()})
+        shared = {key: self.sums[key] + sums for key, sums in other.sums.items() if key in self.sums}
+        return Trials(self.sums | other.sums | shared)
+
+    @property
+    def days(self) -> list[int]:
+        return sorted({day for day, _ in self.sums})
 
     def meters_on(self, day: int) -> dict[str, float]:
-        return {method: sums[0] for (each, method), sums in self.sums.items() if each == day}
+        return {method: sums.meters for (each, method), sums in self.sums.items() if each == day}
 
     def before(self, day: int) -> "Trials":
-        return Trials({key: sums for key, sums in self.sums.items() if key[0] < day})
+        return Trials({(each, method): sums for (each, method), sums in self.sums.items() if each < day})
 
-    def with_group_misses(self, misses_kw: np.ndarray) -> "Trials":
-        """Give `learned` the error that the group's say would have left; `misses_kw` is a meter's, by day."""
-        sums = {key: each.copy() for key, each in self.sums.items()}
-        for (day, method), each in sums.items():
-            if method == "learned" and np.isfinite(misses_kw[day]):
-                each[_SUMS.index("error")] = -misses_kw[day] * each[0]
-        return Trials(sums)
+    def with_group_residuals(self, residuals_kw: np.ndarray) -> "Trials":
+        """Give `learned` the portfolio error left after the group adjustment: the mean meter's, by day."""
+        adjusted = {
+            (day, method): replace(sums, error_kw=-residuals_kw[day] * sums.meters)
+            for (day, method), sums in self.sums.items()
+            if method == "learned" and np.isfinite(residuals_kw[day])
+        }
+        return Trials(self.sums | adjusted)
 
-    def by_method(self) -> dict[str, dict[int, np.ndarray]]:
-        methods: dict[str, dict[int, np.ndarray]] = {}
-        for (day, method), sums in sorted(self.sums.items(), key=lambda item: item[0]):
-            methods.setdefault(method, {})[day] = sums
+    def by_method(self) -> dict[str, dict[int, ErrorSums]]:
+        methods: dict[str, dict[int, ErrorSums]] = {}
+        for day, method in sorted(self.sums):
+            methods.setdefault(method, {})[day] = self.sums[day, method]
         return methods
 
     def champion(self, settled_meters: Mapping[str, float]) -> str:
-        """The method with the least per-meter plus portfolio error, among those that settle most meters.
-
-        Counting the portfolio's error makes a biased method pay twice.
-        """
-        able = [name for name, count in settled_meters.items() if count >= 0.9 * max(settled_meters.values())]
-        incumbent = next((method for method in (*_PRESUMED_BEST, *able) if method in able), "ten_in_ten")
+        """The presumed best method, unless another that settles as many meters has a clearly lower loss."""
+        least_meters = _LEAST_SHARE_SETTLED * max(settled_meters.values(), default=0)
+        eligible = [method for method, count in settled_meters.items() if count >= least_meters]
+        incumbent = next((each for each in (*_PRESUMED_BEST, *eligible) if each in eligible), "ten_in_ten")
         losses = {
-            method: {
-                day: (absolute + abs(error)) / meters for day, (meters, _, error, absolute, _) in days.items()
-            }
+            method: {day: sums.loss_kw for day, sums in days.items()}
             for method, days in self.by_method().items()
-            if method in able
+            if method in eligible
         }
         means = {method: np.mean(list(days.values())) for method, days in losses.items()}
         if incumbent not in means or means[incumbent] == min(means.values()):
             return incumbent
-        return pick_champion(pd.DataFrame(losses), incumbent, errors=3.0)
+        return pick_champion(pd.DataFrame(losses), incumbent, errors=_STANDARD_ERRORS_TO_WIN)
 
-    def margins_kw(self) -> dict[str, float]:
+    def half_widths_kw(self) -> dict[str, float]:
         """By method: half the width of the group's 90% interval, for each of its meters."""
         return {
-            method: group.margin(np.array([error / meters for meters, _, error, *_ in days.values()]))
+            method: uncertainty.half_width(np.array([sums.error_kw / sums.meters for sums in days.values()]))
             for method, days in self.by_method().items()
         }
 
 
 def scores(records: Iterable[Trials]) -> dict[str, dict[str, float]]:
     """By method, the columns of `baseline_scoreboard` over the days of one record or of several."""
-    rows: dict[str, list[np.ndarray]] = {}
+    by_method: dict[str, list[ErrorSums]] = {}
     for trials in records:
         for (_, method), sums in trials.sums.items():
-            if sums[_SUMS.index("actual_size")] > 0:
-                rows.setdefault(method, []).append(sums)
+            if sums.absolute_load_kw > 0:
+                by_method.setdefault(method, []).append(sums)
     board = {}
-    for method, days in sorted(rows.items()):
-        meters, size, error, absolute, squared = np.array(days).T
+    for method, days in sorted(by_method.items()):
+        total = sum(days, ErrorSums())
+        portfolio_errors = [abs(day.error_kw) / day.absolute_load_kw for day in days]
         board[method] = {
             "days": len(days),
-            "meter_error_pct": 100 * absolute.sum() / size.sum(),
-            "portfolio_mape_pct": 100 * (np.abs(error) / size).mean(),
-            "bias_pct": 100 * error.sum() / size.sum(),
-            "relative_rmse_pct": 100 * np.sqrt(squared.sum() * meters.sum()) / size.sum(),
+            "meter_error_pct": 100 * total.absolute_error_kw / total.absolute_load_kw,
+            "portfolio_mape_pct": 100 * float(np.mean(portfolio_errors)),
+            "bias_pct": 100 * total.error_kw / total.absolute_load_kw,
+            "relative_rmse_pct": 100 * np.sqrt(total.squared_error * total.meters) / total.absolute_load_kw,
         }
     return board

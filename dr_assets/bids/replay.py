@@ -8,15 +8,27 @@ import numpy as np
 import pandas as pd
 
 from dr_assets.bids import correlation
+from dr_assets.bids.cost import noise_multiple
 from dr_assets.bids.decision import choose_calls, commit
-from dr_assets.bids.portfolio import Portfolio, Resource
-from dr_assets.bids.terms import Request
-from dr_assets.capacity import shares
-from dr_assets.capacity.delivered_share import LEAST_EVENTS, Forecast
+from dr_assets.bids.margin import (
+    OWN_POLICIES,
+    cost_of,
+    customer_costs,
+    has_replies,
+    hours_between,
+    with_cost_record,
+)
+from dr_assets.bids.portfolio import Portfolio
+from dr_assets.bids.terms import Request, Terms
+from dr_assets.capacity.delivered_share import Forecast
 from dr_assets.meters.ids import among
+from dr_assets.programme.deadline import Deadline
+from dr_assets.resources.resource import Resource
+from dr_assets.settlement.best_bid import best_bid_kw
 
 Row = dict[str, Any]
 _FIGURES = ("bid_kw", "q05_kw", "q50_kw", "q95_kw", "firm_kw")
+_LIST_OUTCOMES = ("expected_kw", "measured_kw", "target_met", "revenue", "cost", "margin", "expected_cost")
 
 
 @dataclass(frozen=True)
@@ -32,6 +44,12 @@ class PastPart:
     before_replies: Resource | None = None
     interval_kw: pd.Series | None = None
     """The settled power by interval start, where the terms judge each interval."""
+    member_paid: pd.Series = field(default_factory=lambda: pd.Series(dtype=float))
+    """What each member was paid, by meter."""
+    wrong_way_kw: float = np.nan
+    """The sum of the members' mean power in the wrong direction, which floors at zero forgave."""
+    terms: Terms | None = None
+    """Those on which it would have been bid alone, if they are not the window's."""
 
     @property
     def measured_kw(self) -> float:
@@ -61,7 +79,7 @@ class Replay:
     def add(
         self,
         request: Request,
-        deadline: pd.Timestamp,
+        deadline: Deadline,
         edges: pd.DatetimeIndex,
         parts: list[PastPart],
         whole: bool,
@@ -76,17 +94,34 @@ class Replay:
         known = pd.DataFrame(
             row
             for row in self.parts
-            if row["policy"] == "optimal" and row["end"] <= deadline and row["direction"] == request.direction
+            if row["policy"] in OWN_POLICIES
+            and row["end"] <= deadline.readings_end
+            and row["direction"] == request.direction
         )
 
+        errors = known[known["policy"] == "optimal"] if len(known) else known
+        parts = [
+            replace(
+                part,
+                resource=with_cost_record(part.resource, known),
+                before_replies=part.before_replies and with_cost_record(part.before_replies, known),
+            )
+            for part in parts
+        ]
+
         def together(resources: list[Resource]) -> Portfolio:
-            return Portfolio(resources, correlation.between_parts(resources, known, self.timezone), self.seed)
+            return Portfolio(
+                resources, correlation.between_parts(resources, errors, self.timezone), self.seed
+            )
 
         for part in parts:
             own = part.resource
-            ways = {
-                "optimal": own,
-                **({"before_replies": part.before_replies} if part.before_replies else {}),
+            terms = part.terms or request.terms
+            ways = {"optimal": own}
+            if part.before_replies:
+                ways["before_replies"] = part.before_replies
+            records = {
+                policy: _cost_record(part, policy, each, edges, terms) for policy, each in ways.items()
             }
             ways |= {
                 name: replace(own, forecast=rival, ceiling_kw=np.inf) for name, rival in part.rivals.items()
@@ -97,72 +132,94 @@ class Replay:
                 "sector": own.sector,
             }
             bids = {name: together([resource]) for name, resource in ways.items()}
-            self.parts += [named | row for row in _judge(bids, request, edges, [part])]
+            self.parts += [
+                named | row | records.get(row["policy"], {}) for row in _judge(bids, terms, edges, [part])
+            ]
         if not whole:
             return
         bids = {"optimal": together([part.resource for part in parts])}
         if any(part.before_replies for part in parts):
             bids["before_replies"] = together([part.before_replies or part.resource for part in parts])
         about["event_id"] = ", ".join(sorted({part.event_id for part in parts}))
-        rows = _judge(bids, request, edges, parts)
+        rows = _judge(bids, request.terms, edges, parts)
         self.portfolios += [about | row for row in rows]
         if (target := self.list_kw or rows[0]["firm_kw"] / 2) > 0:
-            self.call_lists.append(about | _call_list(bids["optimal"], request, target, parts))
+            self.call_lists.append(about | _call_list(bids["optimal"], request.terms, edges, target, parts))
+
+
+def _cost_record(
+    part: PastPart, policy: str, resource: Resource, edges: pd.DatetimeIndex, terms: Terms
+) -> Row:
+    """What a later bid learns from this event about the cost of these customers."""
+    record = {"noise_multiple": np.nan, "modelled_cost": np.nan}
+    if policy == "optimal":
+        # The multiple serves customers who have not declared, so it is measured on such forecasts.
+        deliveries = cost_of(part.before_replies or resource, edges, terms).deliveries
+        record["noise_multiple"] = noise_multiple(deliveries, part.measured_kw, part.wrong_way_kw)
+    if policy == "before_replies" or has_replies(resource):
+        cost = cost_of(replace(resource, cost_ratio=1.0), edges, terms)
+        record["modelled_cost"] = cost.by_customer(np.array([part.measured_kw])).sum()
+    return record
 
 
 def _judge(
-    bids: dict[str, Portfolio], request: Request, edges: pd.DatetimeIndex, parts: list[PastPart]
+    bids: dict[str, Portfolio], terms: Terms, edges: pd.DatetimeIndex, parts: list[PastPart]
 ) -> list[Row]:
     """A row for each way of bidding, the product's first, and for the median and perfect foresight."""
-    payment, measured = request.terms.payment, sum(part.measured_kw for part in parts)
-    delivered = np.sum([part.delivered(edges) for part in parts], axis=0)
-    figures = {name: commit(portfolio, edges, request.terms) for name, portfolio in bids.items()}
+    payment = terms.payment
+    measured = sum(part.measured_kw for part in parts)
+    paid = sum(part.member_paid.sum() for part in parts)
+    by_interval = np.sum([part.delivered(edges) for part in parts], axis=0)
+    delivered = payment.periods(by_interval[None], edges[:-1], hours_between(edges))
+    figures = {name: commit(portfolio, edges, terms) for name, portfolio in bids.items()}
     ours = figures["optimal"]
-    figures["median"] = ours | {"bid_kw": max(ours["q50_kw"], 0.0)}
-    figures["perfect_foresight"] = ours | {"bid_kw": payment.best_bid_kw(delivered[None], request.hours)}
+    median = min(ours["q50_kw"], payment.contract.maximum_kw or np.inf)
+    figures["median"] = ours | {"bid_kw": median if median >= payment.contract.minimum_kw else 0.0}
+    figures["perfect_foresight"] = ours | {"bid_kw": best_bid_kw(payment, delivered)}
     rows = []
     for policy, found in figures.items():
-        account = payment.account(found["bid_kw"], delivered, request.hours)
+        account = payment.account(found["bid_kw"], *delivered)
+        revenue = account.total.item()
+        calls_anyone = found["bid_kw"] > 0 or revenue != 0
+        cost = paid * calls_anyone
+        expected_cost = np.nan
+        if policy in OWN_POLICIES:
+            expected_cost = customer_costs(bids[policy], edges, terms).sum() * calls_anyone
         rows.append(
             {name: found[name] for name in _FIGURES}
             | {"policy": policy, "measured_kw": measured, "firm_delivered": measured >= found["firm_kw"]}
-            | {"shortfall_kwh": round(float(account.shortfall_kwh), 9), "revenue": float(account.total)}
+            | {"shortfall_kwh": round(account.shortfall_kwh.item(), 9), "revenue": revenue}
+            | {"cost": cost, "margin": revenue - cost, "expected_cost": expected_cost}
         )
     return rows
 
 
-def _call_list(portfolio: Portfolio, request: Request, target_kw: float, parts: list[PastPart]) -> Row:
-    found = choose_calls(portfolio, request.terms, request.hours, target_kw)
+def _call_list(
+    portfolio: Portfolio, terms: Terms, edges: pd.DatetimeIndex, target_kw: float, parts: list[PastPart]
+) -> Row:
+    """Its revenue is judged on the list's mean over the window, as if every interval had delivered that."""
+    found = choose_calls(portfolio, terms, edges, target_kw)
     row = {"target_kw": target_kw, "firm_kw": found.firm_kw, "meters": 0}
     if found.members is None:
-        return row | dict.fromkeys(("expected_kw", "measured_kw", "target_met"))
-    credited = pd.concat([part.member_kw for part in parts])
-    measured = float(credited[among(credited.index.to_series(), found.members["meter_id"])].sum())
-    listed = {"meters": len(found.members), "expected_kw": found.members["mean_kw"].sum()}
-    return row | listed | {"measured_kw": measured, "target_met": measured >= target_kw}
+        return row | dict.fromkeys(_LIST_OUTCOMES, np.nan) | {"target_met": None}
+    listed = found.members["meter_id"]
 
+    def of_list(by_meter: list[pd.Series]) -> float:
+        return float(sum(each[among(each.index.to_series(), listed)].sum() for each in by_meter if len(each)))
 
-def site_rivals(earlier: list[Row], coming: Row, half_life: float) -> dict[str, Forecast]:
-    """From the sites' `baseline_kw` and `declared_kw`, and what they delivered as `measured_kw` before.
-
-    A rival without a record of its own misses yet is taken at its word.
-    """
-    load, declared = (
-        np.array([row[name] for row in (*earlier, coming)]) for name in ("baseline_kw", "declared_kw")
-    )
-    measured, load = np.array([row["measured_kw"] for row in earlier]), np.maximum(load, 0) + 1e-9
-    found = {"textbook": Forecast(shares.TEXTBOOK_SHARE * load[-1], 0.0, 1.0)}
-    for method in shares.OF_BASELINE if earlier else ():
-        rival = shares.share_of(load, measured, load, method, half_life)
-        found[method] = rival if len(earlier) >= LEAST_EVENTS else Forecast(rival.centre, 0.0, 1.0)
-    if declared[-1] > 0:
-        offered = declared > 0
-        found["declarations"] = Forecast(declared[-1], 0.0, 1.0)
-        if offered.sum() > LEAST_EVENTS:
-            found["declarations"] = shares.around(
-                declared[offered], measured[offered[:-1]], declared[offered], half_life
-            )
-    return found
+    measured = of_list([part.member_kw for part in parts])
+    cost = of_list([part.member_paid for part in parts])
+    revenue = float(terms.payment.revenue(target_kw, [measured], hours_between(edges).sum()))
+    return row | {
+        "meters": len(listed),
+        "expected_kw": found.members["mean_kw"].sum(),
+        "measured_kw": measured,
+        "target_met": measured >= target_kw,
+        "revenue": revenue,
+        "cost": cost,
+        "margin": revenue - cost,
+        "expected_cost": found.members["expected_cost"].sum(),
+    }
 
 
 def policy_scores(rows: pd.DataFrame) -> dict[str, dict[str, float]]:
@@ -171,12 +228,14 @@ def policy_scores(rows: pd.DataFrame) -> dict[str, dict[str, float]]:
     `revenue_behind` is what the product's bid earned more on the same events, with its paired standard error.
     """
     rows = rows.set_index(["event_id", "start", "hours"])
-    ours, found = rows.loc[rows["policy"] == "optimal", "revenue"], {}
+    ours = rows.loc[rows["policy"] == "optimal", "revenue"]
+    found = {}
     for policy, own in rows.groupby("policy"):
         behind = ours.reindex(own.index) - own["revenue"]
         found[str(policy)] = {
             "events": len(own),
             "revenue": own["revenue"].sum(),
+            "margin": own["margin"].sum(),
             "shortfall_kwh": own["shortfall_kwh"].sum(),
             "delivery_rate_pct": 100 * (own["shortfall_kwh"] == 0).mean(),
             "firm_delivered_pct": 100 * own["firm_delivered"].mean(),

@@ -1,54 +1,71 @@
 """What is asked: the window, and the terms on which it is bid."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from dr_assets.programme.direction import DECREASE
 from dr_assets.project.sections.households import Bids
 from dr_assets.project.sections.payments import Payments
-from dr_assets.settlement.terms import PaymentTerms
+from dr_assets.settlement.terms import PaymentTerms, default_penalty
 
 
 @dataclass(frozen=True)
 class Terms:
     reward_per_kwh: float
+    """The market's price of energy."""
     penalty_per_kwh: float
     confidence: float
     rules: Payments = field(default_factory=Payments)
+    price_per_kw: float | None = None
+    """What the window earns for each kW that is committed; by default the contract's price."""
+    month_share: float = 0.0
+    """The share of a month's capacity payment that this price includes."""
+    offer_per_kwh: float | None = None
+    """What customers are offered where their event names no reward; by default the market's price."""
+    bids: Bids = field(default_factory=Bids)
+    """`[bids]`, with what was stated in its place."""
 
-    @classmethod
-    def of(
-        cls,
-        bids: Bids,
-        rules: Payments,
-        reward: float | None = None,
-        penalty: float | None = None,
-        confidence: float | None = None,
-    ) -> "Terms":
-        """Those of dr.toml, where no others are given."""
-        reward = bids.reward_per_kwh if reward is None else reward
-        penalty = bids.penalty_per_kwh if penalty is None else penalty
-        return cls(reward, 2 * reward if penalty is None else penalty, confidence or bids.confidence, rules)
-
-    @property
+    @cached_property
     def payment(self) -> PaymentTerms:
-        return PaymentTerms(self.reward_per_kwh, self.penalty_per_kwh, self.rules)
+        contract = self.rules.market_contract
+        return PaymentTerms(self.reward_per_kwh, self.penalty_per_kwh, contract, self.price_per_kw)
+
+    def offer(self, *preferred: float) -> float:
+        """The first of these offers that is known, or else that of the terms."""
+        usual = self.reward_per_kwh if self.offer_per_kwh is None else self.offer_per_kwh
+        return next((float(offer) for offer in preferred if not np.isnan(offer)), usual)
+
+    def customer_penalty(self, offer_per_kwh: float) -> float:
+        own = self.rules.customer_penalty_per_kwh
+        return float(default_penalty(self.bids, offer_per_kwh)) if own is None else own
+
+
+_UNPRICED = Terms(np.nan, np.nan, np.nan)
 
 
 @dataclass(frozen=True)
 class Request:
     start: pd.Timestamp
     end: pd.Timestamp
-    terms: Terms
-    direction: str = "decrease"
+    terms: Terms = _UNPRICED
+    """`request.priced` looks them up."""
+    direction: str = DECREASE
     event_id: str | None = None
     price_per_kwh: float = np.nan
     """The homes' tariff in the window. By default the price table's, or else as in recent events."""
     offer_per_kwh: float = np.nan
-    """The reward offered to customers. By default the event's, or else as in recent events."""
+    """The reward offered to customers. By default their event's, or else that of the terms."""
     groups: tuple[str, ...] = ()
+    zone: str | None = None
+    """Only the customers of this part of the network."""
     target_kw: float | None = None
+    at_usual_price: bool = False
+    """Each group's tariff stays as on an ordinary day."""
+    temperature_c: float | None = None
+    """The day's mean temperature, as a what-if. By default the forecast, or else that time of year's."""
 
     @property
     def hours(self) -> float:

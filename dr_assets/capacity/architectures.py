@@ -16,7 +16,8 @@ class ResponseModel(nn.Module):
         # A one-way network cannot see the evening's price from the morning, so every step is told the day's.
         self.outlook = nn.Linear(steps, _OUTLOOK)
         if kind == "cnn":
-            self.core, hidden = _Convolutions(INPUTS + _OUTLOOK), 64
+            self.core = _Convolutions(INPUTS + _OUTLOOK)
+            hidden = 64
         else:
             self.core = {"lstm": nn.LSTM, "gru": nn.GRU}[kind](
                 INPUTS + _OUTLOOK, hidden, layers, batch_first=True

@@ -51,7 +51,8 @@ def run_backtest(
     done: list[Event] = []
     for event, homes in at_deadlines(record, events):
         served = champion(pd.DataFrame([row for row in done if row["end"] <= event["issued"]]))
-        found, rows = record.forecasts(event, homes, METHODS), list[Event]()
+        found = record.forecasts(event, homes, METHODS)
+        rows = list[Event]()
         for method, each in found.items():
             low, high = each.forecast.quantile([0.05, 0.95])
             rows.append(

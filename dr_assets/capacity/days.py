@@ -65,7 +65,8 @@ class Days:
 
     def inputs(self) -> np.ndarray:
         """By day, step and input. The first two are the baseline's shape and the price."""
-        price, angle = np.log(self.price_ratio), self.minute * (2 * np.pi / 1440)
+        price = np.log(self.price_ratio)
+        angle = self.minute * (2 * np.pi / 1440)
         columns = (
             np.minimum(self.baseline_kw / self.scale_kw, 8) / 2,
             price,

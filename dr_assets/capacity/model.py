@@ -1,6 +1,8 @@
 """The household model that is served: networks, the profiles that they know, and their calibration."""
 
 from dataclasses import dataclass, replace
+from importlib import import_module
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,6 +14,7 @@ from dr_assets.capacity.pool import held_out
 from dr_assets.capacity.recipes import EVERYDAY
 from dr_assets.evaluation import metrics
 from dr_assets.evaluation.evidence import conformal_quantile
+from dr_assets.evaluation.fit import timed
 from dr_assets.profiles.model import ProfileModel
 
 LEAST_MEASURED_CASES = 200
@@ -37,7 +40,8 @@ class HouseholdModel:
 
     def reduction_kw(self, days: Days, steps: int | None = None) -> np.ndarray:
         """By day, step and the names in `OUTPUTS`; `steps` stops early."""
-        reduction, baseline = self.qr_lstm.reduction_kw(days, steps), days.baseline_kw[:, :steps]
+        reduction = self.qr_lstm.reduction_kw(days, steps)
+        baseline = days.baseline_kw[:, :steps]
         reduction[..., 1] = np.minimum(reduction[..., 1] - self.widening[0] * baseline, reduction[..., 2])
         reduction[..., 3] = np.clip(
             reduction[..., 3] + self.widening[1] * baseline, reduction[..., 2], baseline
@@ -47,7 +51,8 @@ class HouseholdModel:
     def example(self) -> pd.DataFrame:
         """One flat day at three times the usual price, as `predict` takes it."""
         minute = np.arange(0, 1440, self.minutes)[None]
-        ones, one = np.ones(minute.shape), np.ones(1)
+        ones = np.ones(minute.shape)
+        one = np.ones(1)
         return Days(ones, 3 * ones, minute, np.zeros(1, int), 0.2 * one, 3 * one, 10 * ones).to_rows()
 
     def predict(self, rows: pd.DataFrame) -> pd.DataFrame:
@@ -68,8 +73,10 @@ class PoolSplit:
 
     @classmethod
     def of(cls, pool: pd.DataFrame) -> "PoolSplit":
-        days, meters = Days.from_rows(pool), pool.loc[pool["step"] == 0, "meter_id"]
-        test, validation = held_out(meters, 0.3), held_out(meters, 0.1, "validation")
+        days = Days.from_rows(pool)
+        meters = pool.loc[pool["step"] == 0, "meter_id"]
+        test = held_out(meters, 0.3)
+        validation = held_out(meters, 0.1, "validation")
         test &= ~test.all()
         validation &= ~validation[~test].all()
         return cls(days, pool["response_kw"].to_numpy().reshape(len(days), -1), test, validation)
@@ -83,7 +90,8 @@ class PoolSplit:
 
         Copying the baseline already scores well on load, so the reduction is scored too.
         """
-        baseline, actual = self.days.baseline_kw[self.test], self.response_kw[self.test]
+        baseline = self.days.baseline_kw[self.test]
+        actual = self.response_kw[self.test]
         load = baseline - reduction_kw[..., 0]
         found = {
             "load_mae_kw": metrics.mae(actual, load),
@@ -92,13 +100,20 @@ class PoolSplit:
             "reduction_wape_pct": metrics.wape_pct(baseline - actual, reduction_kw[..., 0]),
         }
         if reduction_kw.shape[-1] > 1:
-            low, high = reduction_kw[..., 1], reduction_kw[..., 3]
+            low = reduction_kw[..., 1]
+            high = reduction_kw[..., 3]
             found["coverage_pct"] = metrics.coverage_pct(baseline - actual, low, high)
             found["width_kw"] = metrics.mean_width(low, high)
         return found
 
 
-def fit_networks(split: PoolSplit, seed: int) -> dict[str, tuple[Network, Curves]]:
+class Trained(NamedTuple):
+    network: Network
+    curves: Curves
+    seconds: float
+
+
+def fit_networks(split: PoolSplit, seed: int) -> dict[str, Trained]:
     from dr_assets.capacity.training import fit_on_pool
 
     # A small pool needs more passes for the same number of updates, and a tiny one has little to teach.
@@ -106,10 +121,15 @@ def fit_networks(split: PoolSplit, seed: int) -> dict[str, tuple[Network, Curves
     recipe = replace(
         EVERYDAY, epochs=int(np.clip(min(EVERYDAY.epochs * 3500 // samples, samples // 20), 4, 40))
     )
-    lstm, curves = fit_on_pool("lstm", *split.training, recipe, seed)
+    (lstm, curves), seconds = timed(fit_on_pool, "lstm", *split.training, recipe, seed)
     shorter = replace(recipe, epochs=max(recipe.epochs // 4, 2))
-    qr_lstm, qr_curves = fit_on_pool("lstm", *split.training, shorter, seed, lstm.export())
-    return {"lstm": (lstm.export(), curves), "qr_lstm": (qr_lstm.export(), qr_curves)}
+    (qr_lstm, qr_curves), qr_seconds = timed(
+        fit_on_pool, "lstm", *split.training, shorter, seed, lstm.export()
+    )
+    return {
+        "lstm": Trained(lstm.export(), curves, seconds),
+        "qr_lstm": Trained(qr_lstm.export(), qr_curves, qr_seconds),
+    }
 
 
 def network_weight(split: PoolSplit, lstm: Network, homes: int) -> float:
@@ -125,10 +145,11 @@ def calibrate(
     """Fine-tune on some homes' measured reductions, then set the interval on the other homes'."""
     from dr_assets.capacity.training import fine_tune
 
-    kept = held_out(cases.meters, 0.25, "conformal")
+    kept = _kept_from_tuning(cases)
     if len(cases) < LEAST_MEASURED_CASES or kept.all() or not kept.any():
         return model, {}
-    tuning, check = cases[~kept], cases[kept]
+    tuning = cases[~kept]
+    check = cases[kept]
     network, curves = fine_tune(
         model.qr_lstm, tuning.days, tuning.window, measured_kw[~kept], weight[~kept], seed
     )
@@ -139,3 +160,22 @@ def calibrate(
         for excess in (low - measured_kw[kept], measured_kw[kept] - high)
     )
     return replace(model, qr_lstm=network, calibration="events", widening=(below, above)), curves
+
+
+def _kept_from_tuning(cases: Cases) -> np.ndarray:
+    return held_out(cases.meters, 0.25, "conformal")
+
+
+def calibrate_and_score(
+    model: HouseholdModel, cases: Cases, measured_kw: np.ndarray, weight: np.ndarray, seed: int
+) -> tuple[HouseholdModel, Curves, dict[str, float], float]:
+    """`calibrate`, with the errors before and after it on the homes that it kept back, and its seconds."""
+    import_module("dr_assets.capacity.training")  # loading torch is no part of the fit
+    (tuned, curves), seconds = timed(calibrate, model, cases, measured_kw, weight, seed)
+    scores = {}
+    if (kept := _kept_from_tuning(cases)).any():
+        check = cases[kept]
+        for name, each in (("home_mae_kw", tuned), ("untuned_home_mae_kw", model)):
+            mean_kw = check.window_mean(each.qr_lstm.reduction_kw(check.days))[:, 0]
+            scores[name] = metrics.mae(measured_kw[kept], mean_kw)
+    return tuned, curves, scores, seconds

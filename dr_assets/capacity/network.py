@@ -66,12 +66,15 @@ def _lstm_layer(
     inputs: np.ndarray, driven: np.ndarray, recurrent: np.ndarray, bias: np.ndarray
 ) -> np.ndarray:
     """The hidden state by step, day and unit, from inputs in the same order."""
-    units, (steps, days, _) = len(recurrent), inputs.shape
+    units = len(recurrent)
+    steps, days, _ = inputs.shape
     # A sigmoid is a scaled tanh, so one call serves all four gates.
     halves = np.repeat(np.array([0.5, 0.5, 1, 0.5], np.float32), units)[:, None]
     weights = halves * np.concatenate([driven, recurrent, bias[None]]).T
-    given, cell = np.zeros((weights.shape[1], days), np.float32), np.zeros((units, days), np.float32)
-    given[-1], states = 1, np.empty((steps, units, days), np.float32)
+    given = np.zeros((weights.shape[1], days), np.float32)
+    cell = np.zeros((units, days), np.float32)
+    given[-1] = 1
+    states = np.empty((steps, units, days), np.float32)
     for step in range(steps):
         given[: len(driven)] = inputs[step].T
         admit, forget, candidate, emit = np.tanh(weights @ given).reshape(4, units, days)

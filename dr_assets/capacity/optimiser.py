@@ -21,7 +21,8 @@ class Problems:
     @classmethod
     def of(cls, days: Days, shedding: np.ndarray, filling: np.ndarray, rebound: np.ndarray) -> "Problems":
         """Elasticities at high and at low prices, and the share of shed energy that comes back, by day."""
-        baseline, ratio = days.baseline_kw, days.price_ratio
+        baseline = days.baseline_kw
+        ratio = days.price_ratio
         floor = np.minimum(days.base_kw[:, None], baseline)
         lower = np.maximum(baseline * np.maximum(ratio, 1) ** -shedding[:, None], floor)
         # The further a price lies below the day's peak, the more load that interval may take.

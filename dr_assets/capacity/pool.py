@@ -73,9 +73,13 @@ def generate(
     base, most = load_limits(history.kw)
     usable = np.isfinite(history.cube.sum(axis=2)) & history.calm_days
     temperature = np.broadcast_to(history.temperature, history.kw.shape).reshape(history.cube.shape)
-    steps, parts, draws, names = history.per_day, [], [], []
+    steps = history.per_day
+    parts = []
+    draws = []
+    names = []
     for home in np.flatnonzero(usable.any(axis=1)):
-        meter, profile = history.panel.meters[home], int(profiles[home])
+        meter = history.panel.meters[home]
+        profile = int(profiles[home])
         random = np.random.default_rng([seed, zlib.crc32(f"{meter} {history.dates[0]}".encode())])
         days = random.choice(np.flatnonzero(usable[home]), days_per_home)
         # Events that cross midnight are framed from another hour, so some samples are too.

@@ -2,18 +2,34 @@
 
 An *event* is a row like those of `event_expectations`, and its *homes* are rows like those of
 `home_expectations`. All power is a mean over the window, and positive in the direction asked for.
+
+A forecast takes four steps.
+
+1. `customers` gives each home i its multiple m_i and its chance c_i of being settled. The coming event's
+   sums, such as its prior, count each home by c_i. Its *selection* is the mean m_i of the homes called,
+   which is 1 when the whole group is.
+2. `response` forecasts the group's total from its earlier totals, or a rival in `shares` does.
+3. The variance grows by what totals cannot show: which homes will settle, homes without a record, and the
+   noise of a list that is shorter than usual.
+4. The total is shared among the homes, mean_i = total * c_i m_i prior_i / Σ c m prior. So is its variance,
+   in such a way that scale² = Σ own_i² + (Σ shared_i)².
+
+An offer asks about hundreds of calls on one day, so the steps work on arrays by call and home.
 """
 
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from dr_assets.capacity import response, shares
-from dr_assets.capacity.customers import CustomerRecords, Standing, noise_shape
+from dr_assets.capacity.conditions import Conditions
+from dr_assets.capacity.curves import CurveRecord
+from dr_assets.capacity.customers import CustomerRecords, HomeEstimates, noise_shape
 from dr_assets.capacity.delivered_share import LEAST_EVENTS, Forecast
+from dr_assets.capacity.response import Regressor, Response
 from dr_assets.evaluation.evidence import recency_weights
 from dr_assets.meters.calendar import Calendar
 
@@ -21,17 +37,42 @@ Event = Mapping[str, Any]
 HIERARCHY = "hierarchy"
 METHODS = (HIERARCHY, *shares.METHODS)
 SUMMED = ("baseline_kw", "consumption_kw", "weather_kw", "elastic_kw", "lstm_kw", "qr_lstm_kw", "prior_kw")
-_CONDITIONS = ("hours", "temperature_c", "price_ratio", "reward_per_kwh", "days_running")
-_NEWEST_EVENTS = 100
-_NEWCOMERS_DOUBT = 0.2
-"""How far homes without a record may together differ from the others, as a share of their response."""
-_THERMAL_DOUBT = 0.1
+"""The columns of an event that are sums over its settled homes."""
+_CONDITIONS = tuple(each.name for each in fields(Conditions))
+_MOST_EVENTS = 100
+"""Only the newest are used: the fit's cost grows with the cube of their number, and old ones have drifted."""
+_HOME_HALF_LIVES = 2
+"""A home's record is far noisier than its group's, so it is remembered this many times as long."""
+_CALLS_AT_ONCE = 100
+"""The Gaussian process's matrices grow with the square of this."""
+
+_PRIOR_PROBABILITY = {"consumption": 0.6, "homes": 0.2, "stored_energy": 0.05, "thermal": 0.15}
+"""That response is proportional to each. The papers assume the first, so it starts as the likeliest."""
+_LEAST_THERMAL_SHARE = 0.05
+"""With less of their consumption in heating and cooling, that cannot be what homes shed."""
+_THERMAL_SHARE_OFFSET = 0.02
+"""Added to that share, so that a day without heating or cooling still allows some response."""
+_THERMAL_RELATIVE_ERROR = 0.1
 """Heating and cooling are not metered apart, so how they change between days is only an estimate."""
-UNTESTED_DEGREES = 30
-_UNTESTED_SCALE = 0.8
-"""Without a measured event, nothing rules out no response or twice the prior, so nothing is firm at 90%."""
-_MOST_OWN = 0.9
+
+_NEWCOMERS_RELATIVE_SD = 0.2
+"""How far homes without a record may together differ from the others, as a share of their response."""
+_SHORT_LIST_SHARE = 0.8
+"""Below this share of the usual number of homes, the group's record understates their own noise."""
+_MOST_OWN_SHARE = 0.9
 """The group's level is never known exactly, so homes' own noise is at most this share of the variance."""
+_CEILING_HEADROOM = 1.5
+"""A ceiling that rests on the best event so far, or on a forecast, leaves room for a better one."""
+_SOLAR_RATIO = 1.001
+"""Consumption above the net baseline, by more than rounding, shows that there is generation."""
+UNTESTED_DEGREES = 30
+"""Nearly a normal, since the width of a forecast without a record is set and not estimated."""
+_UNTESTED_RELATIVE_SCALE = 0.8
+"""Without a measured event, nothing rules out no response or twice the prior, so nothing is firm at 90%."""
+_TINY_KW = 1e-9
+_TINY = 1e-12
+_TINY_VARIANCE = 1e-18
+"""These three keep homes that use nothing, or are expected to shed nothing, from dividing by zero."""
 
 
 @dataclass(frozen=True)
@@ -40,18 +81,66 @@ class HomesForecast:
 
     forecast: Forecast
     ceiling_kw: float
+    """The most that they could deliver."""
     members: pd.DataFrame
     """`meter_id`, `events`, `multiple`, `mean_kw`, and the two sides of each home's uncertainty: `own_kw`,
     independent of the others, and `shared_kw`, which moves with theirs. Together they make up the scale."""
 
 
+@dataclass(frozen=True)
+class CallForecasts:
+    """The same for each of several calls on the same customers. Arrays are by call, and then by customer."""
+
+    centre_kw: np.ndarray
+    scale_kw: np.ndarray
+    degrees: float
+    ceiling_kw: np.ndarray
+    members: pd.DataFrame
+    """`meter_id`, and whatever else the calls share."""
+    mean_kw: np.ndarray
+    own_kw: np.ndarray
+    shared_kw: np.ndarray
+
+    @classmethod
+    def join(cls, parts: "Sequence[CallForecasts]") -> "CallForecasts":
+        by_call = ("centre_kw", "scale_kw", "ceiling_kw", "mean_kw", "own_kw", "shared_kw")
+        arrays: dict[str, Any] = {name: np.concatenate([getattr(p, name) for p in parts]) for name in by_call}
+        return replace(parts[0], **arrays)
+
+    def of_call(self, call: int) -> HomesForecast:
+        forecast = Forecast(float(self.centre_kw[call]), float(self.scale_kw[call]), self.degrees)
+        figures = {name: getattr(self, name)[call] for name in ("mean_kw", "own_kw", "shared_kw")}
+        return HomesForecast(forecast, float(self.ceiling_kw[call]), self.members.assign(**figures))
+
+
+@dataclass(frozen=True)
+class CalledHomes:
+    """The same homes under several calls."""
+
+    meters: np.ndarray
+    kw: Mapping[str, np.ndarray]
+    """Each of `SUMMED`, by call and home."""
+
+    @classmethod
+    def of_one_call(cls, homes: pd.DataFrame) -> "CalledHomes":
+        return cls(homes["meter_id"].to_numpy(), {name: homes[name].to_numpy(float)[None] for name in SUMMED})
+
+    def in_calls(self, calls: slice) -> "CalledHomes":
+        return CalledHomes(self.meters, {name: kw[calls] for name, kw in self.kw.items()})
+
+
 class GroupRecord:
-    """One group's settled events of one direction. Add them in time order, as they become known."""
+    """One group's settled events of one direction. Add them in time order, as they become known.
+
+    Where events are weighted by recency, the weight halves with every `half_life` later ones.
+    """
 
     def __init__(self, calendar: Calendar, half_life: float) -> None:
-        self._calendar, self._half_life = calendar, half_life
-        self._customers = CustomerRecords(2 * half_life)
+        self._calendar = calendar
+        self._half_life = half_life
+        self._customers = CustomerRecords(_HOME_HALF_LIVES * half_life)
         self._events: list[dict[str, Any]] = []
+        self.curves = CurveRecord()
 
     def __len__(self) -> int:
         return len(self._events)
@@ -61,14 +150,25 @@ class GroupRecord:
         return pd.DataFrame(self._events)
 
     def add(self, event: Event, homes: pd.DataFrame) -> None:
-        """`homes` are all that were called, with a `measured_kw` of NaN for those that went unsettled."""
-        meters, prior, consumption, measured = (
-            homes[name].to_numpy() for name in ("meter_id", "prior_kw", "consumption_kw", "measured_kw")
-        )
-        selection, settled_share = 1.0, 1.0
+        """`homes` are all that were called, with a `measured_kw` of NaN for those that went unsettled.
+
+        The event may bring its measured `curve`.
+        """
+        if curve := event.get("curve"):
+            self.curves = CurveRecord([*self.curves.curves, curve])
+        selection = 1.0
+        settled_share = 1.0
         if len(homes):
-            selection = self._customers.add(meters, prior, consumption, measured, event["hours"])
-            settled_share = float(np.average(np.isfinite(measured), weights=prior + 1e-12))
+            prior_kw = homes["prior_kw"].to_numpy()
+            measured_kw = homes["measured_kw"].to_numpy()
+            selection = self._customers.add(
+                meters=homes["meter_id"].to_numpy(),
+                prior_kw=prior_kw,
+                consumption_kw=homes["consumption_kw"].to_numpy(),
+                measured_kw=measured_kw,
+                hours=event["hours"],
+            )
+            settled_share = float(np.average(np.isfinite(measured_kw), weights=prior_kw + _TINY))
         self._events.append(self._dated(event) | {"selection": selection, "settled_share": settled_share})
 
     def forecasts(
@@ -78,37 +178,82 @@ class GroupRecord:
         methods: Collection[str] = (HIERARCHY,),
         effects: Collection[str] = response.EFFECTS,
     ) -> dict[str, HomesForecast]:
-        """By method. It needs `LEAST_EVENTS` events. `effects` are the conditions that may move the level."""
-        assert len(self) >= LEAST_EVENTS
-        meters, prior = homes["meter_id"].to_numpy(), homes["prior_kw"].to_numpy()
-        standing = self._customers.standing(meters)
-        chance = standing.settle_chance
-        coming = self._dated(event) | {name: float(chance @ homes[name].to_numpy()) for name in SUMMED}
-        coming |= {"meters": chance.sum(), "selection": self._customers.selection(meters, chance * prior)}
-        past = self._events[-_NEWEST_EVENTS:]
-        names = (*SUMMED, *_CONDITIONS, "meters", "selection", "day", "clock_hour", "business_day")
-        columns = {name: np.array([row[name] for row in (*past, coming)], float) for name in names}
-        measured = np.array([row["measured_kw"] for row in past])
-        ceiling = _ceiling_kw(columns, measured, homes, past[-1].get("direction") == "increase")
-        found = {}
-        for method in methods:
-            if method == HIERARCHY:
-                level = response.forecast_response(_as_events(columns), measured, ceiling, effects)
-            else:
-                rival = shares.forecast(method, columns, measured, self._half_life)
-                level = response.Response(rival, rival.scale)
-            found[method] = self._among_homes(level, homes, standing, event["hours"], ceiling)
-        return found
+        """What these `homes` will be credited in `event`, by each of `methods`.
+
+        The record needs `LEAST_EVENTS` events. `effects` are the conditions that may move the hierarchy.
+        """
+        found = self._forecasts([event], CalledHomes.of_one_call(homes), methods, effects)
+        return {method: each.of_call(0) for method, each in found.items()}
+
+    def forecast_calls(self, events: Sequence[Event], homes: CalledHomes, method: str) -> CallForecasts:
+        """The same by one method for several events of one day, each as if it were the only one."""
+        batches = [slice(at, at + _CALLS_AT_ONCE) for at in range(0, len(events), _CALLS_AT_ONCE)]
+        found = [
+            self._forecasts(events[at], homes.in_calls(at), [method], response.EFFECTS) for at in batches
+        ]
+        return CallForecasts.join([each[method] for each in found])
 
     def untested(self, event: Event, homes: pd.DataFrame, forecast: Forecast | None = None) -> HomesForecast:
         """With too few events: a forecast from elsewhere, or else the prior, shared among the homes."""
-        prior = float(homes["prior_kw"].sum())
-        forecast = forecast or Forecast(prior, _UNTESTED_SCALE * prior, UNTESTED_DEGREES)
-        standing = CustomerRecords(self._half_life).standing(homes["meter_id"].to_numpy())
-        ceiling = max(homes["consumption_kw"].sum(), 1.5 * forecast.centre)
-        return _share_out(response.Response(forecast, 0.0), homes, standing, event["hours"], ceiling)
+        return self.untested_calls([event], CalledHomes.of_one_call(homes), [forecast]).of_call(0)
+
+    def untested_calls(
+        self, events: Sequence[Event], homes: CalledHomes, forecasts: Sequence[Forecast | None]
+    ) -> CallForecasts:
+        """The same for several events. Their forecasts have `UNTESTED_DEGREES`."""
+        priors_kw = homes.kw["prior_kw"].sum(axis=1)
+        totals = [
+            forecast or Forecast(prior_kw, _UNTESTED_RELATIVE_SCALE * prior_kw, UNTESTED_DEGREES)
+            for forecast, prior_kw in zip(forecasts, priors_kw, strict=True)
+        ]
+        total = replace(_as_response(totals), noise_kw=np.zeros(len(totals)))
+        ceiling_kw = np.maximum(homes.kw["consumption_kw"].sum(axis=1), _CEILING_HEADROOM * total.centre_kw)
+        without_record = CustomerRecords(self._half_life).estimates(homes.meters)
+        hours = np.array([event["hours"] for event in events])
+        return _share_out(total, ceiling_kw, homes, without_record, hours)
+
+    def _forecasts(
+        self, coming: Sequence[Event], homes: CalledHomes, methods: Collection[str], effects: Collection[str]
+    ) -> dict[str, CallForecasts]:
+        assert len(self) >= LEAST_EVENTS
+        estimates = self._customers.estimates(homes.meters)
+        earlier = self._events[-_MOST_EVENTS:]
+        count = len(earlier)
+        events = [*earlier, *map(self._dated, coming)]
+        columns = {name: np.array([row[name] for row in events], float) for name in _CONDITIONS}
+        for name, values in self._coming_sums(homes, estimates).items():
+            columns[name] = np.append(np.array([row[name] for row in earlier], float), values)
+        measured_kw = np.array([row["measured_kw"] for row in earlier])
+        turn_up = earlier[-1].get("direction") == "increase"
+        ceiling_kw = _ceiling_kw(columns, measured_kw, homes, turn_up)
+        hours = columns["hours"][count:]
+        forecasts = {}
+        for method in methods:
+            if method == HIERARCHY:
+                total = response.forecast_response(
+                    regressors=_regressors(columns, count, self.curves),
+                    conditions=Conditions(**{name: columns[name] for name in _CONDITIONS}),
+                    consumption_kw=columns["consumption_kw"],
+                    measured_kw=measured_kw,
+                    ceiling_kw=ceiling_kw,
+                    effects=effects,
+                )
+            else:
+                total = self._rival(method, columns, measured_kw)
+            total = self._widened(total, homes, estimates, hours)
+            forecasts[method] = _share_out(total, ceiling_kw, homes, estimates, hours)
+        return forecasts
+
+    def _rival(self, method: str, columns: dict[str, np.ndarray], measured_kw: np.ndarray) -> Response:
+        count = len(measured_kw)
+        totals = []
+        for coming in range(count, len(columns["hours"])):
+            own = {name: np.append(values[:count], values[coming]) for name, values in columns.items()}
+            totals.append(shares.forecast(method, own, measured_kw, self._half_life))
+        return _as_response(totals)
 
     def _dated(self, event: Event) -> dict[str, Any]:
+        """The event with the conditions that come from the local calendar."""
         start = event["start"].tz_convert(self._calendar.timezone)
         return {
             **event,
@@ -117,87 +262,143 @@ class GroupRecord:
             "business_day": bool(self._calendar.is_business(self._calendar.date(start))),
         }
 
-    def _among_homes(
-        self,
-        level: response.Response,
-        homes: pd.DataFrame,
-        standing: Standing,
-        hours: float,
-        ceiling_kw: float,
-    ) -> HomesForecast:
-        """Add the doubts that the group's sums cannot show: who will settle, newcomers, and a short list."""
-        centre, past = level.forecast.centre, self._events[-_NEWEST_EVENTS:]
-        settled, weights = (
-            np.array([row["settled_share"] for row in past]),
-            recency_weights(len(past), self._half_life),
-        )
-        usual = np.average(settled, weights=weights)
-        variance = level.forecast.scale**2 + centre**2 * np.average(
-            (settled / usual - 1) ** 2, weights=weights
-        )
-        if standing.events.any():
-            new = np.average(standing.events == 0, weights=homes["prior_kw"] + 1e-12)
-            variance += (_NEWCOMERS_DOUBT * new * centre) ** 2
-        if len(homes) < 0.8 * np.median([row["meters"] for row in past]):
-            own = standing.noise @ noise_shape(homes["consumption_kw"].to_numpy(), hours)
-            variance += max(own - level.noise_kw**2, 0)
-        widened = Forecast(centre, float(np.sqrt(variance)), level.forecast.degrees)
-        return _share_out(response.Response(widened, level.noise_kw), homes, standing, hours, ceiling_kw)
+    def _coming_sums(self, homes: CalledHomes, estimates: HomeEstimates) -> dict[str, np.ndarray]:
+        """By call, as the record would hold them, with each home counted by its chance of being settled."""
+        settle_chance = estimates.settle_chance
+        settled_prior_kw = settle_chance * homes.kw["prior_kw"]
+        selection = np.ones(len(settled_prior_kw))
+        if not self._customers.are_whole_group(homes.meters):
+            selection = settled_prior_kw @ estimates.multiple / settled_prior_kw.sum(axis=1)
+        sums = {name: homes.kw[name] @ settle_chance for name in SUMMED}
+        return sums | {"meters": np.full(len(selection), settle_chance.sum()), "selection": selection}
+
+    def _widened(
+        self, total: Response, homes: CalledHomes, estimates: HomeEstimates, hours: np.ndarray
+    ) -> Response:
+        """Add the variance that totals cannot show: who will settle, newcomers, and a short list."""
+        earlier = self._events[-_MOST_EVENTS:]
+        centre_kw = total.centre_kw
+        variance = total.scale_kw**2
+
+        settled_shares = np.array([row["settled_share"] for row in earlier])
+        weights = recency_weights(len(earlier), self._half_life)
+        usual_share = np.average(settled_shares, weights=weights)
+        variance += centre_kw**2 * np.average((settled_shares / usual_share - 1) ** 2, weights=weights)
+
+        if estimates.events.any():
+            prior_kw = homes.kw["prior_kw"] + _TINY
+            newcomers_share = prior_kw @ (estimates.events == 0) / prior_kw.sum(axis=1)
+            variance += (_NEWCOMERS_RELATIVE_SD * newcomers_share * centre_kw) ** 2
+
+        usual_meters = np.median([row["meters"] for row in earlier])
+        if len(homes.meters) < _SHORT_LIST_SHARE * usual_meters:
+            own_variance = noise_shape(homes.kw["consumption_kw"], hours[:, None]) @ estimates.noise
+            variance += np.maximum(own_variance - total.noise_kw**2, 0)
+
+        return replace(total, scale_kw=np.sqrt(variance))
+
+
+def _as_response(forecasts: Sequence[Forecast]) -> Response:
+    """Of a method that cannot tell settlement's noise from its other errors."""
+    scale_kw = np.array([each.scale for each in forecasts])
+    return Response(np.array([each.centre for each in forecasts]), scale_kw, forecasts[0].degrees, scale_kw)
 
 
 def _ceiling_kw(
-    columns: dict[str, np.ndarray], measured: np.ndarray, homes: pd.DataFrame, rising: bool
-) -> float:
-    """The most that the homes could deliver: what they consume, unless their record shows more."""
-    consumption = columns["consumption_kw"]
-    if rising or (consumption > 1.001 * columns["baseline_kw"]).any():
-        # Consumption does not bound a rise, and behind solar it is only an estimate.
-        most = (
-            (measured / (columns["meters"] * columns["selection"])[:-1]).max()
-            * columns["selection"][-1]
-            * len(homes)
-        )
+    columns: dict[str, np.ndarray], measured_kw: np.ndarray, homes: CalledHomes, turn_up: bool
+) -> np.ndarray:
+    """By call, the most that the homes could deliver: what they consume, unless their record shows more."""
+    earlier = slice(None, len(measured_kw))
+    coming = slice(len(measured_kw), None)
+    consumption_kw = columns["consumption_kw"]
+    has_solar = consumption_kw > _SOLAR_RATIO * columns["baseline_kw"]
+    share_of_consumption = measured_kw / (consumption_kw[earlier] + _TINY_KW)
+    selection = columns["selection"]
+    kw_per_average_home = measured_kw / (columns["meters"] * selection)[earlier]
+    # Consumption does not bound a rise, and behind solar it is only an estimate.
+    at_best_kw = np.where(
+        turn_up | has_solar[earlier].any() | has_solar[coming],
+        kw_per_average_home.max() * selection[coming] * len(homes.meters),
+        share_of_consumption.max() * consumption_kw[coming],
+    )
+    return np.asarray(np.maximum(homes.kw["consumption_kw"].sum(axis=1), _CEILING_HEADROOM * at_best_kw))
+
+
+def _regressors(columns: dict[str, np.ndarray], earlier: int, curves: CurveRecord) -> list[Regressor]:
+    """The prior's share may apply to the load, to its heating and cooling, or to a home whatever its load.
+
+    Each fades through a window as the group's curves have. A home may instead hold a fixed energy, as a
+    battery does, and spread it over any window that is longer than the shortest seen.
+    """
+    hours = columns["hours"]
+    prior_kw = columns["prior_kw"] * columns["selection"]
+    consumption_kw = columns["consumption_kw"] + _TINY_KW
+    by_home_kw = prior_kw * columns["meters"] / consumption_kw
+    if (hours == hours[0]).all():
+        probability = _PRIOR_PROBABILITY["homes"] + _PRIOR_PROBABILITY["stored_energy"]
+        regressors = [Regressor(by_home_kw, probability)]
     else:
-        most = (measured / (consumption[:-1] + 1e-9)).max() * consumption[-1]
-    return float(max(homes["consumption_kw"].sum(), 1.5 * most))
-
-
-def _as_events(columns: dict[str, np.ndarray]) -> response.Events:
-    """The prior's share may apply to the load, to a home whatever its load, or to heating and cooling."""
-    prior, consumption = columns["prior_kw"] * columns["selection"], columns["consumption_kw"] + 1e-9
-    scalings = [(0.6, prior), (0.25, prior * columns["meters"] / consumption)]
-    thermal = columns["weather_kw"] / consumption
-    if np.isfinite(thermal).all() and thermal[:-1].mean() > 0.05:
-        scalings.append((0.15, prior * (thermal + 0.02)))
-    names = (*_CONDITIONS, "consumption_kw", "day", "clock_hour", "business_day")
-    doubts = (0.0, 0.0, _THERMAL_DOUBT)[: len(scalings)]
-    return response.Events(scalings, **{name: columns[name] for name in names}, scaling_doubts=doubts)
+        starts = columns["clock_hour"] - hours / 2
+        prior_kw = prior_kw * curves.endurance(hours, starts)
+        spread = np.minimum(hours[:earlier].min() / hours, 1)
+        regressors = [
+            Regressor(
+                by_home_kw * curves.with_flat_prior.endurance(hours, starts), _PRIOR_PROBABILITY["homes"]
+            ),
+            Regressor(by_home_kw * spread, _PRIOR_PROBABILITY["stored_energy"]),
+        ]
+    regressors.append(Regressor(prior_kw, _PRIOR_PROBABILITY["consumption"]))
+    thermal_share = columns["weather_kw"] / consumption_kw
+    if np.isfinite(thermal_share).all() and thermal_share[:earlier].mean() > _LEAST_THERMAL_SHARE:
+        thermal_kw = prior_kw * (thermal_share + _THERMAL_SHARE_OFFSET)
+        regressors.append(Regressor(thermal_kw, _PRIOR_PROBABILITY["thermal"], _THERMAL_RELATIVE_ERROR))
+    return regressors
 
 
 def _share_out(
-    level: response.Response, homes: pd.DataFrame, standing: Standing, hours: float, ceiling_kw: float
-) -> HomesForecast:
-    forecast, chance = level.forecast, standing.settle_chance
-    prior, consumption = homes["prior_kw"].to_numpy() + 1e-12, homes["consumption_kw"].to_numpy()
-    typical = prior * forecast.centre / (chance * standing.multiple * prior).sum()
-    mean = chance * standing.multiple * typical
-    own = chance * (standing.noise * noise_shape(consumption, hours) + (standing.multiple_sd * typical) ** 2)
-    own += mean**2 * (1 - chance) / (chance + 1e-12)
-    own *= min(1, _MOST_OWN * forecast.scale**2 / (own.sum() + 1e-18))
-    # Doubt about the level falls on those who respond, and a shared baseline error on those who consume.
-    common = max(forecast.scale**2 - own.sum(), 0)
-    baselines = float(np.clip(level.noise_kw**2 - own.sum(), 0, common))
-    weight = standing.multiple * prior
-    shared = np.hypot(
-        np.sqrt(common - baselines) * weight / weight.sum(),
-        np.sqrt(baselines) * consumption / (consumption.sum() + 1e-12),
+    total: Response, ceiling_kw: np.ndarray, homes: CalledHomes, estimates: HomeEstimates, hours: np.ndarray
+) -> CallForecasts:
+    """With each home's part of the total's mean and of its variance."""
+
+    def over_homes(values: np.ndarray) -> np.ndarray:
+        return np.asarray(values.sum(axis=1, keepdims=True))
+
+    settle_chance = estimates.settle_chance
+    prior_kw = homes.kw["prior_kw"] + _TINY
+    consumption_kw = homes.kw["consumption_kw"]
+    total_variance = total.scale_kw[:, None] ** 2
+
+    level = total.centre_kw[:, None] / over_homes(settle_chance * estimates.multiple * prior_kw)
+    like_homes_kw = level * prior_kw  # what a settled home with a multiple of 1 delivers
+    mean_kw = settle_chance * estimates.multiple * like_homes_kw
+
+    # A home's own variance: its settlement's noise, its uncertain multiple, and whether it settles at all.
+    noise_variance = estimates.noise * noise_shape(consumption_kw, hours[:, None])
+    multiple_variance = (estimates.multiple_sd * like_homes_kw) ** 2
+    settling_variance = mean_kw**2 * (1 - settle_chance) / (settle_chance + _TINY)
+    own_variance = settle_chance * (noise_variance + multiple_variance) + settling_variance
+    own_variance *= np.minimum(
+        1, _MOST_OWN_SHARE * total_variance / (over_homes(own_variance) + _TINY_VARIANCE)
     )
-    members = {
-        "meter_id": homes["meter_id"].to_numpy(),
-        "events": standing.events,
-        "multiple": standing.multiple,
-        "mean_kw": mean,
-        "own_kw": np.sqrt(own),
-        "shared_kw": shared * np.sqrt(common) / (shared.sum() + 1e-18),
-    }
-    return HomesForecast(forecast, float(ceiling_kw), pd.DataFrame(members))
+
+    # The rest is shared. An error in the level falls on those who respond, and one in the baselines on those
+    # who consume.
+    shared_variance = np.maximum(total_variance - over_homes(own_variance), 0)
+    baseline_variance = np.clip(total.noise_kw[:, None] ** 2 - over_homes(own_variance), 0, shared_variance)
+    level_variance = shared_variance - baseline_variance
+    response_kw = estimates.multiple * prior_kw
+    exposure_kw = np.hypot(
+        np.sqrt(level_variance) * response_kw / over_homes(response_kw),
+        np.sqrt(baseline_variance) * consumption_kw / (over_homes(consumption_kw) + _TINY),
+    )
+    members = {"meter_id": homes.meters, "events": estimates.events, "multiple": estimates.multiple}
+    return CallForecasts(
+        centre_kw=total.centre_kw,
+        scale_kw=total.scale_kw,
+        degrees=total.degrees,
+        ceiling_kw=ceiling_kw,
+        members=pd.DataFrame(members),
+        mean_kw=mean_kw,
+        own_kw=np.sqrt(own_variance),
+        shared_kw=np.sqrt(shared_variance) * exposure_kw / (over_homes(exposure_kw) + _TINY_VARIANCE),
+    )

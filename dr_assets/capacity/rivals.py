@@ -27,7 +27,8 @@ class Rival:
         """`steps` marks the only ones wanted, which spares the step-by-step models the rest."""
         if self.method in NETWORKS:
             return training.reduction_kw(self.fitted, _as_seen(self.method, days))
-        share, table = np.zeros(days.baseline_kw.shape), _table(days)
+        share = np.zeros(days.baseline_kw.shape)
+        table = _table(days)
         for profile in np.unique(days.profile) if self.fitted else ():
             cells = (days.profile == profile)[:, None] & (
                 np.ones(share.shape, bool) if steps is None else steps
@@ -48,12 +49,15 @@ def fit_rival(method: str, split: PoolSplit, recipe: Recipe, seed: int) -> tuple
         return Rival(method, model), curves
     if method == "copy_baseline":
         return Rival(method, {}), {}
-    table, share = _table(days), 1 - (response + 1e-9) / (days.baseline_kw + 1e-9)
-    random, fitted = np.random.default_rng(seed), {}
+    table = _table(days)
+    share = 1 - (response + 1e-9) / (days.baseline_kw + 1e-9)
+    random = np.random.default_rng(seed)
+    fitted = {}
     # Profile 0 stands for all homes, and serves a profile that training never saw.
     for profile in sorted({0, *days.profile}):
         own = (days.profile == profile) | (profile == 0)
-        x, y = table[own].reshape(-1, table.shape[2]), share[own].ravel()
+        x = table[own].reshape(-1, table.shape[2])
+        y = share[own].ravel()
         rows = random.permutation(len(y))[: _ROWS_PER_PROFILE[method]]
         fitted[profile] = _regressor(method, seed).fit(x[rows], y[rows])
     return Rival(method, fitted), {}
@@ -66,7 +70,8 @@ def _as_seen(method: str, days: Days) -> Days:
 def _table(days: Days) -> np.ndarray:
     """A step's inputs, with the day's prices summed up as the networks' outlook would."""
     inputs = np.delete(days.inputs(), PROFILE_INPUTS, axis=2)
-    shape, price = inputs[:, :, 0], inputs[:, :, 1]
+    shape = inputs[:, :, 0]
+    price = inputs[:, :, 1]
     day = [shape * np.maximum(price, 0), shape * (price < 0), price]
     summary = np.stack([np.broadcast_to(v.mean(axis=1, keepdims=True), shape.shape) for v in day], axis=2)
     return np.concatenate([inputs, summary], axis=2)

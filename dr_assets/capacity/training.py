@@ -49,7 +49,8 @@ def fit_on_pool(
     start_from: Network | None = None,
 ) -> tuple[ResponseModel, dict[str, list[float]]]:
     """The model and its loss curves. Given an LSTM to start from, it adds quantiles to make a QR-LSTM."""
-    inputs, baseline = _tensor(days.inputs()), _tensor(days.baseline_kw / days.scale_kw)
+    inputs = _tensor(days.inputs())
+    baseline = _tensor(days.baseline_kw / days.scale_kw)
     target = _tensor((days.baseline_kw - response_kw) / days.scale_kw)
     with repeatable(seed):
         model = (
@@ -75,7 +76,9 @@ def fine_tune(
     A home's measured reduction is mostly noise, so the quantiles must widen a great deal while the rest
     of the network moves little.
     """
-    inputs, target, weights = _tensor(days.inputs()), _tensor(measured_kw), _tensor(weight / weight.mean())
+    inputs = _tensor(days.inputs())
+    target = _tensor(measured_kw)
+    weights = _tensor(weight / weight.mean())
     share = _tensor(days.baseline_kw * window / window.sum(axis=1, keepdims=True))
     typical = float(np.std(measured_kw)) + 1e-6
     with repeatable(seed):
@@ -120,11 +123,15 @@ def _descend(
     recipe: Recipe,
 ) -> dict[str, list[float]]:
     """Adam, with a learning rate for each prefix of the parameters' names; the first that fits counts."""
-    checked, fitted = torch.tensor(np.flatnonzero(validation)), torch.tensor(np.flatnonzero(~validation))
-    optimiser, done = _Adam(model, rates), 0
+    checked = torch.tensor(np.flatnonzero(validation))
+    fitted = torch.tensor(np.flatnonzero(~validation))
+    optimiser = _Adam(model, rates)
+    done = 0
     updates = recipe.epochs * -(-len(fitted) // _BATCH)
     curves: dict[str, list[float]] = {"training_loss": [], "validation_loss": []}
-    best, best_epoch, best_state = np.inf, 0, None
+    best = np.inf
+    best_epoch = 0
+    best_state = None
     for epoch in range(recipe.epochs):
         model.train()
         total = 0.0
@@ -144,7 +151,9 @@ def _descend(
         if recipe.patience:
             latest = (curves["validation_loss"] or curves["training_loss"])[-1]
             if latest < 0.99 * best:
-                best, best_epoch, best_state = latest, epoch, copy.deepcopy(model.state_dict())
+                best = latest
+                best_epoch = epoch
+                best_state = copy.deepcopy(model.state_dict())
             elif epoch - best_epoch >= recipe.patience:
                 break
     if best_state:

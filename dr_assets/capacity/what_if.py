@@ -21,10 +21,8 @@ def tariff_what_if(model: HouseholdModel, pool: Days, peak_hours: tuple[int, int
         own = np.flatnonzero(pool.profile == profile)
         days = pool[own[:: -(-len(own) // _DAYS_PER_PROFILE)]]
         hour = days.minute // 60
-        peak, night = (
-            (hour >= peak_hours[0]) & (hour < peak_hours[1]),
-            (hour >= _NIGHT_HOURS[0]) | (hour < _NIGHT_HOURS[1]),
-        )
+        peak = (hour >= peak_hours[0]) & (hour < peak_hours[1])
+        night = (hour >= _NIGHT_HOURS[0]) | (hour < _NIGHT_HOURS[1])
         for tariff, levels in TARIFFS.items():
             priced = replace(days, price_ratio=np.select([peak, night], list(levels), 1.0))
             reduction = model.reduction_kw(priced)[..., 0]

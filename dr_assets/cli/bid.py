@@ -22,8 +22,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--end", metavar="T", help="at most 24 hours later")
     add("--event", metavar="ID", help="an event in the events file, or the id for a new one's call list")
     add("--direction", choices=("decrease", "increase"), help="what load is asked to do (default: decrease)")
-    add("--price", type=float, help="the homes' tariff per kWh in the window (default: as in recent events)")
-    add("--reward", type=float, help="paid per kWh delivered, up to the bid (default: [bids] in dr.toml)")
+    add("--price", type=price, help="the homes' tariff per kWh, or `usual` (default: as in recent events)")
+    add("--reward", type=float, help="the market's price per kWh (default: the event's, else [bids])")
+    add("--offer", type=float, help="customers' reward per kWh (default: the event's, else the reward)")
     add("--penalty", type=float, help="charged per kWh short (default: [bids], else twice the reward)")
     add("--confidence", type=float, help="the chance of delivering the firm capacity (default: 0.9)")
     add("--target-kw", type=float, help="find the cheapest customers who meet this at that confidence")
@@ -33,7 +34,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="where to write them (default: call-list-START.csv in the project)",
     )
     add("--group", action="append", default=[], help="only this tariff group; may be repeated")
+    add("--zone", help="only the customers of this part of the network")
+    add(
+        "--temperature-c",
+        type=float,
+        metavar="T",
+        help="the day's mean, as a what-if (default: the forecast, else that time of year's weather)",
+    )
     add("--format", choices=FORMATS, default="table", help="csv prints the call list, or else the breakdown")
+
+
+def price(text: str) -> float | str:
+    return text if text == "usual" else float(text)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -41,14 +53,14 @@ def run(args: argparse.Namespace) -> int:
     from dr_assets.pipeline.memory import keep_freed_memory
 
     keep_freed_memory()
-    names = ("price", "reward", "penalty", "confidence", "target_kw", "direction", "event")
-    found = bid(
-        args.project, args.start, args.end, groups=args.group, **{name: getattr(args, name) for name in names}
-    )
+    names = ("price", "reward", "offer", "penalty", "confidence", "target_kw", "direction", "event", "zone")
+    stated = {name: getattr(args, name) for name in (*names, "temperature_c")}
+    found = bid(args.project, args.start, args.end, groups=args.group, **stated)
     if args.call_list and args.target_kw is None:
         found.warnings.append("--call-list has no effect without --target-kw.")
         found.warning_names.append("call_list_has_no_effect")
     target = _save_call_list(found, args)
+    warnings = [f"Warning: {warning}" for warning in found.warnings]
     if args.format == "json":
         fields = {
             name: v.to_dict("records") if hasattr(v, "to_dict") else v for name, v in vars(found).items()
@@ -56,10 +68,14 @@ def run(args: argparse.Namespace) -> int:
         print(to_json(fields, indent=2))
     elif args.format == "csv":
         _write(found.breakdown if found.call_list is None else found.call_list, "csv", sys.stdout)
-        for line in [*target, *(f"Warning: {warning}" for warning in found.warnings)]:
+        for line in [*target, *_assumed(found), *warnings]:
             print(printable(line), file=sys.stderr)
     else:
-        for line in [*headline(found), *target, *(f"Warning: {warning}" for warning in found.warnings), ""]:
+        # A call list answers the question that was asked, so it comes first.
+        opening = [*headline(found), *target]
+        if found.call_list is not None:
+            opening = [*target, "", "For comparison, with everyone called:", *headline(found)]
+        for line in [*opening, "", *_assumed(found), *warnings, ""]:
             print(printable(line))
         _write(found.breakdown.round(1), "table", sys.stdout)
         print()
@@ -80,10 +96,22 @@ def headline(bid: Any) -> list[str]:
         f"  Firm capacity       {bid.firm_kw:,.1f} kW at {100 * bid.confidence:g}% confidence",
         f"  Expected {change}  {bid.expected_kw:,.1f} kW "
         f"(90% interval {bid.q05_kw:,.1f} to {bid.q95_kw:,.1f})",
+        f"  Chance of shortfall {bid.shortfall_chance:.0%}",
         f"  Expected revenue    {bid.expected_revenue:,.2f} at a reward of {bid.reward_per_kwh:g} "
         f"and a penalty of {bid.penalty_per_kwh:g} a kWh",
-        f"  Chance of shortfall {bid.shortfall_chance:.0%}",
+        *_cost_and_margin(bid.offer_per_kwh, bid.expected_cost, bid.expected_margin, bid.loss_chance),
     ]
+
+
+def _cost_and_margin(offer: float, cost: Any, margin: Any, loss_chance: Any) -> list[str]:
+    return [
+        f"  Expected cost       {cost:,.2f} paid to customers, at an offer of {offer:g} a kWh",
+        f"  Expected margin     {margin:,.2f}, with a chance of loss of {loss_chance:.0%}",
+    ]
+
+
+def _assumed(bid: "Bid") -> list[str]:
+    return ["Assumed:", *(f"  {sentence}" for sentence in bid.assumptions)]
 
 
 def _write(rows: Any, form: str, out: TextIO) -> None:
@@ -116,6 +144,14 @@ def _save_call_list(bid: "Bid", args: argparse.Namespace) -> list[str]:
         raise UserError(
             f"{path} cannot be written ({error.strerror}). Name another file with --call-list."
         ) from None
-    cost = bid.call_list["expected_cost"].sum()
     customers = "1 customer" if len(bid.call_list) == 1 else f"{len(bid.call_list):,} customers"
-    return [f"For {wanted}, call {customers} at an expected cost of {cost:,.2f}: {path}"]
+    return [
+        f"For {wanted}, call {customers}: {path}",
+        f"  Window              {bid.start:%A %d %B %Y, %H:%M} to {bid.end:%H:%M %Z}",
+        f"  Firm capacity       {bid.call_list_firm_kw:,.1f} kW",
+        f"  Expected delivery   {bid.call_list_expected_kw:,.1f} kW",
+        f"  Expected revenue    {bid.call_list_revenue:,.2f} for a commitment of {bid.target_kw:,g} kW",
+        *_cost_and_margin(
+            bid.offer_per_kwh, bid.call_list_cost, bid.call_list_margin, bid.call_list_loss_chance
+        ),
+    ]

@@ -9,7 +9,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "files",
         metavar="FILE",
         nargs="+",
-        help="readings, customers, weather, prices, events, calls or declarations; a folder means its files",
+        help="readings, customers, weather, prices, events, calls, declarations or commitments; "
+        "a folder means its files",
     )
     project = parser.add_argument_group("the project")
     project.add_argument("--timezone", metavar="ZONE", help="where the customers live, such as Europe/London")

@@ -8,7 +8,22 @@ import os
 import sys
 from collections.abc import Sequence
 
-from dr_assets.cli import bid, demo, init, report, run, sql, statement, ui
+from dr_assets.cli import (
+    accept,
+    bid,
+    close,
+    demo,
+    export,
+    init,
+    nominate,
+    offer,
+    plan,
+    report,
+    run,
+    sql,
+    statement,
+    ui,
+)
 from dr_assets.errors import UserError
 
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
@@ -17,8 +32,14 @@ _COMMANDS = {
     "init": (init, "look at your files and write a dr.toml"),
     "run": (run, "compute what is missing or stale"),
     "bid": (bid, "capacity, bid and call list for a coming event"),
+    "offer": (offer, "a day's quantities for each interval and price, and its best window"),
+    "nominate": (nominate, "the capacity to nominate for a month"),
+    "accept": (accept, "record what the market accepted"),
+    "plan": (plan, "whom to call and to hold out, for every coming commitment"),
+    "close": (close, "bill a month, and what has changed in the months closed before"),
     "report": (report, "write the HTML report"),
     "statement": (statement, "write customers' statements, and a CSV for billing"),
+    "export": (export, "write results for another party, such as a regulator"),
     "sql": (sql, "query the outputs"),
     "ui": (ui, "serve the Dagster and MLflow UIs on loopback"),
 }

@@ -27,7 +27,7 @@ from dr_assets.project.folder import Folder
 from dr_assets.project.settings import SIDE_INPUTS, Settings
 from dr_assets.readers.attempt import Finding, Undecided, listed, quoted
 from dr_assets.readers.columns.channels import label_of
-from dr_assets.readers.survey import Content, Survey, contents, source_of, try_out
+from dr_assets.readers.survey import OPENADR, Content, Survey, contents, source_of, try_out
 
 _KINDS = ("readings", *SIDE_INPUTS)
 
@@ -74,7 +74,8 @@ def create(args: argparse.Namespace) -> None:
 
 def _files(names: list[str]) -> tuple[list[Path], set[Path]]:
     """The files named, and the folders that were named whole."""
-    paths, folders = [], set()
+    paths = []
+    folders = set()
     for name in names:
         path = Path(name).expanduser().absolute()
         if path.is_dir():
@@ -121,7 +122,7 @@ def _sort(paths: list[Path], args: argparse.Namespace, timezone: str) -> list[Su
         key = (kind, path.parent, *content.signature) if kind in ("readings", "calls") else (kind,)
         survey = surveys.setdefault(key, Survey(kind, [], settings, content.signature, content.numeric))
         survey.paths += [path] * (path not in survey.paths)
-        if len(key) == 1 and len(survey.paths) > 1:
+        if len(key) == 1 and len(survey.paths) > 1 and OPENADR not in (survey.signature, content.signature):
             raise UserError(
                 f"{survey.paths[0]} and {path} both hold {kind}. Join them, name just one, or use --kind."
             )

@@ -8,8 +8,9 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import Any, TextIO
 
+from dr_assets.report.spreadsheet import inert
+
 FORMATS = ("table", "csv", "json")
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 
 def write_rows(names: Sequence[str], rows: Iterable[Sequence[Any]], form: str, out: TextIO) -> None:
@@ -45,15 +46,12 @@ def printable(text: str) -> str:
 
 def _write_csv(names: Sequence[str], rows: Iterable[Sequence[Any]], out: TextIO) -> None:
     writer = csv.writer(out, lineterminator="\n")
-    writer.writerow(map(_inert, names))
-    writer.writerows(map(_inert, row) for row in rows)
+    writer.writerow(map(_cell, names))
+    writer.writerows(map(_cell, row) for row in rows)
 
 
-def _inert(value: Any) -> Any:
-    """A leading apostrophe keeps a spreadsheet from running text as a formula."""
-    if isinstance(value, bool):
-        return str(value).lower()
-    return f"'{value}" if isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_STARTS) else value
+def _cell(value: Any) -> Any:
+    return str(value).lower() if isinstance(value, bool) else inert(value)
 
 
 def _write_json(names: Sequence[str], rows: Iterable[Sequence[Any]], out: TextIO) -> None:

@@ -45,7 +45,8 @@ def bring_up_to_date(
     from dr_assets.steps.registry import STEPS, select
     from dr_assets.store.tracking_store import check_reachable
 
-    project, chosen = Project(folder), select(groups, study)
+    project = Project(folder)
+    chosen = select(groups, study)
     if any(step.models for step in chosen):
         check_reachable()
     with run_lock(project, say), _side_thread() as beside:
@@ -67,17 +68,13 @@ def bring_up_to_date(
             return False
 
         from dr_assets.defs.instance import open_instance
-        from dr_assets.defs.resources import Terminal
         from dr_assets.defs.runner import run_refresh
 
+        seal = _dagster_seal(ledger)
         with open_instance(project.folder) as instance, showing(project.progress):
-            seal = _dagster_seal(ledger)
             beside.shutdown()
-            run_refresh(
-                project.folder, instance, groups, study, Terminal(say, project.progress, attended=True)
-            )
-            project.tracker.forget_champions()
-            seal.affix(chosen)
+            run_refresh(ledger, instance, groups, study, say)
+        seal.affix(chosen)
         return not fresh
 
 
@@ -100,8 +97,15 @@ def _dagster_seal(ledger: "Ledger") -> "Seal":
     """While it holds, Dagster knows all that is stored and need not be loaded."""
     from dr_assets.pipeline.seal import Seal
 
-    config = ledger.project.folder.dagster_home / "dagster.yaml"
-    return Seal(ledger, config.with_name("seal.json"), config.exists() and config.read_text("utf-8"))
+    home = ledger.project.folder.dagster_home
+
+    def stamps() -> list[Any]:
+        """Any event, such as a wipe or a failure, changes the event log's files."""
+        files = [home / "dagster.yaml", *sorted(home.glob("events/*.db")), *home.glob("events/*.db-wal")]
+        found = [file.stat() for file in files if file.exists()]
+        return [(each.st_size, each.st_mtime_ns) for each in found if each.st_size]
+
+    return Seal(ledger, home / "seal.json", stamps)
 
 
 def summary(folder: str, groups: Sequence[str] = ()) -> list[str]:
@@ -111,8 +115,10 @@ def summary(folder: str, groups: Sequence[str] = ()) -> list[str]:
     from dr_assets.pipeline.receipts import Ledger
     from dr_assets.steps.registry import STEPS, select
 
-    project, chosen = Project(folder), select(groups)
-    ledger, written = Ledger(project, STEPS), {table for step in chosen for table in step.writes}
+    project = Project(folder)
+    chosen = select(groups)
+    ledger = Ledger(project, STEPS)
+    written = {table for step in chosen for table in step.writes}
     lines = []
     if "next_bid" in written:
         bids = project.warehouse.read("next_bid")

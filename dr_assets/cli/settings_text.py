@@ -3,13 +3,14 @@
 import glob
 import json
 import textwrap
+from dataclasses import replace
 from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
 from dr_assets.errors import UserError
 from dr_assets.readers.attempt import Finding
-from dr_assets.readers.survey import Survey
+from dr_assets.readers.survey import OPENADR, Survey
 
 _MOST_NOTES = 12
 _SHOWN_AS_ROLES = ("Columns not read", "Channel", "A meter's channels", "Each column is")
@@ -38,8 +39,14 @@ def path_patterns(survey: Survey, root: Path, whole_folders: set[Path]) -> list[
     # An outside path stays absolute, so that the project folder can be moved.
     base = folder.relative_to(root) if folder.is_relative_to(root) else folder
     names = [path.name for path in survey.paths]
-    if survey.kind not in _MANY_FILES:
+    if survey.kind not in _MANY_FILES and len(names) == 1 and survey.signature != OPENADR:
         return [(base / names[0]).as_posix()]
+    if any(path.parent != folder for path in survey.paths):
+        folders = dict.fromkeys(path.parent for path in survey.paths)
+        parts = [
+            replace(survey, paths=[path for path in survey.paths if path.parent == each]) for each in folders
+        ]
+        return [name for part in parts for name in path_patterns(part, root, whole_folders)]
     if len(names) > 1 or folder in whole_folders:
         suffix = _shared_start([name[::-1] for name in names])[::-1]
         suffix = "".join(Path(f"x{suffix}").suffixes[-2 if suffix.endswith((".gz", ".bz2", ".xz")) else -1 :])
@@ -96,7 +103,7 @@ def settings_text(
         lines += ["", *_comment(f"{survey.summary}.")]
         for note in _notes(survey):
             lines += _comment(note)
-        for name in names:
+        for name in [names] if survey.kind not in _MANY_FILES and len(names) > 1 else names:
             lines += [
                 f"[[{survey.kind}]]" if survey.kind in _MANY_FILES else f"[{survey.kind}]",
                 _line("path", name),

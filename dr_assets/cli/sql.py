@@ -17,16 +17,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     import duckdb
 
-    from dr_assets.store.catalogue import connect
+    from dr_assets.store.catalogue import steady_connection
 
-    with connect(Folder.at(args.project)) as connection:
-        try:
+    try:
+        with steady_connection(Folder.at(args.project), args.query) as connection:
             result = connection.execute(args.query)
             if result is None or not result.description:
                 return 0
-            names, first = [column[0] for column in result.description], result.fetchmany(10_000)
+            names = [column[0] for column in result.description]
+            first = result.fetchmany(10_000)
             rest = chain.from_iterable(iter(lambda: result.fetchmany(10_000), []))
             write_rows(names, chain(first, rest), args.format, sys.stdout)
-        except duckdb.Error as error:
-            raise UserError(f"the query failed. {error}") from None
+    except duckdb.Error as error:
+        raise UserError(f"the query failed. {error}") from None
     return 0

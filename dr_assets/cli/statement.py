@@ -24,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--csv",
         type=Path,
         metavar="FILE",
-        help="write the rows for billing; of everyone if no meter is named",
+        help="write a row for each customer and event; of everyone if no meter is named",
     )
 
 
@@ -45,7 +45,7 @@ def _month(text: str) -> tuple[datetime.date, datetime.date]:
 
 def _check(args: argparse.Namespace) -> None:
     if not (args.meters or args.all or args.csv):
-        raise UserError("Name a meter, or give --all for every page or --csv FILE for billing.")
+        raise UserError("Name a meter, or give --all for every page or --csv FILE for the rows.")
     if args.meters and args.all:
         raise UserError("Name meters or give --all, not both.")
     if args.month and (args.first or args.last):
@@ -58,11 +58,11 @@ def _check(args: argparse.Namespace) -> None:
 
 def run(args: argparse.Namespace) -> int:
     _check(args)
+    from dr_assets.api.statements import Statements
     from dr_assets.pipeline.plan import staleness
     from dr_assets.pipeline.project import Project
     from dr_assets.pipeline.receipts import Ledger
     from dr_assets.steps.registry import STEPS, select
-    from dr_assets.steps.settlement.statements import Statements
 
     project = Project(args.project)
     ledger = Ledger(project, STEPS)
@@ -76,8 +76,15 @@ def run(args: argparse.Namespace) -> int:
             pages = statements.write_pages(meters, out)
             print("\n".join(map(str, pages)) if len(pages) <= 10 else f"{len(pages):,} pages in {out}")
         if args.csv:
-            statements.write_billing(meters, args.csv)
+            statements.write_csv(meters, args.csv)
             print(args.csv)
+            if still_open := statements.open_months():
+                print(
+                    "Warning: `difference` is empty in the months that are not closed: "
+                    f"{', '.join(still_open)}. `dr close --month` bills a month, or with "
+                    "--already-billed records that it was billed.",
+                    file=sys.stderr,
+                )
     except (IsADirectoryError, NotADirectoryError, FileExistsError) as error:
         path = error.filename2 or error.filename
         raise UserError(f"{path} cannot be written: {error.strerror}. Name another path.") from None

@@ -31,7 +31,8 @@ def showing(progress: Progress) -> Iterator[None]:
                 with _printing:
                     _show_status(str(progress) if progress.seconds >= 1 else "")
                 continue
-            before, shown = shown, int(progress.seconds // _QUIET_SECONDS)
+            before = shown
+            shown = int(progress.seconds // _QUIET_SECONDS)
             if shown > before:
                 say(f"  ... {progress}")
 

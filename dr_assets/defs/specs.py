@@ -13,6 +13,8 @@ from dr_assets.steps.registry import STEPS
 from dr_assets.tables import TABLES
 
 DECLARATION_CHECK = "matches_declaration"
+BID_CHECK = "bid_without_warnings"
+BID_TABLE = "next_bid"
 
 
 @cache
@@ -42,6 +44,7 @@ def asset_spec(step: Step, output: str) -> dg.AssetSpec:
         tags={"study": ""} if step.study else {},
         code_version=str(step.version),
         metadata=metadata,
+        skippable=True,
         partitions_def=partitions.PARTITIONS if step.partitioned else None,
         deps=[
             dg.AssetDep(asset, partition_mapping=dg.AllPartitionMapping() if reach == "all" else None)
@@ -68,15 +71,11 @@ def dependencies(step: Step) -> dict[dg.AssetKey, str]:
 def check_specs(step: Step) -> list[dg.AssetCheckSpec]:
     declared = "Columns, types, nulls, allowed values and the key are as declared."
     described = step.checks if isinstance(step.checks, Mapping) else {}
+    checks = [(table, DECLARATION_CHECK, declared) for table in step.writes]
+    checks += [(step.outputs[0], name, described.get(name, "")) for name in step.checks]
+    if BID_TABLE in step.writes:
+        checks.append((BID_TABLE, BID_CHECK, "The standing bid comes with no warning."))
     return [
-        *(
-            dg.AssetCheckSpec(
-                DECLARATION_CHECK, asset=asset_key(step, table), description=declared, blocking=True
-            )
-            for table in step.writes
-        ),
-        *(
-            dg.AssetCheckSpec(name, asset=asset_key(step, step.outputs[0]), description=described.get(name))
-            for name in step.checks
-        ),
+        dg.AssetCheckSpec(name, asset=asset_key(step, output), description=text)
+        for output, name, text in checks
     ]

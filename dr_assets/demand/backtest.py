@@ -13,6 +13,7 @@ from dr_assets.demand.forecasters.adaptive import Adaptive
 from dr_assets.demand.forecasters.base import Forecaster
 from dr_assets.demand.totals import TOTAL
 from dr_assets.evaluation.evidence import pick_champion
+from dr_assets.evaluation.fit import Stopwatch
 from dr_assets.project.sections.demand import Demand
 
 LEAST_HISTORY_DAYS = 42
@@ -76,14 +77,22 @@ class DemandModel:
     def series(self) -> list[str]:
         return [TOTAL, *(segment for segments in self.segments.values() for segment in segments)]
 
-    def fit(self, history: pd.DataFrame, seed: int, study: bool = False) -> "DemandModel":
+    def fit(
+        self, history: pd.DataFrame, seed: int, study: bool = False, watch: Stopwatch | None = None
+    ) -> "DemandModel":
+        timing = (watch or Stopwatch()).timing
         days, kwh = self._unpack(history)
         bridged = {name: _bridged(values, days)[0] for name, values in kwh.items()}
         refit_days = self.split.refit_days(28 if study else None)
 
         def refit(day: np.datetime64, name: str, methods: Iterable[str]) -> dict[str, Forecaster]:
-            end, fresh = days.position(day), forecasters(seed, study)
-            return {method: fresh[method].fit(bridged[name][:end], days[:end]) for method in methods}
+            end = days.position(day)
+            fresh = forecasters(seed, study)
+            fitted = {}
+            for method in methods:
+                with timing(method):
+                    fitted[method] = fresh[method].fit(bridged[name][:end], days[:end])
+            return fitted
 
         for day in refit_days:
             if day <= self.split.last:
@@ -113,7 +122,9 @@ class DemandModel:
 
     def rows(self, days: Days, kwh: dict[str, np.ndarray], forecasts: Forecasts) -> pd.DataFrame:
         """Every method for the total and the winner for each segment, with intervals."""
-        start, ahead, frames = days.position(self.split.test), intervals.days_ahead(kwh[TOTAL]), []
+        start = days.position(self.split.test)
+        ahead = intervals.days_ahead(kwh[TOTAL])
+        frames = []
         for name, actual in kwh.items():
             doubt = intervals.weather_doubt(actual, days)[start:]
             least = max(0.05 * np.nanmean(actual[:start]), 1e-6)
@@ -160,7 +171,8 @@ class DemandModel:
         return result
 
     def _combined(self, separate: Forecasts) -> Forecasts:
-        whole, total = separate[TOTAL], dict(separate[TOTAL])
+        whole = separate[TOTAL]
+        total = dict(separate[TOTAL])
         for name, segments in self.segments.items():
             choices = {method: dict.fromkeys(segments, method) for method in whole}
             for method, choice in (
@@ -170,7 +182,8 @@ class DemandModel:
                     [separate[each][choice[each]] for each in segments], axis=0
                 )
         for name, voters in VOTES.items():
-            votes, weights = [whole[each] for each in voters], [self.vote_weights[each] for each in voters]
+            votes = [whole[each] for each in voters]
+            weights = [self.vote_weights[each] for each in voters]
             total[f"equal_{name}"] = np.mean(votes, axis=0)
             total[f"weighted_{name}"] = np.average(votes, axis=0, weights=weights)
         return separate | {TOTAL: total}
@@ -178,12 +191,14 @@ class DemandModel:
     def _choose(self, days: Days, kwh: dict[str, np.ndarray]) -> None:
         """Everything that is picked is picked here, and the test days are cut off first."""
         end = days.position(self.split.test)
-        days, kwh = days[:end], {name: values[:end] for name, values in kwh.items()}
+        days = days[:end]
+        kwh = {name: values[:end] for name, values in kwh.items()}
         separate = self._separate(days, kwh)
         for name in self.series:
             errors = pd.DataFrame(separate[name]).sub(kwh[name], axis=0).abs().mean()
             paper = errors[list(BLOCK_PAPER)]
-            self.winners[name], self.paper_winners[name] = errors.idxmin(), paper.idxmin()
+            self.winners[name] = errors.idxmin()
+            self.paper_winners[name] = paper.idxmin()
             if name == TOTAL:
                 inverse = 1 / paper.clip(lower=1e-9)
                 self.vote_weights = (inverse / inverse.sum()).to_dict()

@@ -14,7 +14,8 @@ _EMPTY_DAY_KWH = 1.5
 def intraday_shape(panel: Panel, calendar: Calendar) -> pd.DataFrame:
     """Business-day load from 09:00 to 17:00, and from 22:00 on, over that from 17:00 to 22:00."""
     dates, kw = panel.by_day(calendar)
-    working, hour = kw[:, calendar.is_business(dates)], np.arange(panel.slots_per_day) * panel.minutes / 60
+    working = kw[:, calendar.is_business(dates)]
+    hour = np.arange(panel.slots_per_day) * panel.minutes / 60
 
     def mean_between(start: int, end: int) -> np.ndarray:
         return row_means(working[:, :, (hour >= start) & (hour < end)].reshape(len(kw), -1))

@@ -48,7 +48,8 @@ class BlockAttributes:
         )
         table = pd.DataFrame({"mean_daily_kwh": mean})
         for block, limit in enumerate(self.limits_kwh, 2):
-            reached, counted = (per_cycle > limit).sum(axis=1), np.isfinite(per_cycle).sum(axis=1)
+            reached = (per_cycle > limit).sum(axis=1)
+            counted = np.isfinite(per_cycle).sum(axis=1)
             table[f"block_{block}_share"] = ratio(reached, counted, mean * 365.25 / 12 > limit)
         if self.extreme:
             table[f"{self.extreme}_day_ratio"] = ratio(row_means(kwh[:, self.extreme_days]), mean, 1.0)

@@ -17,10 +17,12 @@ def interpolate(kwh: np.ndarray, max_gap_days: int) -> np.ndarray:
     It looks ahead, so no forecast may take its inputs from it.
     """
     width = kwh.shape[1]
-    before, after = last_known(kwh), width - 1 - last_known(kwh[:, ::-1])[:, ::-1]
+    before = last_known(kwh)
+    after = width - 1 - last_known(kwh[:, ::-1])[:, ::-1]
     bridged = np.isnan(kwh) & (before >= 0) & (after < width) & (after - before - 1 <= max_gap_days)
     row, day = np.nonzero(bridged)
-    left, right = before[row, day], after[row, day]
+    left = before[row, day]
+    right = after[row, day]
     nodes = np.stack([left - 1, left, right, right + 1])
     values = np.pad(kwh, ((0, 0), (1, 1)), constant_values=np.nan)[row, nodes + 1]
     cubic = _lagrange(nodes, values, day)

@@ -99,7 +99,8 @@ class Usage:
     @classmethod
     def from_rows(cls, rows: pd.DataFrame, meters: Any, dates: np.ndarray) -> "Usage":
         """Grid rows of `meter_id, date, kwh`."""
-        index, ids = pd.Index(meters), pd.Categorical(rows["meter_id"])
+        index = pd.Index(meters)
+        ids = pd.Categorical(rows["meter_id"])
         row = index.get_indexer(ids.categories)[ids.codes]
         column = (rows["date"].to_numpy().astype("datetime64[D]") - dates[0]).astype(int)
         inside = (row >= 0) & (column >= 0) & (column < len(dates))

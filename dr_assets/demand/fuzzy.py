@@ -27,12 +27,14 @@ def plain_centres(points: np.ndarray, start: np.ndarray) -> np.ndarray:
 def weighted_centres(points: np.ndarray, start: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """The centres that minimise the sum of weight, squared membership and squared distance."""
     # By centre and point, so that every sum runs along long rows.
-    belonging, attributes = np.ascontiguousarray(start.T), np.ascontiguousarray(points.T)
+    belonging = np.ascontiguousarray(start.T)
+    attributes = np.ascontiguousarray(points.T)
     for _ in range(_MOST_ITERATIONS):
         pull = weights * belonging**2
         centres = pull @ points / pull.sum(axis=1, keepdims=True)
         closeness = 1 / np.maximum(((attributes - centres[:, :, None]) ** 2).sum(axis=1), 1e-30)
-        belonging, earlier = closeness / closeness.sum(axis=0), belonging
+        earlier = belonging
+        belonging = closeness / closeness.sum(axis=0)
         if np.linalg.norm(belonging - earlier) < _TOLERANCE:
             break
     return centres

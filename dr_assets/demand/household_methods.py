@@ -19,7 +19,8 @@ _RATES = (0.1, 0.2, 0.3, 0.5, 0.7, 0.9)
 _TRUSTS = (0.0, 0.5, 1.0)
 _DAY_TYPE_RATE = 0.05
 _HOUSEHOLDS_AT_ONCE = 32
-_TUNING_HOUSEHOLDS, _GRU_ROWS = 300, 3000
+_TUNING_HOUSEHOLDS = 300
+_GRU_ROWS = 3000
 
 
 @dataclass
@@ -42,7 +43,8 @@ class HouseholdSmoothing:
 
     def fit(self, scaled: Scaled, households: pd.DataFrame, days: Days, seed: int) -> Self:
         some = slice(None, None, max(len(households) // _TUNING_HOUSEHOLDS, 1))
-        use, span = scaled.use[some, : len(days)], scaled.span[some]
+        use = scaled.use[some, : len(days)]
+        span = scaled.span[some]
         parts = [each + 0 * use for each in (use, *_explained(use, span, households[some], days))]
         tried = {}
         for rate in _RATES:
@@ -74,9 +76,12 @@ def _explained(
 
 def _smoothed(use: np.ndarray, rate: float) -> np.ndarray:
     """For each day, the exponentially weighted mean of the known days before it."""
-    means, level, weight = np.empty(use.shape[::-1]), np.zeros(len(use)), np.zeros(len(use))
+    means = np.empty(use.shape[::-1])
+    level = np.zeros(len(use))
+    weight = np.zeros(len(use))
     for day, today in enumerate(use.T):
-        means[day], known = np.where(weight > 0, level, np.nan), np.isfinite(today)
+        means[day] = np.where(weight > 0, level, np.nan)
+        known = np.isfinite(today)
         weight = np.where(known, (1 - rate) * weight + 1, weight)
         level = np.where(known, level + (today - level) / np.maximum(weight, 1), level)
     return means.T

@@ -80,7 +80,8 @@ def every_forecast(
     names: Iterable[str] = METHODS,
 ) -> dict[str, np.ndarray]:
     """By method, then by household and day: fitted on the days before `start` and applied from it."""
-    scaled, span = Scaled.of(kwh, households), slice(start, len(days))
+    scaled = Scaled.of(kwh, households)
+    span = slice(start, len(days))
     return {
         name: METHODS[name]()
         .fit(scaled, households, days[:start], seed)
@@ -117,7 +118,8 @@ class HouseholdModel:
 
     def forecast(self, kwh: np.ndarray, households: pd.DataFrame, days: Days) -> np.ndarray:
         """By household and day; NaN before the first fit, and for a household silent for a week."""
-        scaled, forecast = Scaled.of(kwh, households), np.full(kwh.shape, np.nan)
+        scaled = Scaled.of(kwh, households)
+        forecast = np.full(kwh.shape, np.nan)
         starts = [max(days.position(day), 1) for day in self.fitted]
         for method, start, end in zip(self.fitted.values(), starts, [*starts[1:], len(days)], strict=True):
             if start < end:
@@ -136,7 +138,9 @@ class HouseholdModel:
         """Rows of `household_forecasts` and `household_months`."""
         forecast = self.forecast(usage.kwh, households, days)
         start = days.position(min(self.fitted))
-        forecast, actual, days = forecast[:, start:], usage.kwh[:, start:], days[start:]
+        forecast = forecast[:, start:]
+        actual = usage.kwh[:, start:]
+        days = days[start:]
         heating, cooling = heating_and_cooling_shares(households[RESPONSE_COLUMNS].to_numpy(float), days)
         values = {
             "forecast_kwh": forecast,

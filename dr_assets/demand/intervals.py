@@ -42,7 +42,8 @@ def weather_doubt(kwh: np.ndarray, days: Days) -> np.ndarray:
     usable = np.isfinite(change) & np.isfinite(warming)
     for day in np.flatnonzero(~days.has_weather) if usable.any() else ():
         recent = slice(max(day - _HALF_LIFE_DAYS, 0), day)
-        x, y = warming[recent][usable[recent]], change[recent][usable[recent]]
+        x = warming[recent][usable[recent]]
+        y = change[recent][usable[recent]]
         if x @ x > 0:
             doubt[day] = _NORMAL_95 * abs(x @ y) / np.sqrt(x @ x * _HALF_LIFE_DAYS)
     return doubt

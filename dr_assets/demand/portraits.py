@@ -24,9 +24,11 @@ class Portraits:
         """Fit on `behaviour`, the `ATTRIBUTES` (null without weather) and `peak_index`, the weight."""
         known = attributes.dropna(subset=ATTRIBUTES)
         ceiling = known[ATTRIBUTES].quantile(0.99, interpolation="higher").to_numpy()
-        centres, tables = {}, []
+        centres = {}
+        tables = []
         for behaviour, members in known.groupby("behaviour"):
-            points, weights = np.minimum(members[ATTRIBUTES].to_numpy(), ceiling), members["peak_index"]
+            points = np.minimum(members[ATTRIBUTES].to_numpy(), ceiling)
+            weights = members["peak_index"]
             if (most := fuzzy.most_clusters(points)) < len(SENSITIVITIES):
                 continue
             counts = range(2, min(most, 5) + 1)

@@ -25,7 +25,8 @@ class Scaled:
     def of(cls, kwh: np.ndarray, households: pd.DataFrame) -> "Scaled":
         low, high = (households[name].to_numpy(float)[:, None] for name in ("min_daily_kwh", "max_daily_kwh"))
         span = np.maximum(high - low, 0.1 * high)
-        use, latest = (kwh - low) / span, last_known(kwh)
+        use = (kwh - low) / span
+        latest = last_known(kwh)
         fresh = (latest >= 0) & (np.arange(kwh.shape[1]) - latest < STALEST_DAYS)
         return cls(use, np.where(fresh, np.take_along_axis(use, latest, axis=1), np.nan), low, span)
 

@@ -38,10 +38,12 @@ def monthly_sums(
 def segmenting_effect(whole: np.ndarray, segmented: np.ndarray) -> dict[str, Any]:
     """Compare two series of daily errors in percent. The 95% interval takes weeks as independent."""
     both = np.isfinite(whole) & np.isfinite(segmented)
-    whole, segmented = whole[both], segmented[both]
+    whole = whole[both]
+    segmented = segmented[both]
     if not both.any():
         return {"verdict": "unclear"}
-    gain, margin = float((whole - segmented).mean()), np.nan
+    gain = float((whole - segmented).mean())
+    margin = np.nan
     if (weeks := len(whole) // 7) > 1:
         from scipy.special import stdtrit
 
@@ -68,16 +70,20 @@ class Scorecard:
         validation, test = (self.days.position(day) for day in (model.split.validation, model.split.test))
         known = np.flatnonzero(np.isfinite(self.kwh[TOTAL]))
         end = max(known[-1] + 1 if len(known) else 0, test + 1)
-        self.validation, self.test = slice(validation, test), slice(max(test, end - test_days), end)
+        self.validation = slice(validation, test)
+        self.test = slice(max(test, end - test_days), end)
         self.rows = model.rows(self.days, self.kwh, self.forecasts)
 
     def total_scores(self) -> dict[tuple[str, str], dict[str, float]]:
         """By scope and method."""
-        actual, dates, scores = self.kwh[TOTAL], self.days.date[self.test], {}
+        actual = self.kwh[TOTAL]
+        dates = self.days.date[self.test]
+        scores = {}
         tested = self.rows[(self.rows["segment"] == TOTAL) & self.rows["date"].between(dates[0], dates[-1])]
         for method, rows in tested.groupby("method"):
             forecast = self.forecasts[TOTAL][method]
-            low, high = rows["q05_kwh"].to_numpy(), rows["q95_kwh"].to_numpy()
+            low = rows["q05_kwh"].to_numpy()
+            high = rows["q95_kwh"].to_numpy()
             scores["validation", method] = point_scores(actual[self.validation], forecast[self.validation])
             scores["test", method] = point_scores(actual[self.test], forecast[self.test]) | {
                 "coverage_pct": metrics.coverage_pct(actual[self.test], low, high),
@@ -105,7 +111,8 @@ class Scorecard:
 
     def segmenting_effects(self) -> pd.DataFrame:
         """Each method on the whole series against the sum of its forecasts of the segments."""
-        actual, total = self.kwh[TOTAL][self.test], self.forecasts[TOTAL]
+        actual = self.kwh[TOTAL][self.test]
+        total = self.forecasts[TOTAL]
         errors = {
             method: 100 * ratio(np.abs(each[self.test] - actual), actual) for method, each in total.items()
         }
@@ -140,7 +147,8 @@ def household_scores(
     A household's day can be near zero, which breaks MAPE, so the effect is measured in WAPE.
     """
     actual = np.where(np.isfinite(list(forecasts.values())).all(axis=0), actual, np.nan)
-    scores, errors = {}, {}
+    scores = {}
+    errors = {}
     for method, forecast in forecasts.items():
         for scope, pair in (
             ("household_days", (actual, forecast)),

@@ -12,6 +12,7 @@ from dr_assets.demand.cleaning import exclusions, interpolate, reporting_days
 from dr_assets.demand.daily import Days, Usage, ratio, row_sums
 from dr_assets.demand.portraits import ATTRIBUTES, Portraits
 from dr_assets.demand.temperature import Bands
+from dr_assets.evaluation.fit import Stopwatch
 from dr_assets.project.sections.demand import BlockTariff, Demand
 
 
@@ -66,6 +67,7 @@ class Segmentation:
         tariff: BlockTariff | None,
         settings: Demand,
         seed: int,
+        watch: Stopwatch | None = None,
     ) -> "Segmentation | None":
         """None when cleaning leaves no household."""
         open_days = reporting_days(usage.kwh, settings)
@@ -77,8 +79,12 @@ class Segmentation:
         chosen = BlockAttributes.choose(usage.kwh, days, tariff, settings)
         describer = Describer(days, settings, chosen, Bands.of(days))
         attributes = describer.describe(usage, shape)[0]
-        blocks = BlockSegments.fit(attributes[chosen.of(usage.kwh[:1]).columns], seed)
-        return cls(describer, open_days, _daily_level(usage.kwh), blocks, Portraits.fit(attributes, seed))
+        watch = watch or Stopwatch()
+        with watch.timing("block_segments"):
+            blocks = BlockSegments.fit(attributes[chosen.of(usage.kwh[:1]).columns], seed)
+        with watch.timing("portraits"):
+            portraits = Portraits.fit(attributes, seed)
+        return cls(describer, open_days, _daily_level(usage.kwh), blocks, portraits)
 
     def assign(self, usage: Usage, shape: pd.DataFrame) -> Assignment:
         reason = exclusions(usage.kwh[:, self.open_days], self.describer.settings)

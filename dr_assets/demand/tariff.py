@@ -64,11 +64,13 @@ class Review:
 def review(usage: Usage, tariff: BlockTariff, settings: Demand) -> Review:
     """Bill every occupied home for each cycle whose days are all read or interpolated."""
     usage = usage.select(~np.any(list(unoccupied(usage.kwh, settings).values()), axis=0))
-    cycles, limits = Cycles.of(usage.dates, tariff.cycle_start_day), np.array(tariff.limits_kwh)
+    cycles = Cycles.of(usage.dates, tariff.cycle_start_day)
+    limits = np.array(tariff.limits_kwh)
     kwh, days = cycles.totals(interpolate(usage.kwh, settings.max_gap_days))
     whole = days == cycles.lengths
     kwh = np.where(whole, kwh, np.nan)
-    block, charge = block_of(kwh, tariff.limits_kwh), bill(kwh, tariff)
+    block = block_of(kwh, tariff.limits_kwh)
+    charge = bill(kwh, tariff)
     row, cycle = np.nonzero(whole)
     bills = pd.DataFrame(
         {
@@ -103,7 +105,8 @@ def review(usage: Usage, tariff: BlockTariff, settings: Demand) -> Review:
 def breakdown(tally: np.ndarray, dates: np.ndarray, tariff: BlockTariff) -> pd.DataFrame:
     """Households, energy and revenue by cycle and block."""
     billed = tally[0].any(axis=1)
-    homes, kwh = tally[0][billed], tally[1][billed] / 1e6
+    homes = tally[0][billed]
+    kwh = tally[1][billed] / 1e6
     cycle, block = np.indices(homes.shape).reshape(2, -1)
     return pd.DataFrame(
         {
@@ -119,7 +122,8 @@ def breakdown(tally: np.ndarray, dates: np.ndarray, tariff: BlockTariff) -> pd.D
 
 def design_checks(mean_cycle_kwh: np.ndarray, tariff: BlockTariff) -> pd.DataFrame:
     """Whether each limit covers its share of households and the last price is moderate; and what would be."""
-    targets, (*_, lower, top) = tariff.coverage_targets, tariff.prices_per_kwh
+    targets = tariff.coverage_targets
+    *_, lower, top = tariff.prices_per_kwh
     suggestions = limits_covering(mean_cycle_kwh, targets)
     rows = []
     for block, (limit, target, better) in enumerate(

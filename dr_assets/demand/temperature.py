@@ -28,7 +28,8 @@ class Bands:
         usual = np.median(spread[days.has_weather]) if days.has_weather.any() else 0
         code = 2 * np.floor(days.mean_c / _BAND_C).astype(int) + (spread > usual)
         codes, counts = np.unique(code[days.has_weather], return_counts=True)
-        codes, counts = codes[counts >= _LEAST_BAND_DAYS], counts[counts >= _LEAST_BAND_DAYS]
+        codes = codes[counts >= _LEAST_BAND_DAYS]
+        counts = counts[counts >= _LEAST_BAND_DAYS]
         of_day = np.where(days.has_weather & np.isin(code, codes), np.searchsorted(codes, code), -1)
         table = {"from_c": codes // 2 * float(_BAND_C), "wide_range": codes % 2 == 1, "days": counts}
         return cls(of_day, pd.DataFrame(table))
@@ -60,7 +61,8 @@ def swing_and_scatter(kwh: np.ndarray, bands: Bands, index: np.ndarray) -> np.nd
     band_kwh = np.column_stack([row_means(kwh[:, bands.of_day == band]) for band in range(len(bands))])
     banded = bands.of_day >= 0
     leftover = np.abs(kwh[:, banded] - band_kwh[:, bands.of_day[banded]])
-    swing, scatter = np.sqrt(row_means((index - 1) ** 2)), ratio(row_means(leftover), row_means(kwh))
+    swing = np.sqrt(row_means((index - 1) ** 2))
+    scatter = ratio(row_means(leftover), row_means(kwh))
     return np.nan_to_num(np.column_stack([swing, scatter]))
 
 
@@ -72,7 +74,8 @@ def degrees(mean_c: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def degree_day_response(kwh: np.ndarray, days: Days) -> np.ndarray:
     """Each household's base use and its rise per heating and per cooling degree, none negative."""
     kwh = np.where(days.has_weather, kwh, np.nan)
-    mean, seen = row_means(kwh), np.where(np.isfinite(kwh), 1.0, np.nan)
+    mean = row_means(kwh)
+    seen = np.where(np.isfinite(kwh), 1.0, np.nan)
     terms = [seen * each for each in degrees(days.mean_c)]
     # A slope needs some days well past the threshold, or it is noise that a heat wave would magnify.
     terms = [term * ((term > 1).sum(axis=1, keepdims=True) >= _LEAST_BAND_DAYS) for term in terms]

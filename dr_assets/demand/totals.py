@@ -43,8 +43,11 @@ class Cohort:
         A household without a reading counts as its typical use, times what the households of its cell
         that did report used relative to theirs. Only the same day's readings enter, so nothing leaks.
         """
-        metered, covered, reporting = sums[0, :-1] / 1e6, sums[1, :-1] / 1e6, sums[2, :-1]
-        size, homes = self.cells["typical_kwh"].to_numpy(), self.cells["households"].to_numpy()
+        metered = sums[0, :-1] / 1e6
+        covered = sums[1, :-1] / 1e6
+        reporting = sums[2, :-1]
+        size = self.cells["typical_kwh"].to_numpy()
+        homes = self.cells["households"].to_numpy()
         overall = ratio(metered.sum(axis=0), covered.sum(axis=0))
         prior = _PRIOR_HOUSEHOLDS * size.sum() / homes.sum()
         absent = np.where(reporting == homes[:, None], 0, size[:, None] - covered)
@@ -76,7 +79,8 @@ def cell_sums(usage: Usage, households: pd.DataFrame, cells: int) -> np.ndarray:
 
     `households` has `cell` and `typical_kwh` in the order of `usage`. Those left out fill an extra last cell.
     """
-    read, cell = np.isfinite(usage.kwh), households["cell"].to_numpy()
+    read = np.isfinite(usage.kwh)
+    cell = households["cell"].to_numpy()
     each = np.stack(
         [exact(usage.kwh), read * exact(households["typical_kwh"].to_numpy(float))[:, None], read]
     )

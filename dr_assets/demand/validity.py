@@ -13,7 +13,9 @@ def indices(points: np.ndarray, centres: np.ndarray) -> dict[str, float]:
     from sklearn.metrics import davies_bouldin_score
 
     used, label = np.unique(squared_distances(points, centres).argmin(axis=1), return_inverse=True)
-    count, sizes, own = len(used), np.bincount(label), centres[used][label]
+    count = len(used)
+    sizes = np.bincount(label)
+    own = centres[used][label]
     if count < 2:
         return dict.fromkeys(("mixed_f", "davies_bouldin", "mia"), np.nan)
     within = (points - own) ** 2

@@ -89,7 +89,9 @@ def _simulate(
     events = _events(calendar, first_day, last_day, lead_days, shared)
     sizes = shared.permutation(np.geomspace(*sizes_kw, sites))
     ids = [f"site-{index + 1:0{max(3, len(str(sites)))}d}" for index in range(sites)]
-    loads, customers, replies = [], [], []
+    loads = []
+    customers = []
+    replies = []
     for index, rng in enumerate(streams):
         plant = build(index, clock, sizes[index], rng)
         kw, reply = respond(plant, times, events, rng)

@@ -60,7 +60,8 @@ class Clock:
 
 def staged_plant(clock: Clock, industry: str, size_kw: float, rng: np.random.Generator) -> Plant:
     """A plant whose first stage runs for the whole shift and whose others run for parts of it."""
-    trade, days = TRADES[industry], clock.day[-1] + 1
+    trade = TRADES[industry]
+    days = clock.day[-1] + 1
     opens, closes = trade.shifts[rng.integers(len(trade.shifts))]
     length = closes - opens
     base = size_kw * trade.base_share * rng.uniform(0.6, 1.4)
@@ -72,7 +73,8 @@ def staged_plant(clock: Clock, industry: str, size_kw: float, rng: np.random.Gen
     def running(start: np.ndarray | float, hours: float) -> np.ndarray:
         return open_today & ((clock.hour - start) % 24 < hours)
 
-    stages, plans = [], []
+    stages = []
+    plans = []
     for index, power in enumerate(rated):
         hours = length if index == 0 else np.round(length * rng.uniform(0.45, 0.95))
         start = opens + np.round(rng.uniform(0, length - hours))

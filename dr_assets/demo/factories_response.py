@@ -51,7 +51,8 @@ def respond(
 
 
 def _manager(plant: Plant, rng: np.random.Generator) -> _Manager:
-    trade, stages = TRADES.get(plant.industry, TRADES["machinery"]), len(plant.rated_kw)
+    trade = TRADES.get(plant.industry, TRADES["machinery"])
+    stages = len(plant.rated_kw)
     over_declares = rng.random() < _OVER_DECLARERS
     return _Manager(
         stop_costs=trade.stop_cost * rng.lognormal(0, 0.7, stages),

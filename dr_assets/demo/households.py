@@ -31,7 +31,8 @@ KINDS = {
     "heat pump": Kind(0.42, 0.45, 1.00, 0.50, 0.230, 0.300, 1.2, 1.0),
     "small flat": Kind(0.13, 0.09, 0.09, 0.45, 0.001, 0.002, 0.1, 0.3),
 }
-_HOMES_PER_SOLAR, _SOLAR_KW = 4, 3.0
+_HOMES_PER_SOLAR = 4
+_SOLAR_KW = 3.0
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
 _LATITUDE = np.radians(51.5)
 
@@ -80,7 +81,8 @@ def simulate_homes(
     `price_ratio` is the tariff over the flat rate; `urgency` is 0 outside events and about 1 in them. Both
     are by home and interval.
     """
-    times, temperature = weather.index, weather["temperature_c"].to_numpy()
+    times = weather.index
+    temperature = weather["temperature_c"].to_numpy()
     # Kinds and panels are dealt out evenly, as in a stratified trial, so that groups are alike.
     deal = (np.arange(count) * _GOLDEN_RATIO) % 1
     kinds = np.array(list(KINDS))[np.searchsorted(np.cumsum([kind.share for kind in KINDS.values()]), deal)]
@@ -90,8 +92,10 @@ def simulate_homes(
             np.array([getattr(KINDS[kind], name) for kind in kinds]) * random.lognormal(0, spread, count)
         )[:, None]
 
-    dates, hour = calendar.dates(times), calendar.clock_minutes(times) / 60
-    day, shape = (dates - dates[0]).astype(int), (count, len(times))
+    dates = calendar.dates(times)
+    hour = calendar.clock_minutes(times) / 60
+    day = (dates - dates[0]).astype(int)
+    shape = (count, len(times))
     own_hour = hour - random.normal(0, 0.6, (count, 1))
     daytime = np.where(calendar.is_business(dates), trait("daytime"), 0.75)
     awake = _bump(own_hour, 19.3, 2.0) + 0.45 * _bump(own_hour, 7.3, 0.9) + daytime * _bump(own_hour, 13, 2.8)

@@ -10,11 +10,14 @@ from dr_assets.meters.calendar import Calendar
 
 CALENDAR = Calendar("Europe/London", "GB-ENG")
 FIRST_DAY, SWITCH_DAY, LAST_DAY = (np.datetime64(day) for day in ("2024-03-01", "2024-04-15", "2024-11-27"))
-JOINING_DAY, LEAVING_DAY = np.datetime64("2024-07-01"), np.datetime64("2024-08-01")
+JOINING_DAY = np.datetime64("2024-07-01")
+LEAVING_DAY = np.datetime64("2024-08-01")
 LEAD_DAYS = 2
 CONTROL_GROUP = "Flat"
-FLAT_PRICE, EVENT_PRICE = 0.30, 1.50
-PEAK_HOURS, NIGHT_HOURS = (17, 21), (23, 7)
+FLAT_PRICE = 0.30
+EVENT_PRICE = 1.50
+PEAK_HOURS = (17, 21)
+NIGHT_HOURS = (23, 7)
 TARIFFS = {"ToU mild": (0.42, 0.24), "ToU medium": (0.54, 0.20), "ToU steep": (0.70, 0.15)}
 """Peak and night prices."""
 _EVENT_HOURS = ((17, 20), (17, 20), (17, 20), (18, 21), (16, 19))
@@ -45,17 +48,24 @@ class Utility:
 def simulate_utility(seed: int, homes_per_group: int, last_day: np.datetime64 = LAST_DAY) -> Utility:
     """Homes from `FIRST_DAY` through the day that is bid for, `LEAD_DAYS` after `last_day`."""
     random = np.random.default_rng(seed)
-    start, end = CALENDAR.instant(FIRST_DAY), CALENDAR.instant(last_day + LEAD_DAYS + 1)
+    start = CALENDAR.instant(FIRST_DAY)
+    end = CALENDAR.instant(last_day + LEAD_DAYS + 1)
     # The weather runs three days ahead, as a forecast.
     longer = pd.date_range(start, end + pd.Timedelta(days=3), freq=f"{MINUTES}min", unit="us")
-    weather, times = simulate_weather(longer, random), longer[longer < end]
-    events, dates = _events(weather, last_day, random), CALENDAR.dates(times)
-    hour, on_tariff = CALENDAR.clock_minutes(times) // 60, dates >= SWITCH_DAY
+    weather = simulate_weather(longer, random)
+    times = longer[longer < end]
+    events = _events(weather, last_day, random)
+    dates = CALENDAR.dates(times)
+    hour = CALENDAR.clock_minutes(times) // 60
+    on_tariff = dates >= SWITCH_DAY
     peak = on_tariff & (hour >= PEAK_HOURS[0]) & (hour < PEAK_HOURS[1])
     night = on_tariff & ((hour >= NIGHT_HOURS[0]) | (hour < NIGHT_HOURS[1]))
     # Enthusiasm fades, and all homes share each day's ups and downs.
     zeal = 0.994 ** np.arange(len(events)) * random.lognormal(0, 0.1, len(events))
-    homes, prices, customers, calls = {}, {}, [], []
+    homes = {}
+    prices = {}
+    customers = []
+    calls = []
     for number, (group, levels) in enumerate({**TARIFFS, CONTROL_GROUP: (FLAT_PRICE, FLAT_PRICE)}.items(), 1):
         customers.append(members := _members(number, group, homes_per_group))
         joined, left = (
@@ -88,7 +98,8 @@ def simulate_utility(seed: int, homes_per_group: int, last_day: np.datetime64 = 
 
 def _members(number: int, group: str, count: int) -> pd.DataFrame:
     """A tariff's last eighth joins late, and the fortieth before those leaves."""
-    rank, never = np.arange(count)[::-1] / count, np.datetime64("NaT", "D")
+    rank = np.arange(count)[::-1] / count
+    never = np.datetime64("NaT", "D")
     joins, leaves = (
         (rank >= low) & (rank < high) & (group in TARIFFS) for low, high in ((0, 0.125), (0.125, 0.15))
     )

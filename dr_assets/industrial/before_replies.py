@@ -1,6 +1,8 @@
 """What sites will deliver when nobody has replied yet: who will accept at this reward, and how much then.
 
-It is fitted afresh at each deadline from the record known by then, which takes milliseconds.
+Commercial sites that are called without being asked have the model of `commercial` instead.
+
+Both are fitted afresh at each deadline from the record known by then, which takes milliseconds.
 """
 
 from dataclasses import dataclass, replace
@@ -9,15 +11,19 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from dr_assets.industrial.commercial import CommercialRecord
 from dr_assets.industrial.effects import Effects, Observations, logistic
 from dr_assets.industrial.features import is_idle, size_kw
+from dr_assets.industrial.rewards import Rewards
 from dr_assets.industrial.willingness import LEAST_EVENTS, known_by
+from dr_assets.meters.ids import among
+from dr_assets.programme.sectors import COMMERCIAL
 
 BEFORE_REPLIES = "before_replies"
-REWARD_MARGIN = 1.25
-"""A reward above the highest seen earns credit up to this multiple of it."""
-_HALF_LIFE_EVENTS, _MOST_EVENTS = 25, 75
-_MOST_INDUSTRIES, _INDUSTRY_SD = 12, 0.5
+_HALF_LIFE_EVENTS = 25
+_MOST_EVENTS = 75
+_MOST_INDUSTRIES = 12
+_INDUSTRY_SD = 0.5
 _NORMAL_975 = 1.96
 # Each common effect's prior mean and deviation in log-odds: for accepting, then for the share delivered.
 _PRIORS = {
@@ -25,31 +31,10 @@ _PRIORS = {
     "log_reward": (1.5, 1.0, 0.2, 0.3),
     "running": (0.0, 2.0, 0.0, 1.0),
     "idle": (0.0, 1.5, -2.0, 1.5),
+    # A building that accepts sheds a far smaller share of its load than a plant does.
+    "commercial": (0.0, 0.5, -1.5, 1.0),
 }
 _REWARD = list(_PRIORS).index("log_reward")
-
-
-@dataclass(frozen=True)
-class Rewards:
-    """The rewards of the events in a record, per kWh; NaN if none had one."""
-
-    lowest: float
-    typical: float
-    highest: float
-
-    @classmethod
-    def of(cls, record: pd.DataFrame) -> Self:
-        paid = record.drop_duplicates("event_id")["reward_per_kwh"]
-        paid = paid[paid > 0]
-        return cls(paid.min(), float(np.exp(np.log(paid).mean())), paid.max())
-
-    def log_ratio(self, reward: pd.Series) -> np.ndarray:
-        """Against the typical reward. An unknown one counts as typical."""
-        credited = reward.to_numpy(float).clip(self.typical / 100, REWARD_MARGIN * self.highest)
-        if self.lowest == self.highest:
-            # One reward cannot show what a higher one would add.
-            credited = np.minimum(credited, self.highest)
-        return np.nan_to_num(np.log(credited / self.typical))
 
 
 @dataclass(frozen=True)
@@ -66,7 +51,8 @@ class Inputs:
         running = stake / np.maximum(np.maximum(cases["peak_kw"].to_numpy(), stake), 1e-9)
         trade = self.industries.get_indexer(cases["industry"])[:, None] == np.arange(len(self.industries))
         common = np.ones(len(cases)), self.rewards.log_ratio(cases["reward_per_kwh"]), running - 0.8
-        return np.column_stack([*common, is_idle(cases), trade]), self.sites.get_indexer(cases["meter_id"])
+        kinds = is_idle(cases), cases["sector"].eq(COMMERCIAL)
+        return np.column_stack([*common, *kinds, trade]), self.sites.get_indexer(cases["meter_id"])
 
     def fit(self, seen: Observations, stage: int, between: float) -> Effects:
         priors = np.array(list(_PRIORS.values()))[:, 2 * stage : 2 * stage + 2]
@@ -95,14 +81,13 @@ class ResponseRecord:
         if record.loc[record["measured_kw"].notna(), "event_id"].nunique() < LEAST_EVENTS:
             return None
         age = record["end"].rank(method="dense", ascending=False).to_numpy() - 1
-        record, weight = record[age < _MOST_EVENTS], 0.5 ** (age[age < _MOST_EVENTS] / _HALF_LIFE_EVENTS)
+        record = record[age < _MOST_EVENTS]
+        weight = 0.5 ** (age[age < _MOST_EVENTS] / _HALF_LIFE_EVENTS)
         industries = record["industry"].value_counts().sort_index().nlargest(_MOST_INDUSTRIES).index
         inputs = Inputs(pd.Index(record["meter_id"].unique()), industries, Rewards.of(record))
         values, site = inputs.of(record)
-        accepted, replied = (
-            record["reply"].eq("accepted").to_numpy(),
-            record["reply"].ne("unknown").to_numpy(),
-        )
+        accepted = record["reply"].eq("accepted").to_numpy()
+        replied = record["reply"].ne("unknown").to_numpy()
         answers = Observations(values[replied], site[replied], accepted[replied] * 1.0, weight[replied])
         accepting = inputs.fit(answers, stage=0, between=1.5)
         replies = np.append(np.bincount(site, replied) > 0, replied.any())
@@ -118,7 +103,8 @@ class ResponseRecord:
         """`mean_kw`, `sd_kw`, and `low_kw` and `high_kw` of the 95% interval. A refusal delivers nothing."""
         from scipy.special import ndtri
 
-        (values, site), (stake, noise) = self.inputs.of(cases), _stake(cases)
+        values, site = self.inputs.of(cases)
+        stake, noise = _stake(cases)
         chance = np.where(self.replies[site], self.accepting.share(values, site), 1)
         share = logistic(self.delivering.log_odds(values, site))
         scatter = np.column_stack([noise**2, share**2]) @ self.delivering.noise_weights
@@ -146,6 +132,23 @@ def forecasts(cases: pd.DataFrame, record: pd.DataFrame) -> list[pd.DataFrame]:
     """Each case's forecast from the part of the record known at its deadline, under the case's index."""
     frames = []
     for (deadline, direction), coming in cases.groupby(["known_at", "direction"]):
-        if fitted := ResponseRecord.fit(known_by(record, deadline, direction)):
-            frames.append(fitted.predict(coming).assign(method=BEFORE_REPLIES))
-    return frames
+        known = known_by(record, deadline, direction)
+        was_unasked = _is_unasked(known, known)
+        is_unasked = _is_unasked(coming, known)
+        if not is_unasked.all() and (asked := ResponseRecord.fit(known[~was_unasked])):
+            frames.append(asked.predict(coming[~is_unasked]))
+        if is_unasked.any() and (unasked := CommercialRecord.fit(known[was_unasked])):
+            frames.append(unasked.predict(coming[is_unasked]))
+    return [frame.assign(method=BEFORE_REPLIES) for frame in frames]
+
+
+def _is_unasked(cases: pd.DataFrame, record: pd.DataFrame) -> np.ndarray:
+    """Whether each is a commercial site that has never replied. A newcomer does as its group's others do."""
+    commercial = cases["sector"].eq(COMMERCIAL).to_numpy()
+    if not commercial.any():
+        return commercial
+    replies = record[record["sector"].eq(COMMERCIAL) & record["reply"].ne("unknown")]
+    has_replied = among(cases["meter_id"], replies["meter_id"])
+    is_new = ~among(cases["meter_id"], record["meter_id"])
+    group_replies = among(cases["tariff_group"], replies["tariff_group"])
+    return np.asarray(commercial & ~has_replied & ~(is_new & group_replies))

@@ -9,7 +9,9 @@ import pandas as pd
 from dr_assets.industrial.features import INTERRUPTIBLE, reach_kw, size_kw
 from dr_assets.industrial.willingness import RATES, promised_kw
 
-GP, GP_UNDECLARED, GP_NO_WILLINGNESS = "gp", "gp_undeclared", "gp_no_willingness"
+GP = "gp"
+GP_UNDECLARED = "gp_undeclared"
+GP_NO_WILLINGNESS = "gp_no_willingness"
 
 
 @dataclass(frozen=True)
@@ -24,13 +26,15 @@ class Design:
 
 def design(cases: pd.DataFrame, method: str) -> Design:
     size = size_kw(cases)
-    reach, spread = (reach_kw(cases) / size).clip(upper=1.5), cases["spread_kw"] / size
+    reach = (reach_kw(cases) / size).clip(upper=1.5)
+    spread = cases["spread_kw"] / size
     loads = cases[[*INTERRUPTIBLE, "headroom_kw"]]
     inputs = pd.DataFrame(
         np.minimum(loads.to_numpy() / size.to_numpy()[:, None], 1.5), loads.index, loads.columns
     )
     inputs = inputs.assign(scale_factor=cases["scale_factor"].clip(0, 2), reach=reach, spread=spread)
-    prior, at_stake = 0.3 * reach, 0.5 * reach
+    prior = 0.3 * reach
+    at_stake = 0.5 * reach
     doubts = [at_stake**2]
     if method != GP_NO_WILLINGNESS:
         usual = cases["shed_share"].clip(lower=0) * reach

@@ -8,7 +8,8 @@ import numpy as np
 _ITERATIONS = 12
 _LONGEST_STEP = 1.5
 # The starting values of the spread between sites and of the noise count as this many sites and cases.
-_PRIOR_SITES, _PRIOR_CASES = 4, 10
+_PRIOR_SITES = 4
+_PRIOR_CASES = 10
 
 
 def logistic(values: np.ndarray) -> np.ndarray:
@@ -48,7 +49,9 @@ class Effects:
 
         The sites' effects are eliminated from each step, so the work grows only linearly with their number.
         """
-        common, own, variance = prior.copy(), np.zeros(sites + 1), between**2
+        common = prior.copy()
+        own = np.zeros(sites + 1)
+        variance = between**2
         first_weights = weights = np.array([1.0, 0.2])
         observed = np.bincount(seen.site, minlength=sites + 1) > 0
 
@@ -57,13 +60,16 @@ class Effects:
 
         for _ in range(_ITERATIONS):
             share = logistic(seen.inputs @ common + own[seen.site])
-            slope, miss = seen.chance * share * (1 - share), seen.outcome - seen.chance * share
+            slope = seen.chance * share * (1 - share)
+            miss = seen.outcome - seen.chance * share
             if seen.noise is None:
-                curvature, pull = seen.weight * slope, seen.weight * miss
+                curvature = seen.weight * slope
+                pull = seen.weight * miss
             else:
                 terms = np.column_stack([seen.noise**2, share**2])
                 scatter = terms @ weights + seen.chance * (1 - seen.chance) * share**2
-                curvature, pull = seen.weight * slope**2 / scatter, seen.weight * slope * miss / scatter
+                curvature = seen.weight * slope**2 / scatter
+                pull = seen.weight * slope * miss / scatter
                 # Each kind of noise is rescaled by the misses of the cases that it dominates.
                 part = seen.weight[:, None] * terms * weights / scatter[:, None]
                 excess = np.minimum(miss**2 / scatter, 25) @ part
@@ -72,7 +78,8 @@ class Effects:
                 )
             weighted = seen.inputs * curvature[:, None]
             coupling = np.column_stack([by_site(column) for column in weighted.T])
-            precision, own_pull = by_site(curvature) + 1 / variance, by_site(pull) - own / variance
+            precision = by_site(curvature) + 1 / variance
+            own_pull = by_site(pull) - own / variance
             step = np.linalg.solve(
                 weighted.T @ seen.inputs
                 + np.diag(prior_sd**-2.0)

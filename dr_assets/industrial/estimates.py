@@ -6,14 +6,22 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from dr_assets.industrial.commercial_inputs import PRIOR_SHARE
 from dr_assets.industrial.design import GP, Scaler, design, shares
 from dr_assets.industrial.features import is_idle, reach_kw, size_kw
 from dr_assets.industrial.gp import chunks
 from dr_assets.industrial.willingness import promised_kw
+from dr_assets.programme.sectors import COMMERCIAL
 
 LEVEL = 0.95
-STEPS, LOAD_RATE, SIMILARITY, DECLARATION = "steps", "load_rate", "similarity", "declaration"
-_SOURCES, _NEIGHBOURS = 2000, 15
+STEPS = "steps"
+LOAD_RATE = "load_rate"
+SIMILARITY = "similarity"
+DECLARATION = "declaration"
+_SOURCES = 2000
+_NEIGHBOURS = 15
+_MOST_COMMERCIAL_SHARE = 0.5
+"""A building stays open, so it sheds at most its cooling or heating and some of its lights."""
 
 
 def bounded(
@@ -29,12 +37,16 @@ def step_estimate(cases: pd.DataFrame) -> pd.DataFrame:
     """For want of labels: anything from no response to the whole load, around a cautious guess.
 
     The guess is what the site's record makes of its declaration. Without one it is half of what the site
-    is seen to switch: the drop to its lowest step, or the spread between days if that is larger.
+    is seen to switch: the drop to its lowest step, or the spread between days if that is larger. A
+    commercial site's steps are its opening hours, which it will not switch, so it gets the sector's prior.
     """
     willing = cases["reply"] != "declined"
     reach = reach_kw(cases) * willing
     expected = cases["follow_through_rate"] * promised_kw(cases)
-    guess = expected.fillna(np.maximum(cases["headroom_kw"], cases["spread_kw"]) / 2).clip(0, reach)
+    switched = np.maximum(cases["headroom_kw"], cases["spread_kw"])
+    by_sector = cases["sector"].eq(COMMERCIAL) & expected.isna()
+    guess = expected.fillna(switched / 2).mask(by_sector, PRIOR_SHARE.mean * reach).clip(0, reach)
+    reach = reach.mask(by_sector, _MOST_COMMERCIAL_SHARE * reach)
     noise = 2.5 * np.maximum(cases["spread_kw"], 0.01 * size_kw(cases))
     # Never less than the guess itself, so that nobody takes any of it for firm.
     sd = np.hypot(np.maximum(reach / 12**0.5, guess), noise / 2)
@@ -68,7 +80,8 @@ class Similarity:
     def predict(self, cases: pd.DataFrame) -> pd.Series:
         from scipy.spatial.distance import cdist
 
-        inputs, share = self.scaler.apply(self._inputs(cases)), np.empty(len(cases))
+        inputs = self.scaler.apply(self._inputs(cases))
+        share = np.empty(len(cases))
         count = min(_NEIGHBOURS, len(self.shares))
         for rows in chunks(len(cases)):
             distances = cdist(inputs[rows], self.sources)

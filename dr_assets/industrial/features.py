@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from dr_assets.industrial.baseline import WindowForecast
 from dr_assets.industrial.habits import SLOT_MINUTES, Habits
 from dr_assets.meters.calendar import Calendar
 
@@ -23,7 +24,8 @@ def window_features(
         start.tz_convert("UTC").floor(grid), end.tz_convert("UTC"), freq=grid, inclusive="left"
     )
     slots = calendar.clock_minutes(times) // SLOT_MINUTES
-    smooth, steps = habits.curves["smooth_kw"], habits.curves["step_kw"]
+    smooth = habits.curves["smooth_kw"]
+    steps = habits.curves["step_kw"]
     baseline = np.take(habits.curves["recent_kw"], slots, axis=1).mean(axis=1)
     lowest = np.fmin.reduce(steps, axis=1)
     lowest = np.where(np.isnan(lowest), smooth.min(axis=1), lowest)
@@ -37,6 +39,8 @@ def window_features(
             "days": habits.days,
             "scale_factor": habits.scale_factor,
             "baseline_kw": baseline,
+            "recent_kw": baseline,
+            "temperature_c": np.nan,
             "spread_kw": np.take(habits.curves["spread_kw"], slots, axis=1).mean(axis=1),
             "peak_kw": smooth.max(axis=1),
             "day_mean_kw": smooth.mean(axis=1),
@@ -48,20 +52,23 @@ def window_features(
     )
 
 
-def with_baseline(features: pd.DataFrame, net_kw: np.ndarray, gross_kw: np.ndarray) -> pd.DataFrame:
-    """Window features moved to each site's forecast load: net, and before its own generation.
+def with_baseline(features: pd.DataFrame, forecast: WindowForecast) -> pd.DataFrame:
+    """Window features moved to each site's forecast load, with the weather that it assumes.
 
     A site for which there is no forecast counts as having no days.
     """
+    net_kw = forecast.net_kw
     lowest = features["baseline_kw"] - features["headroom_kw"]
     known = (features["days"] > 0) & np.isfinite(net_kw)
     moved = {
         "baseline_kw": net_kw,
         "headroom_kw": np.maximum(net_kw - lowest, 0),
-        "max_kw": np.maximum(np.maximum(gross_kw, net_kw), 0),
+        "max_kw": np.maximum(np.maximum(forecast.gross_kw, net_kw), 0),
     }
     loads = {name: np.where(known, values, np.nan) for name, values in moved.items()}
-    return features.assign(days=features["days"].where(known, 0), **loads)
+    return features.assign(
+        days=features["days"].where(known, 0), temperature_c=forecast.temperature_c, **loads
+    )
 
 
 def facing_up(cases: pd.DataFrame) -> pd.DataFrame:

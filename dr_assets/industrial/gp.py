@@ -25,7 +25,8 @@ class Posterior:
 
     def predict(self, inputs: np.ndarray, noise_terms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Mean and standard deviation of an observation, noise included."""
-        mean, variance = np.empty(len(inputs)), np.empty(len(inputs))
+        mean = np.empty(len(inputs))
+        variance = np.empty(len(inputs))
         for rows in chunks(len(inputs)):
             kernel = self._kernel(inputs[rows])
             mean[rows] = self.constant + kernel @ self.weights
@@ -40,7 +41,8 @@ class Posterior:
         return (targets - mean) / sd
 
     def _kernel(self, inputs: np.ndarray) -> np.ndarray:
-        left, right = inputs / self.lengthscales, self.points / self.lengthscales
+        left = inputs / self.lengthscales
+        right = self.points / self.lengthscales
         squares = (left**2).sum(axis=1)[:, None] + (right**2).sum(axis=1) - 2 * left @ right.T
         return self.signal_variance * np.exp(-0.5 * np.maximum(squares, 0))
 

@@ -14,7 +14,8 @@ from dr_assets.meters.panel import Panel
 from dr_assets.meters.signals import Signals
 from dr_assets.project.sections.industrial import Industrial
 
-SLOTS, SLOT_MINUTES = 96, 15
+SLOTS = 96
+SLOT_MINUTES = 15
 CURVES = ("typical_kw", "smooth_kw", "step_kw", "recent_kw", "spread_kw")
 _LEAST_DAYS = 3
 _LEAST_KNOWN_SHARE = 0.9
@@ -45,8 +46,10 @@ class Habits:
         """The reverse of `rows`, for these meters."""
         habits = cls.unknown(meters)
         rows = rows[among(rows["meter_id"], meters)]
-        site, slot = meters.get_indexer(rows["meter_id"]), rows["minute"].to_numpy() // SLOT_MINUTES
-        habits.days[site], habits.scale_factor[site] = rows["days"], rows["scale_factor"]
+        site = meters.get_indexer(rows["meter_id"])
+        slot = rows["minute"].to_numpy() // SLOT_MINUTES
+        habits.days[site] = rows["days"]
+        habits.scale_factor[site] = rows["scale_factor"]
         for name, curve in habits.curves.items():
             curve[site, slot] = rows[name]
         return habits
@@ -82,7 +85,9 @@ class History:
     """
 
     def __init__(self, panel: Panel, signals: Signals, settings: Industrial) -> None:
-        self.meters, self._settings, calendar = panel.meters, settings, signals.calendar
+        self.meters = panel.meters
+        self._settings = settings
+        calendar = signals.calendar
         self._dates, self._kw = panel.by_day(calendar)
         self._business = calendar.is_business(self._dates)
         called = signals.called(

@@ -15,6 +15,8 @@ from dr_assets.industrial.estimates import LEVEL, SIMILARITY, STEPS, Similarity,
 from dr_assets.industrial.features import reach_kw, size_kw
 from dr_assets.industrial.gp import Posterior
 from dr_assets.industrial.willingness import KEY
+from dr_assets.programme.direction import DECREASE
+from dr_assets.programme.sectors import INDUSTRIAL
 
 NO_ESTIMATE = "none"
 DISTRIBUTION = ["mean_kw", "sd_kw", "low_kw", "high_kw"]
@@ -22,7 +24,8 @@ _WITHOUT_REPLIES = (BEFORE_REPLIES, GP_UNDECLARED)
 _PREFERRED = (GP, *_WITHOUT_REPLIES, STEPS)
 _SHOWN = [*KEY, "tariff_group", "baseline_kw", "max_kw", "declared_kw", "measured_kw", "direction", "refused"]
 # Below this many errors the tails have not been seen, and the interval is no narrower than Student's.
-_ENOUGH_ERRORS, _CAUTIOUS_REACH = 100, 2.2
+_ENOUGH_ERRORS = 100
+_CAUTIOUS_REACH = 2.2
 
 
 @dataclass(frozen=True)
@@ -45,12 +48,14 @@ class Calibration:
 
 @dataclass(frozen=True)
 class Regression:
-    """One Gaussian process. Without a posterior it is noise around 0, for sites that stayed silent."""
+    """One Gaussian process. For silent sites it has no posterior, and is noise around a fixed share."""
 
     method: str
     scaler: Scaler | None = None
     posterior: Posterior | None = None
     calibration: Calibration = Calibration()
+    share: float = 0.0
+    """Of its size, what a site delivers if there is no posterior."""
 
     def predict(self, cases: pd.DataFrame) -> pd.DataFrame:
         mean, sd = self._moments(cases)
@@ -64,7 +69,7 @@ class Regression:
     def _moments(self, cases: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
         size = size_kw(cases)
         if self.posterior is None or self.scaler is None:
-            return 0 * size, np.hypot(cases["spread_kw"], 0.01 * size)
+            return self.share * size, np.hypot(cases["spread_kw"], 0.01 * size)
         view = design(cases, self.method)
         departure, sd = self.posterior.predict(self.scaler.apply(view.inputs), view.noise_terms)
         return ((view.prior + view.unit * departure) * size).clip(0, reach_kw(cases)), view.unit * sd * size
@@ -112,7 +117,8 @@ class PotentialModel:
         known at each case's deadline.
         """
         cases = _completed(cases)
-        frames, left = [], cases[cases["days"] > 0]
+        frames = []
+        left = cases[cases["days"] > 0]
         for method in _PREFERRED:
             if left.empty:
                 break
@@ -131,7 +137,8 @@ class PotentialModel:
     def forecasts(self, cases: pd.DataFrame, record: pd.DataFrame | None = None) -> pd.DataFrame:
         """Every method's row for each case, under the case's index."""
         cases = _completed(cases)
-        served, known = self.predict(cases, record), cases[cases["days"] > 0]
+        served = self.predict(cases, record)
+        known = cases[cases["days"] > 0]
         rivals = pd.concat(
             [
                 estimates.load_rate(known).to_frame("mean_kw").assign(method=estimates.LOAD_RATE),
@@ -158,7 +165,8 @@ class PotentialModel:
             frames += before_replies.forecasts(cases, record)
         if set(methods) <= {STEPS, BEFORE_REPLIES}:
             return frames
-        newest, deadline = np.full(len(cases), -1), cases["known_at"].array
+        newest = np.full(len(cases), -1)
+        deadline = cases["known_at"].array
         for place, vintage in enumerate(self.vintages):
             newest[(deadline >= vintage.since) & (cases["direction"].array == vintage.direction)] = place
         for place in np.unique(newest[newest >= 0]):
@@ -167,5 +175,12 @@ class PotentialModel:
 
 
 def _completed(cases: pd.DataFrame) -> pd.DataFrame:
-    """Rows prepared for the first release name no direction and no refusals."""
-    return cases.assign(direction=cases.get("direction", "decrease"), refused=cases.get("refused", False))
+    """Rows prepared for an earlier release name no direction and no refusals, or lack what shops need."""
+    lacking = {
+        "direction": DECREASE,
+        "refused": False,
+        "sector": INDUSTRIAL,
+        "recent_kw": np.nan,
+        "temperature_c": np.nan,
+    }
+    return cases.assign(**{name: value for name, value in lacking.items() if name not in cases})

@@ -7,29 +7,32 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dr_assets.industrial.before_replies import BEFORE_REPLIES, REWARD_MARGIN, Rewards
+from dr_assets.industrial.before_replies import BEFORE_REPLIES
 from dr_assets.industrial.estimates import STEPS
 from dr_assets.industrial.model import NO_ESTIMATE, PotentialModel
+from dr_assets.industrial.rewards import REWARD_MARGIN, Rewards
 from dr_assets.industrial.total import Spread, event_sums
 from dr_assets.industrial.willingness import KEY, RATES, earlier_rates, known_by, without_replies
+from dr_assets.programme.direction import DECREASE, INCREASE
+from dr_assets.programme.sectors import COMMERCIAL
 
 MEMBER_COLUMNS = [
-    *("meter_id", "mean_kw", "own_kw", "shared_kw", "cost_per_kwh", "baseline_kw", "max_kw", "declared_kw"),
-    *("method", "flag", "events"),
+    *("meter_id", "mean_kw", "own_kw", "shared_kw", "declared_price", "baseline_kw", "max_kw", "declared_kw"),
+    *("method", "flag", "events", "request"),
 ]
 # The number of a site's own events that the group's rate of going unsettled counts as.
 _UNSETTLED_PRIOR_EVENTS = 10
+_UNUSUAL_C = 3.0
+"""This far outside the weather of past events, a bid warns. It is the margin that homes have."""
 
 
 @dataclass(frozen=True)
 class SiteRequest:
     start: pd.Timestamp
     end: pd.Timestamp
-    deadline: pd.Timestamp
-    """The local midnight that ends the last whole day of readings which may be used."""
     reward_per_kwh: float = np.nan
     """What sites are offered. By default the named event's reward, or else one like those of past events."""
-    direction: str = "decrease"
+    direction: str = DECREASE
     event_id: str | None = None
     """The event whose replies and terms apply."""
     use_replies: bool = True
@@ -85,11 +88,12 @@ def forecast_sites(
 ) -> SiteOutlook:
     """Forecast one tariff group's sites, which `coming` describes as `willingness.describe` does.
 
-    `cases` are all the site-events on record and `forecasts` their rows of `industrial_potential`. Whatever
-    in them, or in the model, was not known at the request's deadline is ignored.
+    `coming` also has `known_at`, the end of the readings. `cases` are the site-events on record and
+    `forecasts` their rows of `industrial_potential`. Only those that had ended by then are learned from.
+    Rows for several windows or rewards are told apart by a number, `request`, which their members keep.
     """
-    record = known_by(cases, request.deadline, request.direction)
-    coming = coming.assign(known_at=request.deadline, measured_kw=np.nan)
+    record = known_by(cases, coming["known_at"].iloc[0], request.direction)
+    coming = coming.assign(measured_kw=np.nan)
     if not request.use_replies:
         coming = without_replies(coming)
     replied = bool((coming["reply"] != "unknown").any())
@@ -97,13 +101,15 @@ def forecast_sites(
     rates: Mapping[str, Any] = dict.fromkeys(RATES, np.nan)
     if replied:
         rates = earlier_rates(pd.concat([record, coming], ignore_index=True), first=len(record))
-    rows = coming[["reply", "declared_price"]].join(model.predict(coming.assign(**rates), record))
+    about = coming[["reply", "declared_price"]].assign(request=coming.get("request", 0))
+    rows = about.join(model.predict(coming.assign(**rates), record))
 
-    declined = rows["reply"] == "declined"
+    declined = rows["refused"]
+    silent = ~declined & (rows["reply"] == "declined")
     unread = ~declined & (rows["method"] == NO_ESTIMATE)
     # The steps show what a site can switch off. Nothing in a load shows what it can switch on.
     untested = (rows["method"] == STEPS) & rows["declared_kw"].isna() & ~declined
-    untested &= request.direction == "increase"
+    untested &= request.direction == INCREASE
     kept = rows[~(declined | unread | untested)]
     guessed = kept.loc[kept["method"] == STEPS, "sd_kw"].sum() > kept["sd_kw"].sum() / 2
 
@@ -114,15 +120,19 @@ def forecast_sites(
     spread = Spread.fit(sums, guessed)
     counts = {
         "sites_declined": declined.sum(),
+        "sites_silent": silent.sum(),
         "sites_without_readings": unread.sum(),
         "no_turn_up_evidence": untested.sum(),
         "sites_guessed": (kept["method"] == STEPS).sum(),
         "declarations_in_doubt": kept["flag"].fillna("").str.contains("declared|idle").sum(),
     }
-    kind = "commercial " if coming["sector"].eq("commercial").all() else ""
+    commercial = coming["sector"].eq(COMMERCIAL).all()
+    kind = "commercial " if commercial else ""
     warnings = {name: _counted(name, int(count), kind) for name, count in counts.items() if count}
     if (kept["method"] == BEFORE_REPLIES).any():
         warnings |= _about_reward(coming["reward_per_kwh"].max(), Rewards.of(record))
+        if commercial:
+            warnings |= _about_weather(coming["temperature_c"].mean(), own_record)
     return SiteOutlook(
         _members(kept, record, spread), spread.degrees, replied, _past(own_record, sums, spread), warnings
     )
@@ -143,8 +153,12 @@ def _earlier_forecasts(
 
 
 def _members(rows: pd.DataFrame, record: pd.DataFrame, spread: Spread) -> pd.DataFrame:
-    """A site that goes unsettled is credited nothing, whatever it did."""
-    judged = record.loc[record["days"] > 0, ["meter_id", "unsettled"]].dropna()
+    """A site that goes unsettled is credited nothing, whatever it did.
+
+    An event in which no site was settled is not judged at all, so it does not count against them.
+    """
+    has_result = record["unsettled"].eq(0).groupby(record["event_id"]).transform("any")
+    judged = record.loc[has_result & (record["days"] > 0), ["meter_id", "unsettled"]].dropna()
     by_site = judged["unsettled"].groupby(judged["meter_id"]).agg(["sum", "size"])
     lost, events = by_site.reindex(rows["meter_id"], fill_value=0).to_numpy(float).T
     usual = judged["unsettled"].mean() if len(judged) else 0.0
@@ -155,7 +169,6 @@ def _members(rows: pd.DataFrame, record: pd.DataFrame, spread: Spread) -> pd.Dat
         mean_kw=credited * rows["mean_kw"],
         own_kw=own,
         shared_kw=shared,
-        cost_per_kwh=rows["declared_price"],
         events=(events - lost).astype(int),
     )
     return members[MEMBER_COLUMNS].reset_index(drop=True)
@@ -181,9 +194,10 @@ def _past(record: pd.DataFrame, sums: pd.DataFrame, spread: Spread) -> pd.DataFr
 
 _SENTENCES = {
     "sites_declined": "{sites} declined and {are} left out.",
+    "sites_silent": "{sites} {have} not replied although others have, and {are} expected to deliver little.",
     "sites_without_readings": "{sites} {have} too few recent readings and {are} left out.",
     "no_turn_up_evidence": "{sites} {are} left out: too few turn-up events show how far load can rise.",
-    "sites_guessed": "{sites} {have} only a wide estimate from load steps, for want of events.",
+    "sites_guessed": "{sites} {have} only a wide guess, for want of events.",
     "declarations_in_doubt": "{sites} declared more than the load or the record supports.",
 }
 
@@ -191,6 +205,14 @@ _SENTENCES = {
 def _counted(name: str, count: int, kind: str) -> str:
     sites, are, have = ("site", "is", "has") if count == 1 else ("sites", "are", "have")
     return _SENTENCES[name].format(sites=f"{count:,} {kind}{sites}", are=are, have=have)
+
+
+def _about_weather(celsius: float, record: pd.DataFrame) -> dict[str, str]:
+    seen = record.loc[record["measured_kw"].notna(), "temperature_c"].astype(float)
+    if not (celsius < seen.min() - _UNUSUAL_C or celsius > seen.max() + _UNUSUAL_C):
+        return {}
+    span = f"{seen.min():.0f} to {seen.max():.0f} °C"
+    return {"temperature_unseen": f"The weather forecast is {celsius:.0f} °C, but past events had {span}."}
 
 
 def _about_reward(reward: float, seen: Rewards) -> dict[str, str]:

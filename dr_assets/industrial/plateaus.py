@@ -45,7 +45,8 @@ def _plateaus(kw: np.ndarray, tolerance: float, least: int) -> list[np.ndarray]:
     count = len(kw)
     ahead = sliding_window_view(np.tile(kw, 2), count)[:count]
     spread = np.maximum.accumulate(ahead, axis=1) - np.minimum.accumulate(ahead, axis=1)
-    lengths, found = (spread <= tolerance).sum(axis=1), []
+    lengths = (spread <= tolerance).sum(axis=1)
+    found = []
     while lengths.max() >= least:
         first = int(lengths.argmax())
         slots = (first + np.arange(lengths[first])) % count

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from dr_assets.evaluation import metrics
+from dr_assets.evaluation.fit import Stopwatch
 from dr_assets.industrial.before_replies import BEFORE_REPLIES
 from dr_assets.industrial.design import GP, GP_UNDECLARED
 from dr_assets.industrial.model import NO_ESTIMATE
@@ -30,7 +31,8 @@ def scores(forecasts: pd.DataFrame) -> dict[str, dict[str, float]]:
 
 def _method_scores(rows: pd.DataFrame) -> dict[str, float]:
     # Rounding makes a reduction of 1e-13 the zero that it is, which MAPE then leaves out.
-    measured, mean = rows["measured_kw"].round(6), rows["mean_kw"]
+    measured = rows["measured_kw"].round(6)
+    mean = rows["mean_kw"]
     values = {
         "site_events": float(len(rows)),
         "wape_pct": metrics.wape_pct(measured, mean),
@@ -48,22 +50,27 @@ def _method_scores(rows: pd.DataFrame) -> dict[str, float]:
     return values
 
 
-def held_out_forecasts(cases: pd.DataFrame, settings: Industrial, seed: int) -> pd.DataFrame:
+def held_out_forecasts(
+    cases: pd.DataFrame, settings: Industrial, seed: int, watch: Stopwatch | None = None
+) -> pd.DataFrame:
     """Each half of the sites in the later half of the events, forecast by the other half's earlier events."""
     frames = [
-        fit_model(train, settings, seed, to_the_end=True).forecasts(test)
+        fit_model(train, settings, seed, to_the_end=True, watch=watch).forecasts(test)
         for train, test in _folds(cases, seed)
     ]
     return pd.concat(frames)
 
 
-def exact_against_sparse(cases: pd.DataFrame, settings: Industrial, seed: int) -> dict[str, dict[str, float]]:
+def exact_against_sparse(
+    cases: pd.DataFrame, settings: Industrial, seed: int, watch: Stopwatch
+) -> dict[str, dict[str, float]]:
     """Both processes on the same held-out sites and later events, for the sites that accepted."""
     rows = []
     for train, test in _folds(cases[cases["reply"] == ACCEPTED[1]], seed):
         if len(train) >= settings.min_labels // 2:
             for sparse, name in enumerate(("gp_exact", "gp_sparse")):
-                regression, _ = fit_regression(train.tail(_MOST_EXACT_CASES), GP, bool(sparse), seed)
+                regression, _, seconds = fit_regression(train.tail(_MOST_EXACT_CASES), GP, bool(sparse), seed)
+                watch.seconds[name] += seconds
                 rows.append(
                     test.assign(method=name, mean_kw=regression.predict(test)["mean_kw"], low_kw=np.nan)
                 )
@@ -75,5 +82,6 @@ def _folds(cases: pd.DataFrame, seed: int) -> list[tuple[pd.DataFrame, pd.DataFr
     sites = np.random.default_rng(seed).permutation(sorted(set(cases["meter_id"])))
     half = among(cases["meter_id"], sites[::2])
     cutoff = cases["known_at"].drop_duplicates().quantile(0.5, interpolation="higher")
-    earlier, later = cases["end"] <= cutoff, cases["known_at"] >= cutoff
+    earlier = cases["end"] <= cutoff
+    later = cases["known_at"] >= cutoff
     return [(cases[side & earlier], cases[~side & later]) for side in (half, ~half)]

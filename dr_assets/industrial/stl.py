@@ -10,7 +10,8 @@ from functools import lru_cache
 import numpy as np
 
 _SEASONAL_SPAN = 7
-_INNER_PASSES, _ROBUST_PASSES = 2, 15
+_INNER_PASSES = 2
+_ROBUST_PASSES = 15
 # Every product has this width, so that a site's rounding does not depend on its neighbours.
 _BATCH = 16
 
@@ -20,11 +21,13 @@ def decompose(days: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     sites, count, slots = days.shape
     series = np.zeros((-(-sites // _BATCH) * _BATCH, count * slots))
     series[:sites] = days.reshape(sites, count * slots)
-    trend, daily = np.empty_like(series), np.empty_like(series)
+    trend = np.empty_like(series)
+    daily = np.empty_like(series)
     for first in range(0, sites, _BATCH):
         batch = slice(first, first + _BATCH)
         parts = _decompose_columns(np.ascontiguousarray(series[batch].T), count, slots)
-        trend[batch], daily[batch] = parts[0].T, parts[1].T
+        trend[batch] = parts[0].T
+        daily[batch] = parts[1].T
     return trend[:sites].reshape(days.shape), daily[:sites].reshape(days.shape)
 
 
@@ -33,13 +36,15 @@ def statsmodels_decompose(days: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     from statsmodels.tsa.seasonal import STL
 
     fits = [STL(site.ravel(), period=days.shape[2], robust=True).fit() for site in days]
-    trend, daily = np.array([fit.trend for fit in fits]), np.array([fit.seasonal for fit in fits])
+    trend = np.array([fit.trend for fit in fits])
+    daily = np.array([fit.seasonal for fit in fits])
     return trend.reshape(days.shape), daily.reshape(days.shape)
 
 
 def _decompose_columns(load: np.ndarray, days: int, slots: int) -> tuple[np.ndarray, np.ndarray]:
     across_days, along_time, low_pass = _smoothers(days, slots)
-    trend, weights = np.zeros_like(load), np.ones_like(load)
+    trend = np.zeros_like(load)
+    weights = np.ones_like(load)
     for _ in range(_ROBUST_PASSES + 1):
         smooth_slots = across_days.weighted(weights.reshape(days, -1))
         smooth_trend = along_time.weighted(weights)
@@ -52,7 +57,8 @@ def _decompose_columns(load: np.ndarray, days: int, slots: int) -> tuple[np.ndar
 
 
 def _bisquare(misfit: np.ndarray) -> np.ndarray:
-    ordered, count = np.sort(misfit.T, axis=1), len(misfit)
+    ordered = np.sort(misfit.T, axis=1)
+    count = len(misfit)
     limit = 3 * (ordered[:, count // 2] + ordered[:, (count - 1) // 2])
     return _taper(misfit / np.where(limit > 0, limit, np.inf), 2)
 
@@ -68,7 +74,8 @@ class _Banded:
     """A banded matrix, kept as dense blocks without their empty columns."""
 
     def __init__(self, matrix: np.ndarray) -> None:
-        self._height, self._blocks = len(matrix), []
+        self._height = len(matrix)
+        self._blocks = []
         for first in range(0, len(matrix), 48):
             rows = slice(first, first + 48)
             used = np.flatnonzero(matrix[rows].any(axis=0))
@@ -98,7 +105,8 @@ class _Loess:
             matrix = np.zeros((len(places), length))
             np.put_along_axis(matrix, neighbours, kernel * offsets**power, axis=1)
             self._sums.append(_Banded(matrix))
-        self._beyond, self._least_variance = beyond, (0.001 * (length - 1)) ** 2
+        self._beyond = beyond
+        self._least_variance = (0.001 * (length - 1)) ** 2
 
     def weighted(self, weights: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
         """The smoother of columns whose points have these weights."""
@@ -108,7 +116,8 @@ class _Loess:
         centre /= total
         variance = variance / total - centre**2
         tilt = centre / np.where(variance > self._least_variance, variance, np.inf)
-        of_level, of_moment = (1 + centre * tilt) / total, tilt / total
+        of_level = (1 + centre * tilt) / total
+        of_moment = tilt / total
 
         def smooth(values: np.ndarray) -> np.ndarray:
             heavy = weights * values

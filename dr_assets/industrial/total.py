@@ -12,12 +12,14 @@ _PRIOR_EVENTS = 5
 _PRIOR_CORRELATION = 0.2
 # Guesses made without any record are wrong together.
 _CORRELATION_OF_GUESSES = 0.7
-_PRIOR_WIDENING, _LEAST_WIDENING = 1.15, 0.85
+_PRIOR_WIDENING = 1.15
+_LEAST_WIDENING = 0.85
 
 
 def event_sums(rows: pd.DataFrame) -> pd.DataFrame:
     """By event, the sums that size a total, from rows of `event_id`, `mean_kw`, `sd_kw` and `measured_kw`."""
-    miss, sd = rows["measured_kw"] - rows["mean_kw"], rows["sd_kw"]
+    miss = rows["measured_kw"] - rows["mean_kw"]
+    sd = rows["sd_kw"]
     terms = {"mean_kw": rows["mean_kw"], "miss": miss, "squares": miss**2, "sd": sd, "variance": sd**2}
     return pd.DataFrame(terms).groupby(rows["event_id"]).sum()
 

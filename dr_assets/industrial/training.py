@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from dr_assets.evaluation.fit import Stopwatch, timed
 from dr_assets.industrial.design import GP, GP_NO_WILLINGNESS, GP_UNDECLARED, Scaler, design, shares
-from dr_assets.industrial.estimates import Similarity
+from dr_assets.industrial.estimates import SIMILARITY, Similarity
 from dr_assets.industrial.model import Calibration, Part, PotentialModel, Regression, Vintage, served_by
 from dr_assets.industrial.willingness import LEAST_EVENTS
 from dr_assets.project.sections.industrial import Industrial
@@ -15,6 +16,8 @@ ACCEPTED: Part = (GP, "accepted")
 DECLINED: Part = (GP, "declined")
 _PARTS = (ACCEPTED, DECLINED, (GP_UNDECLARED, None), (GP_NO_WILLINGNESS, None))
 _GROWTH = 2
+_SILENT_PRIOR_CASES = 5
+"""A silent site is presumed to deliver nothing, as firmly as if this many had been seen to."""
 _LEAST_FORECAST_ERRORS = 100
 
 
@@ -28,7 +31,8 @@ def refit_times(cases: pd.DataFrame, settings: Industrial) -> list[pd.Timestamp]
     No later event changes these times, so a past deadline meets the fit that was served then.
     """
     totals = labelled(cases[~cases["refused"]]).groupby("end").size().cumsum().iloc[LEAST_EVENTS - 1 :]
-    times, needed = [], settings.min_labels
+    times = []
+    needed = settings.min_labels
     for end, total in totals.items():
         if total >= needed:
             times.append(end)
@@ -43,19 +47,23 @@ def refits(cases: pd.DataFrame, settings: Industrial) -> pd.DataFrame:
 
 
 def fit_model(
-    cases: pd.DataFrame, settings: Industrial, seed: int, to_the_end: bool = False
+    cases: pd.DataFrame,
+    settings: Industrial,
+    seed: int,
+    to_the_end: bool = False,
+    watch: Stopwatch | None = None,
 ) -> PotentialModel:
     """Reductions and turn-ups are fitted apart. `to_the_end` fits once more, on all the labels."""
     vintages = []
     for _, own in labelled(cases).groupby("direction"):
         times = refit_times(own, settings)
         times += [own["end"].max()] if to_the_end and times and times[-1] < own["end"].max() else []
-        vintages += _vintages(own, times, settings, seed)
+        vintages += _vintages(own, times, settings, seed, watch or Stopwatch())
     return PotentialModel(tuple(vintages))
 
 
 def _vintages(
-    cases: pd.DataFrame, times: list[pd.Timestamp], settings: Industrial, seed: int
+    cases: pd.DataFrame, times: list[pd.Timestamp], settings: Industrial, seed: int, watch: Stopwatch
 ) -> list[Vintage]:
     """Each one's intervals are calibrated on the errors that the earlier ones made on later events."""
     vintages = list[Vintage]()
@@ -71,26 +79,34 @@ def _vintages(
         for part in _PARTS:
             own = served_by(known, part)
             if part == DECLINED:
-                regression, own = Regression(GP), own[~own["refused"]]
+                own = own[~own["refused"]]
+                regression = Regression(
+                    GP, share=max(shares(own).sum() / (len(own) + _SILENT_PRIOR_CASES), 0)
+                )
                 regressions[part] = replace(regression, calibration=Calibration.fit(regression.errors(own)))
             elif len(own) >= settings.min_labels // 2:
-                regression, errors = fit_regression(own, part[0], len(own) > settings.exact_limit, seed)
+                regression, errors, seconds = fit_regression(
+                    own, part[0], len(own) > settings.exact_limit, seed
+                )
+                watch.seconds[regression.method] += seconds
                 if len(record[part]) >= _LEAST_FORECAST_ERRORS:
                     errors = record[part]
                 regressions[part] = replace(regression, calibration=Calibration.fit(errors))
         direction = known["direction"].iloc[0]
-        vintages.append(Vintage(since, len(known), regressions, Similarity.fit(known), direction))
+        with watch.timing(SIMILARITY):
+            similarity = Similarity.fit(known)
+        vintages.append(Vintage(since, len(known), regressions, similarity, direction))
     return vintages
 
 
 def fit_regression(
     cases: pd.DataFrame, method: str, sparse: bool, seed: int
-) -> tuple[Regression, np.ndarray]:
-    """One uncalibrated process, and its standardised errors on these cases."""
+) -> tuple[Regression, np.ndarray, float]:
+    """One uncalibrated process, its standardised errors on these cases, and the seconds that it took."""
     from dr_assets.industrial.gp_fit import fit_exact, fit_sparse
 
     view = design(cases, method)
     scaler = Scaler.fit(view.inputs)
     data = scaler.apply(view.inputs), view.noise_terms, (shares(cases) - view.prior) / view.unit
-    posterior = (fit_sparse if sparse else fit_exact)(*data, seed)
-    return Regression(method, scaler, posterior), posterior.own_errors(*data)
+    posterior, seconds = timed(fit_sparse if sparse else fit_exact, *data, seed)
+    return Regression(method, scaler, posterior), posterior.own_errors(*data), seconds

@@ -4,11 +4,12 @@ import numpy as np
 import pandas as pd
 
 from dr_assets.industrial.features import facing_up, reach_kw, size_kw
-from dr_assets.meters.calendar import Calendar
+from dr_assets.programme import direction
+from dr_assets.programme.deadline import Deadlines
 
 KEY = ["event_id", "meter_id"]
 LEAST_EVENTS = 3
-"""Nothing is fitted on fewer: one event cannot show how events differ, however many sites took part."""
+"""No plant is fitted on fewer: one event cannot show how events differ, however many sites took part."""
 _DECLARED = ["declared_kw", "declared_price"]
 # Each rate's value before any site has a record, and the number of a site's own events that its
 # industry's rate counts as. Failures are rare and look alike; how much a site overstates is its own trait.
@@ -30,8 +31,7 @@ def site_events(
     events: pd.DataFrame,
     declarations: pd.DataFrame,
     settlements: pd.DataFrame,
-    calendar: Calendar,
-    lead_days: int = 1,
+    deadlines: Deadlines,
 ) -> pd.DataFrame:
     """One row for each row of `features`, in time order, with everything else that the models use.
 
@@ -47,9 +47,9 @@ def site_events(
     # Refusals alone would make an event that still awaits its readings look like a failure.
     event = cases["event_id"]
     closed = event.isin(settlements["event_id"]) | cases["refused"].groupby(event).transform("all")
-    measured = cases["measured_kw"] * np.where(cases["direction"] == "increase", -1, 1)
+    measured = cases["measured_kw"] * direction.sign(cases["direction"])
     cases["measured_kw"] = measured.mask(cases["refused"] & closed, 0.0)
-    cases["known_at"] = calendar.instants(calendar.dates(cases["start"]) - (lead_days - 1))
+    cases["known_at"] = deadlines.readings_ends(cases["start"])
     return cases.assign(**earlier_rates(cases))
 
 
@@ -59,6 +59,8 @@ def describe(
     """Join load features to the sites, the events' terms and the replies.
 
     `features` may give the `tariff_group` that a site was in at the event; otherwise that of `sites` holds.
+    They may also give `silent` from `participation`. Such a site is called, but the models take its reply to
+    be a no, and learn from the record what silent sites deliver.
     """
     about = [name for name in ("tariff_group", "sector", "industry", "capacity_kw") if name not in features]
     terms = events.reindex(columns=["event_id", "tariff_group", "reward_per_kwh", "price_cap", "direction"])
@@ -67,13 +69,11 @@ def describe(
         .merge(terms, "left", ["event_id", "tariff_group"])
         .merge(declarations[[*KEY, "participates", *_DECLARED]], "left", KEY)
     )
-    cases["direction"] = np.where(cases["direction"] == "increase", "increase", "decrease")
+    cases["direction"] = cases["direction"].astype("str").fillna(direction.DECREASE)
     answer = cases.pop("participates").astype(float)
-    accepted, cases["refused"] = answer == 1, answer == 0
-    # Where plants are accepting, one that stays silent is not expected. Shops and offices are often called
-    # without being asked, so their silence says nothing.
-    asked = accepted.groupby([cases["event_id"], cases["tariff_group"]]).transform("any")
-    declined = cases["refused"] | (asked & (cases["sector"] != "commercial"))
+    accepted = answer == 1
+    cases["refused"] = answer == 0
+    declined = cases["refused"] | (cases.pop("silent") if "silent" in cases else False)
     cases["reply"] = np.select([accepted, declined], ["accepted", "declined"], "unknown")
     cases[_DECLARED] = cases[_DECLARED].where(accepted, axis=0)
     capacity = cases["capacity_kw"].where(
@@ -90,9 +90,9 @@ def without_replies(cases: pd.DataFrame) -> pd.DataFrame:
     return cases.assign(reply="unknown", refused=False, **unknown)
 
 
-def known_by(cases: pd.DataFrame, deadline: pd.Timestamp, direction: str) -> pd.DataFrame:
+def known_by(cases: pd.DataFrame, deadline: pd.Timestamp, asked: str) -> pd.DataFrame:
     """The cases of one direction that had ended by a deadline."""
-    return cases[(cases["end"] <= deadline) & (cases["direction"] == direction)]
+    return cases[(cases["end"] <= deadline) & (cases["direction"] == asked)]
 
 
 def supported_kw(cases: pd.DataFrame) -> pd.Series:
@@ -108,7 +108,8 @@ def promised_kw(cases: pd.DataFrame) -> pd.Series:
 def earlier_rates(cases: pd.DataFrame, first: int = 0) -> dict[str, np.ndarray]:
     """For the rows from `first` on: each rate over the events of the same direction that had ended by the
     row's deadline, drawn toward the industry's."""
-    supported, measured = supported_kw(cases), cases["measured_kw"]
+    supported = supported_kw(cases)
+    measured = cases["measured_kw"]
     working = reach_kw(cases) > 0.5 * size_kw(cases)
     delivered = measured / supported.where(working & (supported > 0))
     shed = (measured / size_kw(cases)).where(working & (cases["reply"] != "declined"))
@@ -123,7 +124,7 @@ def earlier_rates(cases: pd.DataFrame, first: int = 0) -> dict[str, np.ndarray]:
     )[RATES].to_numpy(float)
     # A site without readings might not have been known at all then.
     seen = np.where((cases["days"] > 0).to_numpy()[:, None], seen, np.nan)
-    rising = (cases["direction"] == "increase").to_numpy()
+    rising = (cases["direction"] == direction.INCREASE).to_numpy()
     rates, site_weights = np.array(list(_PRIORS.values())).T
     levels = (
         (np.zeros(len(cases), int), _INDUSTRY_PRIOR_EVENTS),

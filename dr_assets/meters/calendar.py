@@ -50,6 +50,10 @@ class Calendar:
     def instant(self, date: Any, minutes: int = 0) -> pd.Timestamp:
         return self.instants(date, minutes)[0]
 
+    def midnight(self, instant: pd.Timestamp, days_later: int = 0) -> pd.Timestamp:
+        """The local midnight that begins an instant's day, or the day that many days later."""
+        return self.instant(self.date(instant) + days_later)
+
     def is_holiday(self, dates: Any) -> np.ndarray:
         """Whether each date is a public holiday or one of the user's own."""
         days = np.asarray(dates, dtype="datetime64[D]")
@@ -147,7 +151,8 @@ def _nerc(year: int) -> _Year:
     memorial = np.busday_offset(f"{year}-05-31", 0, "backward", weekmask="Mon")
     labor = np.busday_offset(f"{year}-09-01", 0, "forward", weekmask="Mon")
     thanksgiving = np.busday_offset(f"{year}-11-01", 3, "forward", weekmask="Thu")
-    holidays, days = np.unique([*fixed, *kept, memorial, labor, thanksgiving]), _days_of(year)
+    holidays = np.unique([*fixed, *kept, memorial, labor, thanksgiving])
+    days = _days_of(year)
     return _Year(holidays, days[~np.is_busday(days, holidays=holidays)])
 
 

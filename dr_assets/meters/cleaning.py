@@ -38,7 +38,9 @@ def clean(readings: pd.DataFrame, cleaning: Cleaning, start: pd.Timestamp, end: 
     the paths, serves the `last_file` rule and error messages.
     """
     span = (start.value // 1000, end.value // 1000)
-    names, parts, counts = [], [], []
+    names = []
+    parts = []
+    counts = []
     for meter, channels in _by_meter_and_channel(readings):
         faults: dict[str, list[np.ndarray]] = {name: [] for name in _FAULTS}
         tidy = _most_detailed([(each, _tidy(meter, each, cleaning, faults)) for each in channels], faults)
@@ -66,7 +68,8 @@ def clean(readings: pd.DataFrame, cleaning: Cleaning, start: pd.Timestamp, end: 
         "flag": pd.Categorical.from_codes(loads.flag, FLAGS),
     }
     summary = pd.DataFrame(counts)
-    summary["start"], summary["end"] = _instants(summary["start"]), _instants(summary["end"])
+    summary["start"] = _instants(summary["start"])
+    summary["end"] = _instants(summary["end"])
     return Cleaned(pd.DataFrame(frame, copy=False), summary)
 
 
@@ -88,7 +91,8 @@ def _by_meter_and_channel(readings: pd.DataFrame) -> Iterator[tuple[str, list[_C
         return
     meters, channels = (_sorted_categorical(readings[name]) for name in ("meter_id", "channel"))
     files = pd.Categorical(readings.get("file", np.zeros(len(readings), np.int8)))
-    export, cumulative = readings["export"].to_numpy(), readings["cumulative"].to_numpy()
+    export = readings["export"].to_numpy()
+    cumulative = readings["cumulative"].to_numpy()
     key = (
         (meters.codes.astype(np.int64) * len(channels.categories) + channels.codes) * 4
         + export * 2
@@ -100,7 +104,8 @@ def _by_meter_and_channel(readings: pd.DataFrame) -> Iterator[tuple[str, list[_C
     minutes, kwh, estimated = (readings[name].to_numpy() for name in ("minutes", "kwh", "estimated"))
     found: dict[str, list[_Channel]] = {}
     for low, high in pairwise(np.r_[0, np.flatnonzero(np.diff(key[order])) + 1, len(key)]):
-        rows, first = order[low:high], order[low]
+        rows = order[low:high]
+        first = order[low]
         meter = names[meters.codes[first]]
         if found and meter not in found:
             yield found.popitem()
@@ -190,7 +195,8 @@ def _fill_gaps(series: Series, max_imputed_minutes: int) -> Series:
     step = np.where(daily, 1440, series.minutes[before])
     pieces = np.where(daily, np.maximum(np.round(gap / 1440), gap > 0), -(-gap // step)).astype(int)
     owner, number = subdivide(pieces)
-    left, offset = before[owner], number * step[owner]
+    left = before[owner]
+    offset = number * step[owner]
     minutes = np.where(number == pieces[owner] - 1, gap[owner] - offset, step[owner])
     sound = series.flag != FLAG["spike"]
     short = (gap[owner] <= max_imputed_minutes) & ~daily[owner] & sound[left] & sound[left + 1]

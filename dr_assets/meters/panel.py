@@ -22,7 +22,8 @@ class Readings(NamedTuple):
 
     @classmethod
     def of(cls, loads: pd.DataFrame) -> "Readings":
-        ids, ts = pd.Categorical(loads["meter_id"]), loads["ts"].to_numpy("datetime64[us]").view(np.int64)
+        ids = pd.Categorical(loads["meter_id"])
+        ts = loads["ts"].to_numpy("datetime64[us]").view(np.int64)
         return cls(
             ids.categories, ids.codes, ts, loads["minutes"].to_numpy(np.int32), loads["kwh"].to_numpy()
         )
@@ -50,8 +51,10 @@ class Panel:
         index = pd.Index(meters)
         width = max(0, -(-(end - start) // pd.Timedelta(minutes=minutes)))
         # Readings that do not count go to a spare last cell, which is quicker than picking out the others.
-        spare, places = len(index) * width, {name: row for row, name in enumerate(index.tolist())}
-        energy, filled = np.zeros(spare + 1), np.zeros(spare + 1, np.int32)
+        spare = len(index) * width
+        places = {name: row for row, name in enumerate(index.tolist())}
+        energy = np.zeros(spare + 1)
+        filled = np.zeros(spare + 1, np.int32)
         for block in [Readings.of(loads)] if isinstance(loads, pd.DataFrame) else loads:
             rows = np.array([places.get(name, -1) for name in block.ids], int)
             # In 32 bits, minutes reach four thousand years.
@@ -81,7 +84,8 @@ class Panel:
 
     def columns(self, start: pd.Timestamp, end: pd.Timestamp) -> slice:
         """The intervals wholly inside the span."""
-        step, width = pd.Timedelta(minutes=self.minutes), self.kw.shape[1]
+        step = pd.Timedelta(minutes=self.minutes)
+        width = self.kw.shape[1]
         first = min(max(-((self.start - start) // step), 0), width)
         return slice(first, min(max((end - self.start) // step, first), width))
 

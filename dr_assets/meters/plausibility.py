@@ -7,8 +7,10 @@ CHECKS = {
     "plausible_size": "Homes draw what homes do, on average between 5 W and 100 kW.",
     "frequent_readings": "No meter's readings lie weeks apart.",
 }
-_LARGEST_HOME_KW, _SMALLEST_HOME_KW = 100, 0.005
-_FEWEST_DAYS, _LEAST_COVERED = 14, 0.15
+_LARGEST_HOME_KW = 100
+_SMALLEST_HOME_KW = 0.005
+_FEWEST_DAYS = 14
+_LEAST_COVERED = 0.15
 
 
 def implausible(meters: pd.DataFrame) -> dict[str, str | None]:

@@ -42,7 +42,8 @@ def price_table(
             laid = price_at(layer, edges)
             price = np.where(np.isnan(laid), price, laid)
         changes = np.r_[True, price[1:] != price[:-1]] | edges.isin(cuts)
-        edges, price = edges[changes], price[changes]
+        edges = edges[changes]
+        price = price[changes]
         rows = pd.DataFrame({"start": edges[:-1], "end": edges[1:], "price_per_kwh": price[:-1]})
         tables.append(rows.dropna().assign(tariff_group=group))
     return pd.concat(tables, ignore_index=True) if tables else listed
@@ -58,7 +59,8 @@ def _layers(tariff: Tariff, calendar: Calendar, first: pd.Timestamp, end: pd.Tim
         dates = (
             days if period.days == "all" else days[calendar.is_business(days) == (period.days == "business")]
         )
-        opens, closes = clock_time_minutes(period.start), clock_time_minutes(period.end)
+        opens = clock_time_minutes(period.start)
+        closes = clock_time_minutes(period.end)
         spans = {
             "start": calendar.instants(dates, opens),
             "end": calendar.instants(dates, closes + 1440 * (closes <= opens)),

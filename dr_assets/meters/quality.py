@@ -14,7 +14,8 @@ def assess(customers: pd.DataFrame, counts: pd.DataFrame, cleaning: Cleaning) ->
     by_meter = counts.groupby("meter_id")
     meters = customers.set_index("meter_id").join(by_meter[_COUNTS].sum())
     meters[_COUNTS] = meters[_COUNTS].fillna(0)
-    meters["start"], meters["end"] = by_meter["start"].min(), by_meter["end"].max()
+    meters["start"] = by_meter["start"].min()
+    meters["end"] = by_meter["end"].max()
     meters["minutes"] = counts[counts["minutes"] <= 60].groupby("meter_id")["minutes"].max()
     meters["minutes"] = meters["minutes"].fillna(1440)
     span_days = (meters["end"] - meters["start"]) / pd.Timedelta(days=1)
@@ -32,3 +33,23 @@ def assess(customers: pd.DataFrame, counts: pd.DataFrame, cleaning: Cleaning) ->
     meters["reason"] = meters["reason"].where(~meters["included"])
     meters["tariff_group"] = meters["tariff_group"].where(meters["listed"])
     return meters.reset_index()
+
+
+def conflicts_warning(count: int, cleaning: Cleaning) -> str | None:
+    """What became of the intervals that were given two values, and the mend."""
+    if not count:
+        return None
+    found = (
+        f"{count:,} intervals have conflicting values" if count > 1 else "1 interval has conflicting values"
+    )
+    found += f", settled by the rule `{cleaning.conflicts}`; see `loads.flag`."
+    if cleaning.conflicts == "last_file":
+        return (
+            f"{found} The file whose path sorts last counts, so a correction's name must sort after the "
+            "original's. Two values in one file are averaged, and leave their event unsettled."
+        )
+    return (
+        f"{found} A mean counts as an estimate, which leaves its event unsettled and unpaid. If corrections "
+        'come as new files, set `conflicts = "last_file"` under [cleaning] in dr.toml, and name each so '
+        "that it sorts after the original."
+    )

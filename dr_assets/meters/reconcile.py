@@ -18,9 +18,11 @@ def merge_repeats(series: Series, file_rank: np.ndarray, rule: str) -> tuple[Ser
         return ordered, series.ts[:0], series.ts[:0]
     precedence = -file_rank if rule == "last_file" else np.zeros(len(series), int)
     order = np.lexsort((series.kwh, precedence, series.quality, series.minutes, series.ts))
-    series, precedence = series[order], precedence[order]
+    series = series[order]
+    precedence = precedence[order]
     opens = np.r_[True, (np.diff(series.ts) != 0) | (np.diff(series.minutes) != 0)]
-    interval, first = np.cumsum(opens) - 1, np.flatnonzero(opens)
+    interval = np.cumsum(opens) - 1
+    first = np.flatnonzero(opens)
     # Copies in kW and in kWh differ in their last bits.
     repeated = ~opens & np.r_[False, np.isclose(series.kwh[1:], series.kwh[:-1], rtol=1e-9, atol=1e-12)]
     best_quality = series.quality == series.quality[first][interval]
@@ -44,7 +46,8 @@ def overlapping(series: Series, other: Series) -> np.ndarray:
 
 def drop_overlaps(series: Series) -> tuple[Series, np.ndarray]:
     """Where readings overlap keep the shorter, then the earlier. Also gives the times of those dropped."""
-    start, end = series.ts, series.end
+    start = series.ts
+    end = series.end
     if (start[1:] >= end[:-1]).all():
         return series, start[:0]
     keep = np.zeros(len(series), bool)
@@ -53,7 +56,8 @@ def drop_overlaps(series: Series) -> tuple[Series, np.ndarray]:
         reach = np.iinfo(np.int64).min
         for row in rows[~overlapping(series[rows], series[keep])]:
             if start[row] >= reach:
-                keep[row], reach = True, end[row]
+                keep[row] = True
+                reach = end[row]
     return series[keep], start[~keep]
 
 
@@ -61,9 +65,11 @@ def book_direction(series: Series, export: bool) -> Series:
     """Split a channel into import and export. A negative value of a net meter flows the other way."""
     if export:
         # Some exports write feed-in as negative numbers.
-        series.kwh, series.export_kwh = np.zeros(len(series)), np.abs(series.kwh)
+        series.export_kwh = np.abs(series.kwh)
+        series.kwh = np.zeros(len(series))
     elif (series.kwh < 0).any():
-        series.kwh, series.export_kwh = np.maximum(series.kwh, 0), np.maximum(-series.kwh, 0)
+        series.export_kwh = np.maximum(-series.kwh, 0)
+        series.kwh = np.maximum(series.kwh, 0)
     return series
 
 
@@ -73,7 +79,8 @@ def sum_channels(channels: list[Series]) -> Series:
         return channels[0]
     rows = Series.join(channels).in_time_order()
     first = np.flatnonzero(np.r_[True, rows.ts[1:] >= np.maximum.accumulate(rows.end)[:-1]])
-    start, end = rows.ts[first], np.maximum.reduceat(rows.end, first)
+    start = rows.ts[first]
+    end = np.maximum.reduceat(rows.end, first)
     total = Series(
         start,
         (end - start) // MINUTE,

@@ -17,7 +17,8 @@ def to_intervals(register: Series, cleaning: Cleaning) -> tuple[Series, np.ndarr
     register = register[~_glitches(register.kwh)]
     if len(register) < 2:
         return register[:0], register.ts[:0]
-    before, after = register.kwh[:-1], register.kwh[1:]
+    before = register.kwh[:-1]
+    after = register.kwh[1:]
     limit = cleaning.register_rollover_kwh or 10 ** np.ceil(np.log10(np.maximum(before, 1) * (1 + 1e-12)))
     rolled = (after < before) & (before >= 0.99 * limit) & (before <= limit) & (after <= 0.01 * limit)
     # Rounding removes the error of subtracting two large floats.
@@ -65,9 +66,13 @@ def _spread_gaps(intervals: Series, usual_minutes: int) -> Series:
         pieces = np.where(whole_day, 1, np.round(minutes / 1440))
     pieces = np.maximum(pieces, 1).astype(int)
     owner, number = subdivide(pieces)
-    spread, count, length = intervals[owner], pieces[owner], minutes[owner]
-    first, last = length * number // count, length * (number + 1) // count
-    spread.ts, spread.minutes = spread.ts + first * MINUTE, last - first
+    spread = intervals[owner]
+    count = pieces[owner]
+    length = minutes[owner]
+    first = length * number // count
+    last = length * (number + 1) // count
+    spread.ts = spread.ts + first * MINUTE
+    spread.minutes = last - first
     spread.kwh = np.where(count > 1, spread.kwh * spread.minutes / length, spread.kwh)
     spread.quality[count > 1] = IMPUTED
     spread.flag[(count > 1) & (spread.flag == NO_FLAG)] = FLAG["register_gap"]

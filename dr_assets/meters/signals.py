@@ -34,6 +34,14 @@ class Signals:
         )
         return cls(events, prices, calendar)
 
+    def untold(self) -> "Signals":
+        """For meters that no event called and no price moved."""
+        return Signals(self.events.head(0), self.prices.head(0), self.calendar)
+
+    def for_everyone(self) -> "Signals":
+        """The same events and prices, as if they had applied to any meter."""
+        return Signals(self.events, self.prices, self.calendar)
+
     def in_event(self, times: pd.DatetimeIndex, minutes: int) -> np.ndarray:
         """Whether one of the group's events touches each interval."""
         return np.asarray(_touches(self.events, times, times + pd.Timedelta(minutes=minutes)).any(axis=0))
@@ -41,7 +49,8 @@ class Signals:
     def called(self, meters: pd.Index, starts: pd.DatetimeIndex, ends: pd.DatetimeIndex) -> np.ndarray:
         """By meter and interval: whether an event that called the meter touches the interval."""
         touches = _touches(self.events, starts, ends)
-        excused, elsewhere = _rows_of(self.excused, meters), _rows_of(self.elsewhere, meters)
+        excused = _rows_of(self.excused, meters)
+        elsewhere = _rows_of(self.elsewhere, meters)
         called = np.broadcast_to(touches.any(axis=0), (len(meters), len(starts)))
         if excused.empty and elsewhere.empty:
             return called
@@ -57,7 +66,8 @@ class Signals:
 
     def enrolled(self, meters: pd.Index, times: pd.DatetimeIndex) -> np.ndarray:
         """By meter and instant: whether the meter is in the group, and so faces its prices."""
-        inside, spells = np.ones((len(meters), len(times)), bool), _rows_of(self.spells, meters)
+        inside = np.ones((len(meters), len(times)), bool)
+        spells = _rows_of(self.spells, meters)
         if len(spells):
             spans = spells.fillna({"start": times.min(), "end": times.max() + pd.Timedelta(days=1)})
             inside[spells["row"]] = False
@@ -81,7 +91,8 @@ class Signals:
         price = price_at(self.prices, times)
         if self.prices.empty or not len(times):
             return price
-        dates, clock = self.calendar.dates(times), self.calendar.clock_minutes(times)
+        dates = self.calendar.dates(times)
+        clock = self.calendar.clock_minutes(times)
         days = np.arange(dates.min() - HABIT_DAYS, dates.max() + 1)
         clocks, column = np.unique(clock, return_inverse=True)
         grid = self.calendar.instants(np.repeat(days, len(clocks)), np.tile(clocks, len(days)))
@@ -99,7 +110,8 @@ class Signals:
         return np.where(np.isnan(usual), price, usual)
 
     def unusual_price(self, times: pd.DatetimeIndex) -> np.ndarray:
-        price, usual = price_at(self.prices, times), self.habitual_price(times)
+        price = price_at(self.prices, times)
+        usual = self.habitual_price(times)
         return np.asarray(np.abs(price - usual) > PRICE_TOLERANCE * np.abs(usual))
 
     def disturbed(self, times: pd.DatetimeIndex, minutes: int) -> np.ndarray:

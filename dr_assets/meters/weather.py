@@ -27,7 +27,7 @@ def as_known(weather: pd.DataFrame, deadline: pd.Timestamp | None = None) -> pd.
     if deadline is not None:
         weather = weather[~(weather["issued"] > deadline)]
     records = [weather.iloc[:0]]
-    for rows in _by_station(weather).values():
+    for rows in by_station(weather).values():
         observed = rows[rows["issued"].isna()]
         forecast = rows.dropna(subset="issued").sort_values(["time", "issued"])
         forecast = forecast.drop_duplicates("time", keep="last")
@@ -48,7 +48,8 @@ def forecast_error_c(weather: pd.DataFrame, start: pd.Timestamp, deadline: pd.Ti
     """
     if not has_forecasts(weather):
         return None
-    made, end = weather[weather["issued"] <= deadline], start + pd.Timedelta(days=1)
+    made = weather[weather["issued"] <= deadline]
+    end = start + pd.Timedelta(days=1)
     own = made.loc[made["time"].between(start, end, "left"), "issued"]
     if own.empty:
         return None
@@ -56,7 +57,7 @@ def forecast_error_c(weather: pd.DataFrame, start: pd.Timestamp, deadline: pd.Ti
     observed = weather[weather["issued"].isna() & (weather["time"] < deadline)]
     errors = [
         rows["temperature_c"].to_numpy() - temperature_at(at_station(observed, station), rows["time"])
-        for station, rows in _by_station(made[ahead & (made["time"] < deadline)]).items()
+        for station, rows in by_station(made[ahead & (made["time"] < deadline)]).items()
     ]
     checked = pd.Series(np.concatenate(errors)).dropna()
     return float(np.sqrt((checked**2).mean())) if len(checked) >= 24 else np.nan
@@ -87,7 +88,7 @@ def daily_temperatures(weather: pd.DataFrame, calendar: Calendar) -> pd.DataFram
     A day with under half of a station's usual records is left out, unless they span most of it.
     """
     tables = []
-    for rows in _by_station(as_known(weather)).values():
+    for rows in by_station(as_known(weather)).values():
         dates = pd.DatetimeIndex(calendar.dates(rows["time"]), name="date")
         days = rows.set_axis(dates).groupby(level=0)
         table = days["temperature_c"].agg(mean_c="mean", low_c="min", high_c="max")
@@ -96,7 +97,12 @@ def daily_temperatures(weather: pd.DataFrame, calendar: Calendar) -> pd.DataFram
     return pd.concat(tables).groupby(level=0).mean()
 
 
-def _by_station(weather: pd.DataFrame) -> dict[Any, pd.DataFrame]:
+def is_daily(rows: pd.DataFrame) -> bool:
+    """Whether one station's records are days' means, each at its local midnight."""
+    return _is_daily(np.sort(_micros(rows["time"])))
+
+
+def by_station(weather: pd.DataFrame) -> dict[Any, pd.DataFrame]:
     if "station" not in weather or weather["station"].nunique() < 2:
         return {"": weather}
     return dict(iter(weather.groupby("station", observed=True)))
@@ -108,6 +114,10 @@ def _micros(instants: Any) -> np.ndarray:
 
 def _step(known: np.ndarray) -> int:
     return int(np.median(np.diff(known))) if len(known) > 1 else _LONGEST_BRIDGED_GAP * 2 // 3
+
+
+def _is_daily(known: np.ndarray) -> bool:
+    return _step(known) > _LONGEST_BRIDGED_GAP // 2
 
 
 def _covered(known: np.ndarray, wanted: np.ndarray, longest_gap: int) -> np.ndarray:
@@ -122,15 +132,18 @@ def _covered(known: np.ndarray, wanted: np.ndarray, longest_gap: int) -> np.ndar
 
 def _station_mean(weather: pd.DataFrame, column: str, instants: Any) -> np.ndarray:
     wanted = _micros(instants)
-    total, count = np.zeros(len(wanted)), np.zeros(len(wanted))
-    for rows in _by_station(as_known(weather)).values() if column in weather else ():
+    total = np.zeros(len(wanted))
+    count = np.zeros(len(wanted))
+    for rows in by_station(as_known(weather)).values() if column in weather else ():
         values = rows[column].to_numpy(float, na_value=np.nan)
-        known, values = _micros(rows["time"])[np.isfinite(values)], values[np.isfinite(values)]
+        known = _micros(rows["time"])[np.isfinite(values)]
+        values = values[np.isfinite(values)]
         if len(known):
             order = np.argsort(known, kind="stable")
-            known, values = known[order], values[order]
+            known = known[order]
+            values = values[order]
             # A daily record is the day's mean, so it stands at noon.
-            shift = _step(known) // 2 if _step(known) > _LONGEST_BRIDGED_GAP // 2 else 0
+            shift = _step(known) // 2 if _is_daily(known) else 0
             covered = _covered(known, wanted, _LONGEST_BRIDGED_GAP)
             total += np.where(covered, np.interp(wanted, known + shift, values), 0)
             count += covered

@@ -4,6 +4,8 @@ import pickle
 import sys
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from functools import cache, lru_cache, partial
 from importlib import import_module
 from typing import Any
@@ -16,7 +18,8 @@ from dr_assets.pipeline.workers import WORKERS
 from dr_assets.project.sections.operations import Compute
 
 # Dask warns of a submission above 10 MB.
-_SMALL_BYTES, _PIECE_BYTES = 100_000, 4_000_000
+_SMALL_BYTES = 100_000
+_PIECE_BYTES = 4_000_000
 
 
 def map_tasks(
@@ -28,10 +31,12 @@ def map_tasks(
     """
     if compute.scheduler:
         client = _dask_client(compute.scheduler)
-        width, submit = max(sum(client.nthreads().values()), 1), partial(client.submit, pure=False)
+        width = max(sum(client.nthreads().values()), 1)
+        submit = partial(client.submit, pure=False)
         send = partial(_send_once, client)
     elif (width := _local_width(compute)) > 1 and (crowded or len(items) > 1):
-        submit, send = partial(WORKERS.submit, width), partial(_send_once, None)
+        submit = partial(WORKERS.submit, width)
+        send = partial(_send_once, None)
     else:
         yield from (_run(task, item, shared) for item in items)
         return
@@ -90,6 +95,18 @@ def _run(task: Callable[..., Any], item: Any, shared: dict[str, Any]) -> Any:
     # One thread everywhere keeps sums in one order, so results do not depend on where they ran.
     with _thread_pools(len(sys.modules)).limit(limits=1):
         return task(item, **shared)
+
+
+@contextmanager
+def partition_threads(count: int) -> Iterator[ThreadPoolExecutor]:
+    """Threads whose sums do not depend on what the others are doing.
+
+    BLAS has one thread count for the whole process, so a task that ended would lift the limit under another.
+    Here the limit is held from before the first thread starts until the last has ended.
+    """
+    import_module("scipy.linalg")  # it brings a BLAS of its own, and only a loaded one can be limited
+    with _thread_pools(len(sys.modules)).limit(limits=1), ThreadPoolExecutor(count) as threads:
+        yield threads
 
 
 @lru_cache(maxsize=1)

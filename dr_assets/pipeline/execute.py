@@ -3,17 +3,18 @@
 import threading
 from collections.abc import Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 from functools import partial
 
-from dr_assets.pipeline.context import Context, Outcome
+from dr_assets.pipeline.base_context import Outcome
+from dr_assets.pipeline.compute import partition_threads
+from dr_assets.pipeline.context import Context
+from dr_assets.pipeline.fits import track_fits
 from dr_assets.pipeline.memory import release_memory
 from dr_assets.pipeline.plan import applies, stale_work
 from dr_assets.pipeline.project import Facts
-from dr_assets.pipeline.receipts import Ledger, registered_name
+from dr_assets.pipeline.receipts import Ledger
 from dr_assets.pipeline.step import Step, with_upstream
 from dr_assets.pipeline.workers import WORKERS
-from dr_assets.store.champions import FINGERPRINT_TAG
 from dr_assets.store.warehouse import Partition, Slot, slot_name
 
 _TRACKING = threading.Lock()  # partitions that overlap share one MLflow client
@@ -28,7 +29,8 @@ def execute(
     crowded: bool = False,
 ) -> Outcome:
     """Run the step and store what it wrote. If it fails, what was stored before stays."""
-    project, slot = ledger.project, slot_name(step.name, partition)
+    project = ledger.project
+    slot = slot_name(step.name, partition)
     with project.warehouse.draft(slot) as draft:
         context = Context(ledger, step, partition, draft)
         context.crowded = crowded
@@ -39,7 +41,7 @@ def execute(
             step.run(context)
         context.flush()
         with _TRACKING:
-            _track(context, step, run_id)
+            track_fits(context, step, partition, run_id)
         ledger.drop_superseded(step)
         project.warehouse.commit(draft, slot, partition, context.parts)
         for table, parts in context.parts.items():
@@ -56,7 +58,7 @@ def execute_all(
     crowded = step.overlaps and len(partitions) > 1
     run = partial(execute, ledger, step, run_id=run_id, by_hand=by_hand, crowded=crowded)
     ledger.project.progress.begin(f"{step.group}: {step.name}", len(partitions))
-    with ThreadPoolExecutor(2) as threads:
+    with partition_threads(2) if crowded else ThreadPoolExecutor(1) as threads:
         outcomes = threads.map(run, partitions) if crowded else map(run, partitions)
         try:
             for outcome in outcomes:
@@ -70,21 +72,3 @@ def execute_all(
             raise
         finally:
             ledger.project.progress.end()
-
-
-def _track(context: Context, step: Step, run_id: str) -> None:
-    tags = {
-        "system": step.group,
-        "step": step.name,
-        "tariff_group": context.group,
-        "season": context.season,
-        "labels": context.labels,
-        "dagster_run": run_id,
-        FINGERPRINT_TAG: context.receipt.input_fingerprint,
-    }
-    for fit in context.outcome.fits:
-        if fit.register:
-            context.receipt.models_written.append(fit.register)
-            fit = replace(fit, register=registered_name(fit.register, context.partition))
-        name = " ".join([step.group, fit.method, *(context.partition or ())])
-        context.project.tracker.log(fit, name, tags, step.description)

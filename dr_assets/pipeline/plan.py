@@ -44,11 +44,17 @@ def staleness(ledger: Ledger, steps: list[Step]) -> list[str]:
 def is_up_to_date(ledger: Ledger, steps: list[Step]) -> bool:
     """Whether a refresh would find nothing to compute or remove."""
     facts = Facts(ledger.project)
-    if not Seal(ledger).holds(steps) and any(stale_work(ledger, steps)):
+    sealed = Seal(ledger).holds(steps)
+    if not sealed and any(stale_work(ledger, steps)):
         return False
     for step in steps:
-        wanted = targets(facts, step)
-        if not ledger.slots(step) <= {slot_name(step.name, each) for each in wanted}:
+        stored = ledger.slots(step)
+        if sealed:
+            # The refresh left just the partitions that apply, and working them out again reads tables.
+            wanted = [each for each in (None, *facts.partitions) if slot_name(step.name, each) in stored]
+        else:
+            wanted = targets(facts, step)
+        if not stored <= {slot_name(step.name, each) for each in wanted}:
             return False
         if not all(ledger.is_stored(step, each) and not _lost_models(ledger, step, each) for each in wanted):
             return False
@@ -84,10 +90,68 @@ def run_lock(project: Project, say: Callable[[str], None]) -> Iterator[None]:
     except Timeout:
         say("Another run is working on this project; waiting for it.")
         lock.acquire()
+        project.tracker.forget_champions()  # the other run may have moved them
     try:
         yield
     finally:
         lock.release()
+
+
+class Refresh:
+    """One pass through the steps, for whoever runs them. Make it while holding the run lock.
+
+    Each step is judged after those before it have run, so an unchanged result stops the ripple.
+    """
+
+    def __init__(self, ledger: Ledger, chosen: list[Step], say: Callable[[str], None]) -> None:
+        self.ledger = ledger
+        self.chosen = chosen
+        self.facts = Facts(ledger.project)
+        self._say = say
+        self._said: set[str] = set()
+        self._seal = Seal(ledger)
+
+    def covers(self, step: Step) -> bool:
+        """Whether the step is left current: it is chosen, or is a study that goes if it is stale."""
+        return step in self.chosen or (step.study and any(each.group == step.group for each in self.chosen))
+
+    def judge(self, step: Step) -> list[Partition | None]:
+        """Remove what the step must not keep, and give the partitions that it must compute."""
+        ledger = self.ledger
+        facts = self.facts
+        if step not in self.chosen:
+            if self.covers(step):
+                _drop_stale_study(ledger, facts, step, self._say)
+            return []
+        lack = facts.answer(step.needs)
+        group = [each for each in self.chosen if each.group == step.group]
+        if lack and step is group[0] and all(facts.answer(each.needs) for each in group):
+            self._say_once(f"{step.group}: skipped, it needs {lack}.")
+        wanted = targets(facts, step)
+        _drop_slots(ledger, step, keep=wanted)
+        stale = [partition for partition in wanted if _must_run(ledger, step, partition, self._say_once)]
+        if not stale:
+            ledger.drop_superseded(step)
+        return stale
+
+    def ran(self, step: Step) -> None:
+        self.facts = self.facts.after(step.writes)
+
+    def finish(self) -> None:
+        """For when no chosen step is stale any more."""
+        for step in self.ledger.steps:
+            if step.partitioned and not self.covers(step):
+                _drop_slots(self.ledger, step, keep=list(self.facts.partitions))
+        if all(step in self.chosen or step.study for step in self.ledger.steps):
+            for slot in self.ledger.retired():
+                self.ledger.discard(slot)
+        self._seal.affix(self.chosen)
+
+    def _say_once(self, line: str) -> None:
+        """A step may be judged twice: to plan a run, and within it."""
+        if line not in self._said:
+            self._said.add(line)
+            self._say(line)
 
 
 def refresh(
@@ -95,39 +159,16 @@ def refresh(
     chosen: list[Step],
     materialise: Callable[[Step, list[Partition | None]], None],
     say: Callable[[str], None],
-    judged: Callable[[Step], None] = lambda step: None,
 ) -> int:
-    """Bring the chosen steps up to date and count the work done.
-
-    Each step is judged after those before it have run, so an unchanged result stops the ripple.
-    `judged` is then called with it, whether or not it was chosen or ran.
-    """
-    project, done, seal = ledger.project, 0, Seal(ledger)
-    facts = Facts(project)
+    """Bring the chosen steps up to date without Dagster, and count the work done."""
+    done = 0
+    walk = Refresh(ledger, chosen, say)
     for step in ledger.steps:
-        if step not in chosen:
-            if step.study and any(each.group == step.group for each in chosen):
-                _drop_stale_study(ledger, facts, step, say)
-            elif step.partitioned:
-                _drop_slots(ledger, step, keep=list(facts.partitions))
-            judged(step)
-            continue
-        lack = facts.answer(step.needs)
-        group = [each for each in chosen if each.group == step.group]
-        if lack and step is group[0] and all(facts.answer(each.needs) for each in group):
-            say(f"{step.group}: skipped, it needs {lack}.")
-        wanted = targets(facts, step)
-        _drop_slots(ledger, step, keep=wanted)
-        if stale := [partition for partition in wanted if _must_run(ledger, step, partition, say)]:
+        if stale := walk.judge(step):
             materialise(step, stale)
             done += len(stale)
-            facts = facts.after(step.writes)
-        ledger.drop_superseded(step)
-        judged(step)
-    if all(step in chosen or step.study for step in ledger.steps):
-        for slot in ledger.retired():
-            ledger.discard(slot)
-    seal.affix(chosen)
+            walk.ran(step)
+    walk.finish()
     return done
 
 

@@ -10,8 +10,10 @@ class Progress:
         self.begin("", 0)
 
     def begin(self, name: str, partitions: int) -> None:
-        self._name, self._began = name, time.monotonic()
-        self._partitions, self._partitions_done = partitions, 0
+        self._name = name
+        self._began = time.monotonic()
+        self._partitions = partitions
+        self._partitions_done = 0
         self._tasks = (0, 0)
 
     def end(self) -> None:

@@ -3,19 +3,21 @@
 from collections.abc import Callable, Collection
 from functools import cached_property
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, Protocol, TypeVar, cast
 
 import pandas as pd
 
 from dr_assets.meters.calendar import Calendar
 from dr_assets.pipeline.progress import Progress
+from dr_assets.programme import sectors
+from dr_assets.programme.programme import calendar_of
+from dr_assets.programme.source import Partition
 from dr_assets.project.folder import Folder
-from dr_assets.project.settings import load_settings
+from dr_assets.project.settings import Settings, load_settings
 from dr_assets.store.catalogue import ensure_catalogue
 from dr_assets.store.format import needs_upgrade
 from dr_assets.store.tracking import Tracker
-from dr_assets.store.warehouse import Partition, Warehouse
-from dr_assets.tables.meters import SITE_SECTORS
+from dr_assets.store.warehouse import Warehouse
 
 Answer = TypeVar("Answer")
 
@@ -24,13 +26,7 @@ class Project:
     def __init__(self, path: str | Path) -> None:
         self.folder = Folder.at(path)
         self.settings = load_settings(self.folder.settings_file)
-        self.calendar = Calendar(
-            self.settings.timezone,
-            self.settings.holidays,
-            self.settings.hemisphere,
-            self.settings.extra_holidays,
-            self.settings.extra_working_days,
-        )
+        self.calendar = calendar_of(self.settings)
         self.warehouse = Warehouse(self.folder.warehouse)
         self.tracker = Tracker(self.folder)
         self.progress = Progress()
@@ -49,15 +45,33 @@ class Project:
         self.warehouse.prepare()
         ensure_catalogue(self.folder.warehouse, self.folder.catalogue)
 
+    def read(self, table: str) -> pd.DataFrame:
+        return self.warehouse.read(table)
+
+    def has_rows(self, table: str) -> bool:
+        return any(slot.rows for slot in self.warehouse.slots(table))
+
+
+class Inputs(Protocol):
+    """A project, or a programme."""
+
+    settings: Settings
+    calendar: Calendar
+
+    def read(self, table: str) -> pd.DataFrame: ...
+
+    def has_rows(self, table: str) -> bool: ...
+
 
 class Facts:
     """What the inputs hold, for deciding which steps and partitions they support."""
 
-    def __init__(self, project: Project) -> None:
+    def __init__(self, project: Inputs) -> None:
         self.settings = project.settings
         self.calendar = project.calendar
-        self._project, self._consulted = project, set[str]()
-        self._interval_meters: dict[tuple[str, str | None], pd.DataFrame] = {}
+        self.folder = project.folder if isinstance(project, Project) else None
+        self._project = project
+        self._consulted: set[str] = set()
         self._answers: dict[tuple[Any, ...], Any] = {}
 
     def answer(self, question: Callable[..., Answer], *about: Partition) -> Answer:
@@ -72,7 +86,7 @@ class Facts:
 
     def _read(self, table: str) -> pd.DataFrame:
         self._consulted.add(table)
-        return self._project.warehouse.read(table)
+        return self._project.read(table)
 
     @cached_property
     def partitions(self) -> list[Partition]:
@@ -93,18 +107,17 @@ class Facts:
 
     def has_rows(self, table: str) -> bool:
         self._consulted.add(table)
-        return any(slot.rows for slot in self._project.warehouse.slots(table))
+        return self._project.has_rows(table)
 
-    def interval_meters(self, sector: str, group: str | None = None) -> pd.DataFrame:
-        if (sector, group) not in self._interval_meters:
-            meters = interval_meters(self.meters, sector) if group is None else self.interval_meters(sector)
-            self._interval_meters[sector, group] = (
-                meters if group is None else meters[meters["tariff_group"] == group]
-            )
-        return self._interval_meters[sector, group].copy(deep=False)
+    @cached_property
+    def has_intervals(self) -> bool:
+        """Whether any meter is read hourly or more often."""
+        return bool((self.meters["minutes"] <= sectors.LONGEST_INTERVAL_MINUTES).any())
 
+    @cached_property
+    def homes(self) -> pd.DataFrame:
+        return sectors.homes(self.meters)
 
-def interval_meters(meters: pd.DataFrame, sector: str) -> pd.DataFrame:
-    """The rows of `meters` that the intraday models use. `industrial` takes in commercial sites."""
-    sectors = SITE_SECTORS if sector == "industrial" else [sector]
-    return meters[meters["included"] & (meters["minutes"] <= 60) & meters["sector"].isin(sectors)]
+    @cached_property
+    def sites(self) -> pd.DataFrame:
+        return sectors.sites(self.meters)

@@ -27,6 +27,9 @@ ALWAYS_RELEVANT = {
     "simulated",
     "seed",
 }
+_ADDED_BY_COMMANDS = {"commitments", "calls"}
+"""`dr accept` and `dr plan` name these files in dr.toml, which is no reason to refit. The retraining
+policy watches past calls."""
 
 
 @dataclass(frozen=True)
@@ -91,6 +94,8 @@ class Receipt:
     """Each of the step's checks, with its warning if it failed."""
     warnings_read: str | None = None
     """A digest of the other steps' warnings, if the step read them."""
+    versions_written: dict[str, str] = field(default_factory=dict)
+    """The `Champion.identity` of each model written. An earlier release recorded none."""
 
     @property
     def input_fingerprint(self) -> str:
@@ -119,7 +124,8 @@ class Ledger:
     """The receipts of one project."""
 
     def __init__(self, project: Project, steps: list[Step]) -> None:
-        self.project, self.steps = project, steps
+        self.project = project
+        self.steps = steps
         self._folder = project.folder.warehouse / "_receipts"
         self._parsed = ParsedFiles[Receipt]()
         self._answers: dict[str, str] = {}
@@ -129,6 +135,8 @@ class Ledger:
         # A learning step ignores changes to its rows, so it must itself notice what would cause them.
         sources = with_upstream([step], self.steps) if step.learns_from else [step]
         sections = ALWAYS_RELEVANT.union(*(source.settings for source in sources))
+        if step.learns_from:
+            sections -= _ADDED_BY_COMMANDS
         return fingerprint(
             {
                 "versions": {source.name: source.version for source in sources},
@@ -187,25 +195,39 @@ class Ledger:
         served = self.project.tracker.served(registered_name(model, partition))
         return served.fingerprint if served else "lost"
 
-    def models(self, step: Step, partition: Partition | None) -> dict[str, str]:
-        """The registered names of the models that the step last fitted, each with that fit's fingerprint."""
+    def models(self, step: Step, partition: Partition | None) -> dict[str, str | None]:
+        """The registered names of the models that the step last fitted, each with that version's identity."""
         receipt = self.load(slot_name(step.name, partition)) if step.models else None
         if receipt is None:
             return {}
         return {
-            registered_name(model, partition): receipt.input_fingerprint for model in receipt.models_written
+            registered_name(model, partition): receipt.versions_written.get(model)
+            for model in receipt.models_written
         }
+
+    def champions(self, steps: list[Step]) -> dict[str, Champion | None]:
+        """The served version of each model that these steps fitted; None if it was deleted."""
+        return {name: self.project.tracker.served(name) for name in self._newest_fits(steps)}
 
     def moved_champions(self, steps: list[Step]) -> dict[str, Champion | None]:
         """These steps' models whose alias has left their newest fit: rolled back, or (None) deleted."""
-        partitions, moved = Facts(self.project).partitions, {}
-        for step in steps:
-            for partition in partitions if step.partitioned else [None]:
-                for name, newest in self.models(step, partition).items():
-                    served = self.project.tracker.served(name)
-                    if served is None or served.fingerprint != newest:
-                        moved[name] = served
+        moved = {}
+        for name, newest in self._newest_fits(steps).items():
+            served = self.project.tracker.served(name)
+            if not served or (
+                served.identity != newest if newest else served.version < served.latest_version
+            ):
+                moved[name] = served
         return moved
+
+    def _newest_fits(self, steps: list[Step]) -> dict[str, str | None]:
+        partitions = Facts(self.project).partitions
+        return {
+            name: newest
+            for step in steps
+            for partition in (partitions if step.partitioned else [None])
+            for name, newest in self.models(step, partition).items()
+        }
 
     def failed_checks(self, step: Step) -> list[FailedCheck]:
         """Those of the step's last run on each partition, each sentence once."""
@@ -254,7 +276,8 @@ class Ledger:
         return all(self._still_holds(read) for read in receipt.queries)
 
     def _still_holds(self, read: dict[str, Any]) -> bool:
-        query, warehouse = Query(**read["query"]), self.project.warehouse
+        query = Query(**read["query"])
+        warehouse = self.project.warehouse
         if (files := query.files_digest(warehouse)) == read["files"]:
             return True
         if "rows" not in read:

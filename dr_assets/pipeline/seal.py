@@ -1,6 +1,7 @@
 """A quick proof that nothing has changed since a refresh, which saves going through every receipt."""
 
 import json
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -18,10 +19,13 @@ class Seal:
     One with a `path` of its own vouches for something else too, which `also` describes.
     """
 
-    def __init__(self, ledger: Ledger, path: Path | None = None, also: Any = None) -> None:
+    def __init__(
+        self, ledger: Ledger, path: Path | None = None, also: Callable[[], Any] = lambda: None
+    ) -> None:
         self._ledger = ledger
         self._path = path or ledger.project.folder.warehouse / "seal.json"
-        self._inputs = [also, *(step.watches(ledger.project) for step in ledger.steps)]
+        self._inputs = [step.watches(ledger.project) for step in ledger.steps]
+        self._also = also
 
     def state(self, steps: list[Step]) -> str:
         """Changes with the inputs, the settings, the code, the stored slots and these steps' champions."""
@@ -30,15 +34,12 @@ class Seal:
         folders = [project.folder.warehouse / name for name in (*TABLES, "_receipts")]
         return fingerprint(
             [
-                self._inputs,
+                [self._also(), *self._inputs],
                 project.settings.model_dump(mode="json", exclude={"compute", "monitoring"}),
                 [(step.name, step.version, step.outputs, list(step.checks)) for step in self._ledger.steps],
                 [folder.stat().st_mtime_ns if folder.exists() else None for folder in folders],
                 project.tracker.identity if any(step.models for step in steps) else None,
-                {
-                    name: served and served.fingerprint
-                    for name, served in self._ledger.moved_champions(steps).items()
-                },
+                {name: served and served.identity for name, served in self._ledger.champions(steps).items()},
             ]
         )
 

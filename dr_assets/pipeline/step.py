@@ -30,6 +30,8 @@ class Step:
     """Two partitions may run in threads at once, so that workers do not idle between them."""
     study: bool = False
     """It runs only with `--study`."""
+    needs_folder: bool = False
+    """It works on the project's files, so a programme in memory goes without it."""
     needs: Callable[[Facts], str | None] = lambda facts: None
     """Names what the inputs lack, as in "needs ...", or returns None."""
     covers: Callable[[Facts, Partition], bool] = lambda facts, partition: True

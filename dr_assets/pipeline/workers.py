@@ -26,7 +26,9 @@ class _Workers:
 
     def __init__(self) -> None:
         self._pool: Any = None
-        self._width, self._stopped, self._lock = 0, False, threading.RLock()
+        self._width = 0
+        self._stopped = False
+        self._lock = threading.RLock()
 
     def submit(self, width: int, task: Callable[..., Any], *arguments: Any) -> Any:
         with self._lock, _interrupts_blocked():

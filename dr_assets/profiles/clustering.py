@@ -45,7 +45,8 @@ def fit_profiles(features: pd.DataFrame, count: int | None, seed: int) -> tuple[
 
 def seed_stability(model: ProfileModel, features: pd.DataFrame, seed: int) -> pd.DataFrame:
     """Agreement of the served labels with single runs of K-means++ from other seeds."""
-    scores, served = model.scaler(features), model.predict(features)
+    scores = model.scaler(features)
+    served = model.predict(features)
     runs = (_k_means(scores, model.count, seed + 1 + n, starts=1).labels_ for n in range(STABILITY_SEEDS))
     return pd.DataFrame([_agreement(served, labels) for labels in runs])
 

@@ -27,7 +27,8 @@ def load_features(
     days = np.asarray(own.any(axis=0))
     kw = np.maximum(cube[:, days], 0)
     hour = np.arange(kw.shape[2]) * 24 / kw.shape[2]
-    mean, peak = kw.mean(axis=2), kw.max(axis=2)
+    mean = kw.mean(axis=2)
+    peak = kw.max(axis=2)
     whole = np.isfinite(mean) & own[:, days]
     evening = kw[:, :, (hour >= evening_hours[0]) & (hour < evening_hours[1])].sum(axis=2)
 
@@ -35,7 +36,8 @@ def load_features(
         count = (whole & on).sum(axis=1)
         return np.where(whole & on, values, 0).sum(axis=1) / np.where(count > 0, count, np.nan)
 
-    weekend, weekday = average(mean, ~business[days]), average(mean, business[days])
+    weekend = average(mean, ~business[days])
+    weekday = average(mean, business[days])
     columns = (
         average(mean),
         average(peak),

@@ -1,47 +1,34 @@
-"""How well labels divide some points. Every run asks, and scikit-learn is slower to load than to answer."""
+"""How well labels divide some points."""
 
 import numpy as np
 
 _SILHOUETTE_SAMPLE = 3000
+"""The silhouette compares every pair of points, so it is taken on a sample."""
 
 
 def validity(scores: np.ndarray, labels: np.ndarray, seed: int) -> dict[str, float]:
-    """Four indices of a clustering; the last three need at least two clusters and a spare point."""
-    _, cluster, sizes = np.unique(labels, return_inverse=True, return_counts=True)
-    centres = np.array([scores[cluster == k].mean(axis=0) for k in range(len(sizes))])
-    squares = ((scores - centres[cluster]) ** 2).sum(axis=1)
-    within, count = squares.sum(), len(sizes)
-    if not 1 < count < len(labels):
-        return {"wcss": within, "silhouette": np.nan, "calinski_harabasz": np.nan, "davies_bouldin": np.nan}
-    between = sizes @ ((centres - scores.mean(axis=0)) ** 2).sum(axis=1)
-    radii, apart = np.bincount(cluster, np.sqrt(squares)) / sizes, _distances(centres)
-    overlaps = (radii[:, None] + radii) / np.where(apart > 0, apart, np.inf)
-    some = np.random.RandomState(seed).permutation(len(labels))[:_SILHOUETTE_SAMPLE]
-    return {
-        "wcss": within,
-        "silhouette": _silhouette(scores[some], labels[some]),
-        "calinski_harabasz": between * (len(labels) - count) / (within * (count - 1)) if within else 1.0,
-        "davies_bouldin": overlaps.max(axis=1).mean(),
+    """The within-cluster sum of squares, and scikit-learn's three indices.
+
+    `scores` is by point and feature. An index is NaN without at least two clusters and a spare point.
+    """
+    from sklearn import metrics
+
+    clusters = (scores[labels == label] for label in np.unique(labels))
+    indices = {
+        "wcss": float(sum(((points - points.mean(axis=0)) ** 2).sum() for points in clusters)),
+        "silhouette": np.nan,
+        "calinski_harabasz": np.nan,
+        "davies_bouldin": np.nan,
     }
+    if _can_be_scored(labels):
+        indices["calinski_harabasz"] = float(metrics.calinski_harabasz_score(scores, labels))
+        indices["davies_bouldin"] = float(metrics.davies_bouldin_score(scores, labels))
+    # Drawn here, because scikit-learn raises an error if its own sample holds only one cluster.
+    sample = np.random.RandomState(seed).permutation(len(labels))[:_SILHOUETTE_SAMPLE]
+    if _can_be_scored(labels[sample]):
+        indices["silhouette"] = float(metrics.silhouette_score(scores[sample], labels[sample]))
+    return indices
 
 
-def _silhouette(scores: np.ndarray, labels: np.ndarray) -> float:
-    """A point that is alone in its cluster counts as zero."""
-    members = labels[:, None] == np.unique(labels)
-    if members.shape[1] < 2:
-        return np.nan
-    sums, sizes = _distances(scores) @ members.astype(float), members.sum(axis=0)
-    companions = members @ sizes - 1
-    own, nearest = (
-        sums[members] / np.maximum(companions, 1),
-        np.where(members, np.inf, sums / sizes).min(axis=1),
-    )
-    return float(((companions > 0) * (nearest - own) / np.maximum(np.maximum(own, nearest), 1e-12)).mean())
-
-
-def _distances(points: np.ndarray) -> np.ndarray:
-    lengths, squares = (points**2).sum(axis=1), -2 * points @ points.T
-    squares += lengths
-    squares += lengths[:, None]
-    np.fill_diagonal(squares, 0)
-    return np.asarray(np.sqrt(squares.clip(0, out=squares), out=squares))
+def _can_be_scored(labels: np.ndarray) -> bool:
+    return 1 < len(np.unique(labels)) < len(labels)

@@ -1,1 +1,1 @@
-"""Who was asked to do what: enrolment, calls and participation."""
+"""A programme's data, who was asked to do what, and what was known at each deadline."""

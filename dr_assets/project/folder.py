@@ -25,6 +25,10 @@ class Folder:
         return self.root / "data" / "warehouse.duckdb"
 
     @property
+    def history(self) -> Path:
+        return self.root / "settlement-history"
+
+    @property
     def mlruns(self) -> Path:
         return self.root / "mlruns"
 

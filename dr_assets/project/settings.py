@@ -2,9 +2,11 @@
 
 import datetime
 import difflib
+import json
 import tomllib
 import typing
 import zoneinfo
+from itertools import takewhile
 from pathlib import Path
 from typing import Any, Literal
 
@@ -16,14 +18,16 @@ from dr_assets.project.sections.aggregator import Aggregator
 from dr_assets.project.sections.base import Section
 from dr_assets.project.sections.baselines import Baselines
 from dr_assets.project.sections.demand import BlockTariff, Demand
+from dr_assets.project.sections.dispatch import Dispatch
 from dr_assets.project.sections.households import Bids, Capacity, Profiles
 from dr_assets.project.sections.industrial import Industrial
 from dr_assets.project.sections.meters import Cleaning, Tariff
 from dr_assets.project.sections.operations import Compute, Monitoring, Retraining
 from dr_assets.project.sections.payments import Payments
-from dr_assets.project.sections.sources import ReadingsSource, Source
+from dr_assets.project.sections.planning import ExAnte
+from dr_assets.project.sections.sources import EventsSource, ReadingsSource, Source
 
-SIDE_INPUTS = ("customers", "weather", "prices", "events", "calls", "declarations")
+SIDE_INPUTS = ("customers", "weather", "prices", "events", "calls", "declarations", "commitments")
 
 
 class Settings(Section):
@@ -39,13 +43,15 @@ class Settings(Section):
     """Outdoor temperature; it may reach into the future."""
     prices: Source | None = None
     """Prices per tariff group."""
-    events: Source | None = None
-    """Past and planned events."""
+    events: EventsSource | None = None
+    """Past and planned events, as tables or OpenADR 3: a file, a folder or a glob pattern, or several."""
     calls: tuple[Source, ...] = ()
     """Call lists: a file, a folder or a glob pattern, or several. An event that they name calls only their
     meters."""
     declarations: Source | None = None
     """Customers' day-ahead replies."""
+    commitments: Source | None = None
+    """What the market accepted. `dr accept` adds to the file, and sets this key the first time."""
     holidays: str | None = None
     """A country code with an optional subdivision, such as `GB-ENG`; or `NERC`."""
     extra_holidays: tuple[datetime.date, ...] = ()
@@ -71,6 +77,8 @@ class Settings(Section):
     block_tariff: BlockTariff | None = None
     bids: Bids = Bids()
     payments: Payments = Payments()
+    dispatch: Dispatch = Dispatch()
+    ex_ante: ExAnte = ExAnte()
     monitoring: Monitoring = Monitoring()
     retraining: Retraining = Retraining()
     compute: Compute = Compute()
@@ -79,6 +87,11 @@ class Settings(Section):
     @classmethod
     def _path_alone(cls, value: Any) -> Any:
         return {"path": value} if isinstance(value, str) else value
+
+    @field_validator("events", mode="before")
+    @classmethod
+    def _paths_alone(cls, value: Any) -> Any:
+        return {"path": value} if isinstance(value, list | tuple) else value
 
     @field_validator("readings", "calls", mode="before")
     @classmethod
@@ -111,11 +124,41 @@ def section_type(annotation: Any) -> type[BaseModel] | None:
     return None
 
 
+def _text_of(path: Path) -> str:
+    raw = path.read_bytes()
+    return raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+
+
+def add_top_level_key(path: Path, key: str, value: str) -> str:
+    """The text of a dr.toml with one more key, which goes below the comments that open the file."""
+    lines = _text_of(path).splitlines()
+    opening = len(list(takewhile(lambda line: line.startswith("#"), lines)))
+    return "\n".join([*lines[:opening], f"{key} = {json.dumps(value)}", *lines[opening:], ""])
+
+
+def with_calls_path(path: Path, pattern: str) -> str:
+    """The text of a dr.toml whose `calls` has one more path. Its comments and layout stay as they are."""
+    import tomlkit
+
+    document = tomlkit.parse(_text_of(path))
+    calls = document.get("calls")
+    if calls is None:
+        return add_top_level_key(path, "calls", pattern)
+    if isinstance(calls, tomlkit.items.AoT):
+        calls.append({"path": pattern})
+    elif isinstance(calls, list):
+        calls.append(pattern)
+    elif isinstance(calls, str):
+        document["calls"] = [calls, pattern]
+    else:
+        del document["calls"]
+        document["calls"] = [calls.unwrap(), {"path": pattern}]
+    return tomlkit.dumps(document)
+
+
 def load_settings(path: Path) -> Settings:
     try:
-        raw = path.read_bytes()
-        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-        return Settings.model_validate(tomllib.loads(text))
+        return validated(tomllib.loads(_text_of(path)), str(path))
     except (FileNotFoundError, NotADirectoryError):
         raise UserError(
             f"{path} does not exist. Write one with `dr init DIR FILE...`, "
@@ -125,10 +168,16 @@ def load_settings(path: Path) -> Settings:
         raise UserError(f"{path}: byte {error.start} is not UTF-8. Save the file as UTF-8.") from None
     except tomllib.TOMLDecodeError as error:
         raise UserError(f"{path} is not valid TOML: {error}. Correct that line.") from None
+
+
+def validated(keys: dict[str, Any], place: str) -> Settings:
+    """The settings that these keys give. An error names the `place` where they were written."""
+    try:
+        return Settings.model_validate(keys)
     except ValidationError as error:
         # A list whose only entry is wrong is also reported as too short.
         problems = [e for e in error.errors() if e["type"] != "too_short"] or error.errors()
-        raise UserError("\n".join(f"{path}: {_explain(problem)}" for problem in problems)) from None
+        raise UserError("\n".join(f"{place}: {_explain(problem)}" for problem in problems)) from None
 
 
 def _explain(problem: ErrorDetails) -> str:

@@ -1,8 +1,10 @@
 """Readers of meter exports and of the other inputs. docs/inputs.md says what they accept."""
 
+from dr_assets.readers.files.typed import NamedFrame
 from dr_assets.readers.readings import read_readings
 from dr_assets.readers.side_inputs.kinds import (
     read_calls,
+    read_commitments,
     read_customers,
     read_declarations,
     read_events,
@@ -11,7 +13,9 @@ from dr_assets.readers.side_inputs.kinds import (
 )
 
 __all__ = [
+    "NamedFrame",
     "read_calls",
+    "read_commitments",
     "read_customers",
     "read_declarations",
     "read_events",

@@ -88,7 +88,8 @@ class Attempt(Generic[S]):
     ) -> Undecided:
         ways = {f"{key} = {_toml(choice)}": {key: choice} for choice in (likely, *others)}
         error = self.question(doubt, ways, line, setting(key, likely, *others))
-        error.key, error.choices = key, (likely, *others)
+        error.key = key
+        error.choices = (likely, *others)
         return error
 
     def question(
@@ -98,7 +99,9 @@ class Attempt(Generic[S]):
         offers = [f"({at + 1}) {meaning}: {keys[at]}." for at, meaning in enumerate(ways)]
         mend = mend or f"Write one of these beside this file's `path` in dr.toml. {' '.join(offers)}"
         error = Undecided(f"{self.place(line)}: {doubt} {mend}")
-        error.ways, error.place, error.doubt = ways, self.place(line), doubt[0].upper() + doubt[1:]
+        error.ways = ways
+        error.place = self.place(line)
+        error.doubt = doubt[0].upper() + doubt[1:]
         return error
 
 

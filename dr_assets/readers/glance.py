@@ -38,14 +38,16 @@ class Glance:
             )
             frame = frame.dropna()
         net = np.where(frame["export"], -frame["kwh"].abs(), frame["kwh"])
-        self.kwh, self.export_kwh = self.kwh + net[net > 0].sum(), self.export_kwh - net[net < 0].sum()
+        self.kwh = self.kwh + net[net > 0].sum()
+        self.export_kwh = self.export_kwh - net[net < 0].sum()
         wanted = frame["meter_id"].isin(list(self.meters)[:_METERS_IN_SHAPE]) & frame["minutes"].between(
             1, 60
         )
         self._samples.append(frame[["meter_id", "ts", "minutes"]].assign(net=net)[wanted])
 
     def join(self, other: "Glance") -> None:
-        self.rows, self.kwh = self.rows + other.rows, self.kwh + other.kwh
+        self.rows = self.rows + other.rows
+        self.kwh = self.kwh + other.kwh
         self.export_kwh += other.export_kwh
         self.meters |= other.meters
         self.minutes |= other.minutes
@@ -75,7 +77,8 @@ class Glance:
             pd.DatetimeIndex(loads.index.get_level_values("ts")).tz_convert(self.timezone).hour
         ).sum()
         kw = hours["net"] / hours["minutes"] * 60
-        low, high = min(kw.min(), 0), max(kw.max(), 0)
+        low = min(kw.min(), 0)
+        high = max(kw.max(), 0)
         heights = ((kw - low) / (high - low or 1) * (len(_BARS) - 1)).round().astype(int)
         bars = "".join(_BARS[heights[hour]] if hour in heights else " " for hour in range(24))
         whose = f"the first {_METERS_IN_SHAPE} meters" if len(self.meters) > _METERS_IN_SHAPE else "a meter"

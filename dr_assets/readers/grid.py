@@ -84,6 +84,8 @@ class Grid:
     separator: str | None = None
     guessed_encoding: Callable[[], str | None] = lambda: None
     one_of_many_sheets: bool = False
+    cut_lines: set[int] = field(default_factory=set)
+    """The last line, if the file may have been cut inside its final number. `blocks` finds that out."""
 
     def examples(self, column: int) -> list[str]:
         return [cell for row in self.sample if (cell := row[column].strip())]
@@ -176,6 +178,7 @@ def blocks_of_rows(rows: Iterable[Row], width: int, attempt: Attempt[Any]) -> It
         lines.append(line)
         if len(held) * width >= 500_000:
             yield block()
-            held, lines = [], []
+            held = []
+            lines = []
     if held:
         yield block()

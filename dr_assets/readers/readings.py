@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -15,7 +14,7 @@ from dr_assets.readers import limits
 from dr_assets.readers.attempt import Attempt, NoTable
 from dr_assets.readers.columns.layout import find_layout
 from dr_assets.readers.columns.stamp_forms import with_plain_stamps
-from dr_assets.readers.files.documents import Document, Markup, Nem12, documents
+from dr_assets.readers.files.documents import Document, Input, Markup, Nem12, documents
 from dr_assets.readers.formats.day_rows import DayRows
 from dr_assets.readers.formats.green_button import read_green_button
 from dr_assets.readers.formats.nem12 import read_nem12
@@ -26,7 +25,7 @@ from dr_assets.readers.grid import Block, Grid
 
 
 def read_readings(
-    path: Path, source: ReadingsSource, timezone: str, notes: list[str]
+    path: Input, source: ReadingsSource, timezone: str, notes: list[str]
 ) -> Iterator[pd.DataFrame]:
     """Batches of the file's readings, uncleaned. What was assumed or passed over is appended to `notes`.
 
@@ -37,7 +36,7 @@ def read_readings(
     return _evened(batches(path, Attempt(str(path), source, timezone, notes)))
 
 
-def batches(path: Path, attempt: Attempt[ReadingsSource]) -> Iterator[pd.DataFrame]:
+def batches(path: Input, attempt: Attempt[ReadingsSource]) -> Iterator[pd.DataFrame]:
     refusals: list[NoTable] = []
     tables = readings = 0
     for document in documents(path, attempt):
@@ -67,15 +66,16 @@ def _evened(frames: Iterator[pd.DataFrame]) -> Iterator[pd.DataFrame]:
         for first in range(0, len(frame), limits.BATCH_READINGS):
             part = frame.iloc[first : first + limits.BATCH_READINGS]
             if size + len(part) > limits.BATCH_READINGS:
-                yield _joined(held)
-                held, size = [], 0
+                yield joined(held)
+                held = []
+                size = 0
             held.append(part)
             size += len(part)
     if held:
-        yield _joined(held)
+        yield joined(held)
 
 
-def _joined(frames: list[pd.DataFrame]) -> pd.DataFrame:
+def joined(frames: list[pd.DataFrame]) -> pd.DataFrame:
     if len(frames) == 1:
         return frames[0].reset_index(drop=True)
     labels = {

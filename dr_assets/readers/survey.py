@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from dr_assets.errors import UserError
-from dr_assets.project.sections.sources import ReadingsSource, Source
+from dr_assets.project.sections.sources import EventsSource, ReadingsSource, Source
 from dr_assets.readers.attempt import Attempt, Finding, NoTable, Undecided, counted
 from dr_assets.readers.cells.numbers import is_number
 from dr_assets.readers.columns.channels import label_of
@@ -19,10 +19,13 @@ from dr_assets.readers.glance import Glance
 from dr_assets.readers.grid import Grid
 from dr_assets.readers.readings import batches
 from dr_assets.readers.side_inputs.kinds import read_side_input
+from dr_assets.readers.side_inputs.openadr.events import is_openadr
 from dr_assets.readers.side_inputs.table import COLUMNS, match_columns
 from dr_assets.readers.vocabulary import NAMES, name_key, roles, unit_in, words
 
 FILES_TRIED = 20
+OPENADR = ("OpenADR",)
+"""The signature of OpenADR events."""
 _PARTS_SEEN = 20
 _ENERGY = re.compile(r"usage|consum|energ|power|demand|load|verbr|conso|leistung|电|负荷")
 
@@ -66,11 +69,14 @@ def source_of(kind: str, settings: dict[str, Any]) -> Source:
             nested.setdefault(table, {})[json.loads(name) if name.startswith('"') else name] = value
         else:
             nested[key] = value
-    return (ReadingsSource if kind == "readings" else Source).model_validate(nested)
+    sections: dict[str, type[Source]] = {"readings": ReadingsSource, "events": EventsSource}
+    return sections.get(kind, Source).model_validate(nested)
 
 
 def contents(path: Path, source: Source, timezone: str) -> list[Content]:
     """The kinds of input in a file."""
+    if is_openadr(path, Attempt(str(path), source, timezone)):
+        return [Content("events", OPENADR)]
     kinds: dict[str, Content] = {}
     refusal = None
     for document in islice(documents(path, Attempt(str(path), source, timezone)), _PARTS_SEEN):
@@ -113,8 +119,14 @@ def _kind(grid: Grid, has_numbers: bool) -> str:
     values = [
         name for column, name in enumerate(grid.header) if "value" in roles(name) and column not in taken
     ]
-    has_meters, is_dated = "meter_id" in names, bool(keys & (NAMES["time"] | NAMES["start"]))
+    has_meters = "meter_id" in names
+    is_dated = bool(keys & (NAMES["time"] | NAMES["start"]))
     is_narrow = len(grid.header) < 24
+    # An events file may have a bid too, and then has a group, a start and an end for each row.
+    is_schedule = all(role in found["events"] for role in COLUMNS["events"][0]) and "month" not in names
+    is_schedule &= "committed kw" not in map(words, grid.header) or "price_per_kwh" not in names
+    if "committed_kw" in names and names & {"event_id", "month"} and not (has_meters or is_schedule):
+        return "commitments"
     if "participates" in names:
         return "declarations"
     if keys & NAMES["event_id"] and not (has_meters and values and is_dated):
@@ -140,9 +152,11 @@ def _kind(grid: Grid, has_numbers: bool) -> str:
 def try_out(survey: Survey, timezone: str, decide: Callable[[Undecided], dict[str, Finding]]) -> None:
     """Fill in the survey. `decide` is asked only what none of the files can settle."""
     tried = sorted(survey.paths, key=lambda path: -path.stat().st_size)[:FILES_TRIED]
-    waiting, read = tried, dict[Path, tuple[Attempt[Any], Glance]]()
+    waiting = tried
+    read = dict[Path, tuple[Attempt[Any], Glance]]()
     while waiting:
-        doubts, before = {}, _naming(survey)
+        doubts = {}
+        before = _naming(survey)
         for path in waiting:
             try:
                 read[path] = _read(survey, path, timezone)
@@ -192,10 +206,13 @@ def _read(survey: Survey, path: Path, timezone: str) -> tuple[Attempt[Any], Glan
     glance = Glance(timezone)
     if survey.kind != "readings":
         rows = read_side_input(survey.kind, path, attempt)
-        glance.rows, survey.groups = len(rows), set(rows.get("tariff_group", ()))
+        glance.rows = len(rows)
+        survey.groups |= set(rows.get("tariff_group", ()))
+        survey.groups |= {name for targets in rows.get("targets", ()) for _, name in targets}
         survey.meters = set(rows.get("meter_id", ()))
         if survey.kind == "weather":
-            times, celsius = rows["time"].dt.tz_convert(timezone), rows["temperature_c"]
+            times = rows["time"].dt.tz_convert(timezone)
+            celsius = rows["temperature_c"]
             span = f"{times.min():%Y-%m-%d} to {times.max():%Y-%m-%d}"
             survey.figures = [f"{span}, between {celsius.min():.0f} and {celsius.max():.0f} °C"]
     else:

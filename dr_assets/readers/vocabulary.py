@@ -95,6 +95,7 @@ NAMES = {
     "declared_price": _set("declaredprice offeredprice 申报价格"),
     "meter_id": frozenset(METER_NAMES),
 }
+_COMMITTED = _set("committed commitment accepted acceptedbid bid awarded nominated nomination 中标量")
 SIDE_NAMES = {
     "station": _set("station stationid weatherstation stationname locationid wetterstation 气象站 站点"),
     "issued": _set(
@@ -120,8 +121,13 @@ SIDE_NAMES = {
     "weather_station": _set("weatherstation weatherstationid station stationid 气象站"),
     "status": _set("status eventstatus state statut 状态"),
     "cancelled": _set("cancelled canceled iscancelled iscanceled"),
+    "held_out": _set("heldout holdout"),
     "direction": _set("direction eventdirection responsedirection richtung 方向 响应类型"),
-    "bid_kw": _set("committed commitment accepted acceptedbid bid awarded nominated nomination 中标量"),
+    "bid_kw": _COMMITTED,
+    "committed_kw": _COMMITTED,
+    "month": _set("month deliverymonth 月份"),
+    "zone": _set("zone zones networkzone gridzone loadzone flexibilityzone"),
+    "price_per_kw": NAMES["price_per_kwh"] | _set("capacityprice availabilityprice 容量价格"),
 }
 """Kept apart from `NAMES`: in a file of readings the same words mean other things."""
 END = re.compile(
@@ -207,7 +213,8 @@ def unit_in(text: str) -> Unit | None:
 
 def roles(header: str) -> set[str]:
     """Everything a column of this name might be."""
-    key, plain = name_key(header), words(header)
+    key = name_key(header)
+    plain = words(header)
     found = {role for role, names in NAMES.items() if key in names}
     if key in SIDE_NAMES["irradiance_w_m2"]:
         return {"irradiance_w_m2"}

@@ -7,7 +7,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from dr_assets.project.settings import Settings
-from dr_assets.report.formats import amount, money
+from dr_assets.report.formats import money
+from dr_assets.settlement.money import decimals, round_money
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,11 @@ class Source:
     def local(self, times: pd.Series) -> pd.Series:
         return times.dt.tz_convert(self.settings.timezone)
 
+    def exact(self, value: float) -> str:
+        """An amount to the currency's smallest unit."""
+        currency = self.settings.payments.currency
+        return money(float(round_money(value, currency)), decimals(currency))
+
     def money(self, value: float) -> str:
         """A headline amount, with its currency."""
-        shown = money(value) if abs(value) < 1000 else amount(value)
-        return f"{shown} {self.settings.payments.currency}".strip()
+        return f"{self.exact(value)} {self.settings.payments.currency}".strip()

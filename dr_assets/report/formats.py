@@ -23,8 +23,8 @@ def kw(value: float) -> str:
     return f"{amount(value)} kW"
 
 
-def money(value: float) -> str:
-    return f"{value:,.2f}".replace("-", "−") if math.isfinite(value) else "–"
+def money(value: float, decimals: int = 2) -> str:
+    return f"{value:,.{decimals}f}".replace("-", "−") if math.isfinite(value) else "–"
 
 
 def span(low: float, high: float) -> str:

@@ -11,9 +11,11 @@ import pandas as pd
 from markupsafe import Markup, escape
 from matplotlib.figure import Figure
 
-from dr_assets.report.blocks import Source
+from dr_assets.errors import UserError
+from dr_assets.report.blocks import Section, Source
 from dr_assets.report.charts.style import data_uri
 from dr_assets.report.sections import (
+    accounts,
     aggregator,
     answer,
     comparisons,
@@ -25,12 +27,14 @@ from dr_assets.report.sections import (
     record,
     responders,
 )
+from dr_assets.settlement.money import checked_month
 
-_NUMBER = re.compile(r"[-−–+]?[\d.,]*\s?%?|[-−\d.,]+ (±|of|\() ?[-−\d.,to )]+")
+_NUMBER = re.compile(r"[-−–+]?[\d.,]*\s?[%*]?|[-−\d.,]+ (±|of|\() ?[-−\d.,to )]+")
 # What a bidder needs first comes first.
 _SECTIONS = (
     answer,
     events,
+    accounts,
     responders,
     record,
     industrial,
@@ -44,6 +48,23 @@ _SECTIONS = (
 
 def render(source: Source, warnings: Sequence[str] = (), call: Callable[..., str] = operator.call) -> str:
     """`call` runs the task of drawing each chart, or finds its result."""
+    sections = [section for module in _SECTIONS for section in module.sections(source)]
+    return _page("Demand-response report", sections, source, warnings, call)
+
+
+def render_month(source: Source, month: str, warnings: Sequence[str] = ()) -> str:
+    """One month's accounts."""
+    months = sorted(source.read("monthly_accounts")["month"])
+    if checked_month(month) not in months:
+        known = f"The accounts run from {months[0]} to {months[-1]}." if months else "Run `dr run` first."
+        raise UserError(f"Nothing is settled or committed in {month}. {known}")
+    title = f"Accounts for {pd.Timestamp(month):%B %Y}"
+    return _page(title, accounts.month_sections(source, month), source, warnings, operator.call)
+
+
+def _page(
+    title: str, sections: list[Section], source: Source, warnings: Sequence[str], call: Callable[..., str]
+) -> str:
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     environment.filters |= {
         "image": lambda draw: call(partial(_image, draw)),
@@ -51,10 +72,12 @@ def render(source: Source, warnings: Sequence[str] = (), call: Callable[..., str
         "numeric": _numeric,
         "with_code": _with_code,
     }
-    files, coverage = resources.files("dr_assets.report"), source.read("coverage")
+    files = resources.files("dr_assets.report")
+    coverage = source.read("coverage")
     span = [coverage["start"].min(), coverage["end"].max() - pd.Timedelta(1, "us")] if len(coverage) else []
     return environment.from_string(files.joinpath("page.html").read_text("utf-8")).render(
-        sections=[section for module in _SECTIONS for section in module.sections(source)],
+        title=title,
+        sections=sections,
         style=files.joinpath("page.css").read_text("utf-8"),
         simulated=source.settings.simulated,
         dates=[f"{time.tz_convert(source.settings.timezone):%d %B %Y}" for time in span],

@@ -56,7 +56,9 @@ def rule_in_words(rule: Rule | None) -> str:
 
 
 def _days_in_words(rule: Rule, kind: int) -> str:
-    days, keep, select = rule.days[kind], rule.keep_days[kind], rule.select[kind]
+    days = rule.days[kind]
+    keep = rule.keep_days[kind]
+    select = rule.select[kind]
     if select == "weather":
         return f"the {keep} days with the nearest temperature"
     latest = f"your {days} latest usable days"

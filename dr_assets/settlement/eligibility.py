@@ -66,7 +66,9 @@ class Trial(NamedTuple):
 
 def try_rules(engine: RuleEngine, methods: list[str], windows: list[When]) -> dict[str, Trial]:
     """Each rule's baseline beside the readings, in windows of whole hours, less each meter's event days."""
-    history, hourly, days = engine.history, [], []
+    history = engine.history
+    hourly = []
+    days = []
     for number, (start, end) in enumerate(windows):
         if start == end:  # the clock skipped the test's only hour
             continue
@@ -88,11 +90,13 @@ def verdicts(trial: Trial, test: Admission) -> pd.DataFrame:
     tested = np.logical_or.reduceat(known, firsts, axis=1)
     tested &= tested.cumsum(axis=1) <= test.days
     known &= tested[:, np.searchsorted(trial.day[firsts], trial.day)]
-    error, hours = np.where(known, trial.baseline - trial.actual, 0), np.maximum(known.sum(axis=1), 1)
+    error = np.where(known, trial.baseline - trial.actual, 0)
+    hours = np.maximum(known.sum(axis=1), 1)
     # The size of the load, so that an exporter is judged like any other.
     size = np.where(known, np.abs(trial.actual), 0).sum(axis=1) / hours
     size = np.where(size > 0, size, np.nan)
-    rrmse, bias = 100 * np.sqrt((error**2).sum(axis=1) / hours) / size, 100 * error.sum(axis=1) / hours / size
+    rrmse = 100 * np.sqrt((error**2).sum(axis=1) / hours) / size
+    bias = 100 * error.sum(axis=1) / hours / size
     faults = {
         "too few days with a baseline and readings": tested.sum(axis=1) < test.days / 2,
         "no load in the hours tested": np.isnan(size),

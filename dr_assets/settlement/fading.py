@@ -3,9 +3,25 @@
 import numpy as np
 import pandas as pd
 
-_LEAST_RECENT, _LEAST_EARLIER = 4, 6
+from dr_assets.programme.direction import DECREASE
+from dr_assets.programme.programme import Programme
+from dr_assets.programme.source import CHAMPION
+
+_LEAST_RECENT = 4
+_LEAST_EARLIER = 6
 # Thousands of meters are tested at once, so chance alone must rarely pass.
 _STANDARD_ERRORS = 3.0
+
+
+def faded_responders(programme: Programme) -> pd.DataFrame:
+    """`faded` for the settlements of all the events that asked for less load."""
+    key = ["event_id", "tariff_group"]
+    columns = [*key, "meter_id", "hours", "reduction_kwh"]
+    rows = programme.read("settlements", columns=columns, where=[CHAMPION, ("hours", ">", 0)]).dropna()
+    if rows.empty:
+        return pd.DataFrame()
+    events = programme.read("events", columns=[*key, "start"], where=[("direction", "==", DECREASE)])
+    return faded(rows.assign(kw=rows["reduction_kwh"] / rows["hours"]).merge(events))
 
 
 def faded(settled: pd.DataFrame) -> pd.DataFrame:
@@ -42,7 +58,8 @@ def faded(settled: pd.DataFrame) -> pd.DataFrame:
 
 def _multiples(rows: pd.DataFrame) -> pd.DataFrame:
     """By meter, the least-squares multiple of its group's mean, with the sums that size its error."""
-    own, group = rows["kw"], rows["group_kw"]
+    own = rows["kw"]
+    group = rows["group_kw"]
     terms = pd.DataFrame(
         {"events": 1, "kw": own, "weight": group**2 + 1e-12, "cross": own * group, "own": own**2}
     )

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from dr_assets.baselines.markets.adjustment import Compared
 from dr_assets.baselines.markets.days import ChosenDays, Verdict
 from dr_assets.meters.panel import Panel
 from dr_assets.tables.settlement import VERDICTS
@@ -20,8 +21,10 @@ def interval_rows(
 
     The other arrays have one row for each of `rows`.
     """
-    hours, width = window.minutes / 60, window.kw.shape[1]
-    actual, baseline = window.kw[rows] * hours, baseline_kw * hours
+    hours = window.minutes / 60
+    width = window.kw.shape[1]
+    actual = window.kw[rows] * hours
+    baseline = baseline_kw * hours
     return pd.DataFrame(
         {
             "meter_id": pd.Categorical.from_codes(rows.repeat(width), window.meters),
@@ -44,14 +47,18 @@ def day_rows(
     """
     frames = []
     for chosen in choices:
-        kw, skipped = chosen.kw[rows][:, :, skipped:], max(skipped - chosen.kw.shape[2], 0)
+        kw = chosen.kw[rows][:, :, skipped:]
+        skipped = max(skipped - chosen.kw.shape[2], 0)
         if not kw.size:
             continue
         days = np.arange(chosen.days[-1], chosen.day)
-        shape, alike = (len(rows), len(days)), chosen.days - days[0]
+        shape = (len(rows), len(days))
+        alike = chosen.days - days[0]
         verdicts = np.full(shape, Verdict.OTHER_DAY_TYPE, np.int8)
-        weights, kwh = np.zeros(shape), np.full(shape, np.nan)
-        verdicts[:, alike], weights[:, alike] = chosen.verdicts[rows], chosen.weights[rows]
+        weights = np.zeros(shape)
+        kwh = np.full(shape, np.nan)
+        verdicts[:, alike] = chosen.verdicts[rows]
+        weights[:, alike] = chosen.weights[rows]
         kwh[:, alike] = kw.sum(axis=2) * window.minutes / 60
         total = weights.sum(axis=1, keepdims=True)
         taken = np.isin(verdicts, _TAKEN)
@@ -69,18 +76,39 @@ def day_rows(
     return frames
 
 
-def interval_sums(intervals: pd.DataFrame, sectors: pd.Series) -> pd.DataFrame:
-    """The settled rows of `settlement_intervals`, summed over meters. `sectors` is by meter id."""
+def adjustment_rows(
+    panel: Panel, rows: np.ndarray, for_date: np.datetime64, compared: Compared
+) -> pd.DataFrame:
+    """Rows of `adjustment_intervals`, for those of the compared meters that are among a panel's `rows`."""
+    meters = np.arange(len(panel.meters))[compared.meters]
+    wanted = np.isin(meters, rows)
+    meters = meters[wanted]
+    hours = panel.minutes / 60
+    return pd.DataFrame(
+        {
+            "meter_id": pd.Categorical.from_codes(meters.repeat(len(compared.columns)), panel.meters),
+            "for_date": for_date.astype("datetime64[s]"),
+            "ts": panel.times[np.tile(compared.columns, len(meters))],
+            "minutes": panel.minutes,
+            "actual_kwh": (panel.kw[np.ix_(meters, compared.columns)] * hours).ravel(),
+            "usual_kwh": (compared.habit_kw()[wanted] * hours).ravel(),
+        }
+    )
+
+
+def interval_sums(intervals: pd.DataFrame, meters: pd.DataFrame) -> pd.DataFrame:
+    """The settled rows of `settlement_intervals`, summed over each sector's `meters` in each zone."""
     settled = intervals[intervals["reduction_kwh"].notna()]
-    settled = settled.assign(sector=settled["meter_id"].map(sectors))
-    return settled.groupby(["event_id", "sector", "ts", "minutes"], as_index=False)[_ENERGY].sum()
+    settled = settled.join(meters.set_index("meter_id")[["sector", "zone"]], "meter_id")
+    key = ["event_id", "sector", "zone", "ts", "minutes"]
+    return settled.groupby(key, as_index=False, dropna=False)[_ENERGY].sum()
 
 
-def on_common_grid(sums: pd.DataFrame) -> pd.DataFrame:
-    """Rows of `event_intervals` from the `interval_sums` of all shards. Coarser meters are spread evenly."""
+def on_common_grid(sums: pd.DataFrame, by: str = "sector") -> pd.DataFrame:
+    """The `interval_sums` of all shards, by sector or by zone. Coarser meters are spread evenly."""
     sums = sums.reset_index(drop=True)
     finest = sums.groupby("event_id")["minutes"].transform("min")
     count = sums["minutes"] // finest
     split = sums.assign(minutes=finest, **sums[_ENERGY].div(count, axis=0)).loc[sums.index.repeat(count)]
     split["ts"] += pd.to_timedelta(split.groupby(level=0).cumcount() * split["minutes"], "min")
-    return split.groupby(["event_id", "sector", "ts", "minutes"], as_index=False)[_ENERGY].sum()
+    return split.groupby(["event_id", by, "ts", "minutes"], as_index=False, dropna=False)[_ENERGY].sum()

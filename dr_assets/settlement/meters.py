@@ -9,6 +9,7 @@ from dr_assets.baselines.estimates import Estimate, Span
 from dr_assets.baselines.rules import RuleEngine
 from dr_assets.meters.ids import among
 from dr_assets.meters.panel import Panel
+from dr_assets.programme import direction
 from dr_assets.project.sections.baselines import Baselines
 from dr_assets.settlement import intervals
 
@@ -17,7 +18,7 @@ NO_HISTORY = "too little history"
 NO_METHOD = "the method cannot be computed for this group and day"
 TOO_COARSE = "the event is shorter than the meter's interval"
 DEAD = "the meter reads zero from long before the event until long after it"
-TABLES = ("settlements", "settlement_intervals", "baseline_days")
+TABLES = ("settlements", "settlement_intervals", "baseline_days", "adjustment_intervals")
 """What `settle_meters` gives rows of."""
 _DEAD_BEFORE = pd.Timedelta(hours=12)
 DEAD_AFTER = pd.Timedelta(hours=24)
@@ -26,29 +27,33 @@ DEAD_AFTER = pd.Timedelta(hours=24)
 def settle_meters(
     engine: RuleEngine,
     spans: dict[str, Span],
-    estimates: dict[Span, Estimate],
+    estimates: dict[str, Estimate],
     champions: dict[str, str],
     calls: pd.DataFrame,
     rules: Baselines,
     declarations: pd.DataFrame | None = None,
 ) -> dict[str, pd.DataFrame]:
-    """Rows of the `TABLES` for an engine's called meters. `spans` and `champions` are by event.
+    """Rows of the `TABLES` for an engine's called meters. The dictionaries are by event.
 
     `calls` holds the called rows of `participation`. Give sites' `declarations` (even none) for a verdict.
     """
-    panel, events = engine.history.panel, engine.history.signals.events
-    turn_up = set(events.loc[events["direction"] == "increase", "event_id"])
+    panel = engine.history.panel
+    events = engine.history.signals.events
+    directions = dict(zip(events["event_id"], events["direction"], strict=True))
     frames: dict[str, list[pd.DataFrame]] = {table: [] for table in TABLES}
     mine = calls[among(calls["meter_id"], panel.meters)].sort_values("meter_id")
     for (event_id, start), called in mine.groupby(["event_id", "start"]):
-        span, meters, champion = spans[event_id], pd.Index(called["meter_id"]), champions[event_id]
-        rows, estimate = panel.meters.get_indexer(meters), estimates.get(span)
+        span = spans[event_id]
+        meters = pd.Index(called["meter_id"])
+        champion = champions[event_id]
+        rows = panel.meters.get_indexer(meters)
+        estimate = estimates.get(event_id)
         # Hours shared with an earlier event count for that one.
         shared = panel.columns(start, span.end).start - panel.columns(*span).start
         own = estimate and estimate.of(rows, slice(shared, None))
         replies = None if declarations is None else declarations[declarations["event_id"] == event_id]
         dead = dead_meters(panel, span)[rows]
-        settled = settle(meters, own, panel.minutes, champion, rules, replies, dead, event_id in turn_up)
+        settled = settle(meters, own, panel.minutes, champion, rules, replies, dead, directions[event_id])
         if own and own.actual.shape[1] and champion in own.baselines:
             for table, parts in _workings(
                 engine, span, shared, rows, own.baselines[champion], settled
@@ -70,7 +75,8 @@ def _workings(
     settled: pd.DataFrame,
 ) -> dict[str, list[pd.DataFrame]]:
     """The champion's intervals and days, less the first `shared` intervals. Its notes go into `settled`."""
-    panel, serves = engine.history.panel, settled["is_champion"]
+    panel = engine.history.panel
+    serves = settled["is_champion"]
     champion = settled.loc[serves, "method"].iloc[0]
     by_rule = champion in engine.book.rules
     method = champion if by_rule else "ten_in_ten"
@@ -83,7 +89,12 @@ def _workings(
     )
     known = settled.loc[serves, "reason"].isna().to_numpy()
     days = intervals.day_rows(window, rows, engine.history.dates, rule.choices, shared)
+    adjustments = engine.adjustment_readings(method, *span) if by_rule else []
     return {
+        "adjustment_intervals": [
+            intervals.adjustment_rows(panel, rows, engine.history.dates[day], compared)
+            for day, compared in adjustments
+        ],
         "settlement_intervals": [intervals.interval_rows(window, rows, baseline_kw, unadjusted, known)],
         "baseline_days": [
             part.assign(method=_repeated(method, len(part), engine.book.rules)) for part in days
@@ -95,6 +106,12 @@ def _repeated(value: str, count: int, choices: Iterable[str]) -> pd.Categorical:
     """Long tables are much quicker to join and write with codes than with text."""
     names = sorted(choices)
     return pd.Categorical.from_codes(np.full(count, names.index(value)), names)
+
+
+def flank_spans(span: Span, rules: Baselines) -> dict[str, Span]:
+    """The hours before an event and after it, in which its `rise` and its `rebound` are measured."""
+    margin = pd.Timedelta(hours=rules.rebound_hours)
+    return {"rise": Span(span.start - margin, span.start), "rebound": Span(span.end, span.end + margin)}
 
 
 def dead_meters(panel: Panel, span: Span) -> np.ndarray:
@@ -115,7 +132,7 @@ def settle(
     rules: Baselines,
     declarations: pd.DataFrame | None = None,
     dead: np.ndarray | bool = False,
-    turn_up: bool = False,
+    asked: str = direction.DECREASE,
 ) -> pd.DataFrame:
     """A row for each meter and method. Give sites' `declarations` (even none) for a verdict."""
     if estimate is None or not estimate.actual.shape[1]:
@@ -144,7 +161,7 @@ def settle(
         if declarations is not None:
             declared = declarations.set_index("meter_id").reindex(meters)
             # A turn-up event is the mirror image: the mean must rise, and the trough with it.
-            sign = -1 if turn_up else 1
+            sign = direction.sign(asked)
             promised = rules.valid_share * declared["declared_kw"].fillna(0)
             valid = (sign * reduction > 0) & (sign * reduction / hours >= promised)
             valid &= declared["participates"].astype("boolean").fillna(True)

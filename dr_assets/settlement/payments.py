@@ -1,13 +1,14 @@
-"""Settled energy as money: each customer's payment, and what the market pays for the group."""
+"""Settled energy as money: each customer's payment."""
 
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from dr_assets.programme import direction
 from dr_assets.project.sections.households import Bids
 from dr_assets.project.sections.payments import Payments
-from dr_assets.settlement.terms import PaymentTerms
+from dr_assets.settlement.terms import PaymentTerms, default_penalty
 
 _KEY = ["event_id", "meter_id"]
 _FIGURES = ["delivered_kwh", "credited_kwh", "shortfall_kwh", "capacity_amount", "total", "floor"]
@@ -16,9 +17,8 @@ _FIGURES = ["delivered_kwh", "credited_kwh", "shortfall_kwh", "capacity_amount",
 def priced_events(events: pd.DataFrame, bids: Bids) -> pd.DataFrame:
     """One group's rows of `events`, each with the reward and the penalty that apply."""
     reward = events["reward_per_kwh"].fillna(bids.reward_per_kwh)
-    penalty = 2 * reward if bids.penalty_per_kwh is None else bids.penalty_per_kwh
     kept = events[["event_id", "start", "direction"]]
-    return kept.assign(committed_kw=events["bid_kw"], reward_per_kwh=reward, penalty_per_kwh=penalty)
+    return kept.assign(reward_per_kwh=reward, penalty_per_kwh=default_penalty(bids, reward))
 
 
 def customer_payments(
@@ -32,46 +32,41 @@ def customer_payments(
 
     A customer's commitment is what they declared. One who declared nothing has no band and no penalty.
     """
-    rows = settlements[[*_KEY, "reason"]].merge(events.drop(columns="committed_kw"), on="event_id")
+    rows = settlements[[*_KEY, "reason"]].merge(events, on="event_id")
     rows = rows.merge(declarations[[*_KEY, "declared_kw", "declared_price"]], how="left", on=_KEY)
     rows["committed_kw"] = rows["declared_kw"]
     if rules.customer_penalty_per_kwh is not None:
         rows["penalty_per_kwh"] = rules.customer_penalty_per_kwh
     if rules.pay_as_declared:
         rows["reward_per_kwh"] = rows["declared_price"].fillna(rows["reward_per_kwh"])
-    rows = _judge(rows, intervals[intervals["reduction_kwh"].notna()], _KEY, rules)
+    rows = _judge(rows, intervals[intervals["reduction_kwh"].notna()], rules)
     share = rules.customer_share
     return rows.assign(share=share, amount=share * rows["total"], noise_amount=share * rows["floor"])
 
 
-def payment_sums(payments: pd.DataFrame) -> pd.DataFrame:
-    """By event, sums over rows of `payments`. Those of several shards add up."""
+def payment_sums(payments: pd.DataFrame, meters: pd.DataFrame) -> pd.DataFrame:
+    """By event and by the `meters`' zone, sums over rows of `payments`. Those of several shards add up."""
     settled = payments["reason"].isna()
     rows = payments.assign(meters=settled, unsettled_meters=~settled, paid_to_customers=payments["amount"])
-    return rows.groupby("event_id")[["meters", "unsettled_meters", "paid_to_customers", "noise_amount"]].sum()
+    rows = rows.join(meters.set_index("meter_id")["zone"], "meter_id")
+    return rows.groupby(["event_id", "zone"], dropna=False)[
+        ["meters", "unsettled_meters", "paid_to_customers", "noise_amount"]
+    ].sum()
 
 
-def event_payments(
-    sums: pd.DataFrame, event_intervals: pd.DataFrame, events: pd.DataFrame, rules: Payments
-) -> pd.DataFrame:
-    """Rows of `event_payments`: the group's net delivery, judged against its accepted bid."""
-    whole = event_intervals.groupby(["event_id", "ts", "minutes"], as_index=False)["reduction_kwh"].sum()
-    rows = _judge(events.merge(sums.reset_index(), on="event_id"), whole, ["event_id"], rules)
-    return rows.rename(columns={"total": "revenue"})
-
-
-def _judge(rows: pd.DataFrame, intervals: pd.DataFrame, key: list[str], rules: Payments) -> pd.DataFrame:
+def _judge(rows: pd.DataFrame, intervals: pd.DataFrame, rules: Payments) -> pd.DataFrame:
     """Add the `_FIGURES` to each row from its intervals; NaN where it has none."""
     rows = rows.reset_index(drop=True)
-    owned = intervals.merge(rows[key].reset_index(names="row"), on=key).sort_values(["row", "ts"])
+    owned = intervals.merge(rows[_KEY].reset_index(names="row"), on=_KEY).sort_values(["row", "ts"])
     width = owned.groupby("row")["ts"].transform("size").to_numpy()
     figures = np.full((len(rows), len(_FIGURES)), np.nan)
     netted = rules.model_copy(update={"wrong_way": "netted"})
     for count in np.unique(width):
         alike = owned[width == count]
-        at, step = alike["row"].to_numpy()[::count], alike["minutes"].to_numpy()[::count] / 60
+        at = alike["row"].to_numpy()[::count]
+        step = alike["minutes"].to_numpy()[::count] / 60
         mine = rows.iloc[at]
-        sign = np.where(mine["direction"] == "increase", -1, 1)
+        sign = direction.sign(mine["direction"])
         kwh = sign[:, None] * alike["reduction_kwh"].to_numpy().reshape(-1, count)
         terms = PaymentTerms(mine["reward_per_kwh"].to_numpy(), mine["penalty_per_kwh"].to_numpy(), rules)
         delivery = (mine["committed_kw"].to_numpy(), kwh / step[:, None], step * count)

@@ -1,4 +1,4 @@
-"""Keeping each figure that a settlement has had, so that a later change can be billed as a difference."""
+"""Keeping each figure that a settlement has had, so that a later change can be traced."""
 
 import numpy as np
 import pandas as pd
@@ -35,8 +35,8 @@ def new_versions(journal: pd.DataFrame, current: pd.DataFrame, now: pd.Timestamp
     both = current.merge(latest, how="outer", on=_KEY, suffixes=("", "_was"), indicator=True)
     called = both["_merge"] != "right_only"
     changed = both["called"] != called.astype(float)
-    changed |= _differs(both["reduction_kwh"], both["reduction_kwh_was"])
-    changed |= _differs(both["amount"], both["amount_was"])
+    changed |= differs(both["reduction_kwh"], both["reduction_kwh_was"])
+    changed |= differs(both["amount"], both["amount_was"])
     rows = both.assign(
         called=called,
         revision=both["revision"].fillna(-1).astype(int) + 1,
@@ -55,8 +55,8 @@ def changes(journal: pd.DataFrame) -> pd.DataFrame:
     causes = {
         "withdrawn": ~both["called"],
         "reinstated": ~both["called_was"],
-        "readings": _differs(both["actual_kwh"], both["actual_kwh_was"]),
-        "baseline": _differs(both["reduction_kwh"], both["reduction_kwh_was"]),
+        "readings": differs(both["actual_kwh"], both["actual_kwh_was"]),
+        "baseline": differs(both["reduction_kwh"], both["reduction_kwh_was"]),
     }
     return both.assign(
         cause=np.select(list(causes.values()), list(causes), "terms"),
@@ -68,5 +68,6 @@ def changes(journal: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def _differs(new: pd.Series, old: pd.Series) -> np.ndarray:
+def differs(new: pd.Series, old: pd.Series) -> np.ndarray:
+    """By row: whether a figure has changed. Two nulls are the same."""
     return ~np.isclose(new.to_numpy(float), old.to_numpy(float), rtol=0, atol=_SAME, equal_nan=True)

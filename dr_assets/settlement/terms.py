@@ -1,24 +1,30 @@
-"""What delivery earns under the payment terms. Bids, the backtest and payments all use this one rule."""
+"""What delivery earns under a contract. Settlement applies this to what happened, and the bid to what may."""
 
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+import pandas as pd
 
+from dr_assets.project.sections.contracts import Contract
+from dr_assets.project.sections.households import Bids
 from dr_assets.project.sections.payments import Payments
+from dr_assets.settlement.curves import ROUNDING, along_curve
 
-# With no penalty the best bid would be unbounded.
-_HIGHEST_LEVEL = 0.99
-_SEARCH_POINTS, _SEARCH_ROUNDS = 33, 3
-# Delivery that meets the minimum on paper must not miss it by a rounding error.
-_ROUNDING = 1e-9
+_PERIOD_MINUTES = {"hour": 60, "half_hour": 30}
+_DEFAULT_PENALTY_MULTIPLE = 2
 
 
 class Account(NamedTuple):
-    """An event's energy and money. Each field has the shape of the deliveries less their last axis."""
+    """A window's energy and money. Each field has the shape of the deliveries less their last axis."""
 
     credited_kwh: np.ndarray
     shortfall_kwh: np.ndarray
+    spare_kwh: np.ndarray
+    """Where a day is netted, the excess that is left to make up for its other windows."""
+    performance: np.ndarray
+    """The mean of the capacity curve's F; NaN without a commitment."""
     energy: np.ndarray
     capacity: np.ndarray
     penalty: np.ndarray
@@ -28,80 +34,133 @@ class Account(NamedTuple):
         return self.energy + self.capacity - self.penalty
 
 
+class Periods(NamedTuple):
+    """A window's delivery in the periods that a contract judges."""
+
+    delivered_kw: np.ndarray
+    """[..., periods]"""
+    hours: float
+    """The length of them all."""
+    shares: np.ndarray | None = None
+    """Each one's share of those hours; by default they are equal."""
+
+
+def default_penalty(bids: Bids, reward_per_kwh: Any) -> Any:
+    """The penalty per kWh of the default contract: that of `[bids]`, or else twice the reward."""
+    if bids.penalty_per_kwh is None:
+        return _DEFAULT_PENALTY_MULTIPLE * reward_per_kwh
+    return bids.penalty_per_kwh
+
+
+def capacity_factor(contract: Contract, performance: Any) -> np.ndarray:
+    """The share of the capacity payment that a mean F earns."""
+    return np.where(performance >= contract.full_from - ROUNDING, np.maximum(performance, 1), performance)
+
+
 @dataclass(frozen=True)
 class PaymentTerms:
-    """The rates, which may be arrays with one for each delivery, and the rules of `[payments]`."""
+    """A contract with its prices. A price may be an array with one value for each delivery."""
 
     reward_per_kwh: Any
     penalty_per_kwh: Any
-    rules: Payments = field(default_factory=Payments)
+    rules: Payments | Contract = field(default_factory=Payments)
+    """`[payments]` stands for its default contract, by which customers are paid."""
+    price_per_kw: float | None = None
+    """Paid for each committed kW; by default the contract's price."""
+
+    @classmethod
+    def of_market(
+        cls, bids: Bids, rules: Payments, reward_per_kwh: float, price_per_kw: float | None = None
+    ) -> Self:
+        """The market's terms at a price of energy. A contract that is named brings its own penalty."""
+        if rules.contract is None:
+            penalty = default_penalty(bids, reward_per_kwh)
+        else:
+            penalty = rules.contract.penalty_multiple * reward_per_kwh
+        return cls(reward_per_kwh, penalty, rules.market_contract, price_per_kw)
+
+    @cached_property
+    def contract(self) -> Contract:
+        return self.rules if isinstance(self.rules, Contract) else self.rules.default_contract
+
+    @property
+    def capacity_price(self) -> float:
+        return self.contract.price_per_kw if self.price_per_kw is None else self.price_per_kw
 
     @property
     def by_interval(self) -> bool:
-        return self.rules.judged_by == "interval"
+        """Whether the window's mean is not enough to know the pay."""
+        return self.contract.judged_by != "window"
 
-    @property
-    def best_level(self) -> float | None:
-        """The quantile of the window's mean that is the best bid; None where the terms allow no shortcut.
+    def periods(self, delivered_kw: np.ndarray, starts: pd.DatetimeIndex, hours: np.ndarray) -> Periods:
+        """Average the power of intervals, [..., intervals], over the contract's periods.
 
-        One more kW earns the reward if it is delivered and costs the penalty if not; here the two balance.
+        `starts` and `hours` give each interval's start and length.
         """
-        rules = self.rules
-        extras = rules.beyond_share or rules.minimum_share or rules.capacity_per_kw
-        if self.by_interval or extras or rules.tolerance != (1, 1):
-            return None
-        return min(self.reward_per_kwh / (self.reward_per_kwh + self.penalty_per_kwh), _HIGHEST_LEVEL)
+        if self.contract.judged_by in _PERIOD_MINUTES:
+            length = pd.Timedelta(minutes=_PERIOD_MINUTES[self.contract.judged_by])
+            period = np.asarray((starts - starts[0]) // length)
+        else:
+            period = np.arange(len(starts)) * self.by_interval
+        hours_in = hours[:, None] * (period[:, None] == np.unique(period))
+        lengths = hours_in.sum(axis=0)
+        return Periods(delivered_kw @ (hours_in / lengths), float(hours.sum()), lengths / hours.sum())
 
-    def account(self, committed_kw: Any, delivered_kw: Any, hours: Any) -> Account:
+    def account(
+        self, committed_kw: Any, delivered_kw: Any, hours: Any, shares: np.ndarray | None = None
+    ) -> Account:
         """Judge deliveries against a commitment.
 
-        `delivered_kw` is [..., intervals]: the mean power of equal intervals that fill `hours`, positive in
-        the direction asked for. `committed_kw` and `hours` broadcast against [...]. A commitment of NaN is
-        none: everything is credited, with no penalty and no capacity payment.
+        `delivered_kw` is [..., periods]: the mean power of periods that fill `hours`, positive in the
+        direction asked for. `shares` are their parts of those hours, by default equal. `committed_kw` and
+        `hours` broadcast against [...]. With q committed and r = delivered / q in each period,
+
+            pay = reward x q x hours x mean K(r) + price per kW x q x mean F(r) - penalty x shortfall
+
+        A commitment of NaN is none: all delivery is credited, with no penalty and no capacity payment.
         """
-        rules, delivered = self.rules, np.asarray(delivered_kw, float)
+        contract = self.contract
+        delivered = np.asarray(delivered_kw, float)
+        if shares is None:
+            shares = np.full(delivered.shape[-1], 1 / delivered.shape[-1])
         if not self.by_interval:
-            delivered = delivered.mean(axis=-1, keepdims=True)
+            delivered = (delivered @ shares)[..., None]
+            shares = np.ones(1)
         committed = np.asarray(committed_kw, float)[..., None]
         promised = np.nan_to_num(committed)
-        low, high = rules.tolerance[0] * promised, rules.tolerance[1] * promised
         useful = np.maximum(delivered, 0)
-        beyond = np.where(np.isnan(committed), 0, np.maximum(useful - high, 0))
-        credited = useful - (1 - rules.beyond_share) * beyond
-        if rules.minimum_share:
-            credited = credited * (useful >= rules.minimum_share * promised * (1 - _ROUNDING))
-        capacity_kw = np.minimum(credited / rules.tolerance[0], promised).mean(axis=-1)
-        if rules.wrong_way == "netted":
-            credited = credited + np.minimum(delivered, 0)
-        credited_kwh = hours * credited.mean(axis=-1)
-        shortfall_kwh = hours * np.maximum(low - useful, 0).mean(axis=-1)
+
+        credited = along_curve(
+            contract.curve, delivered, promised, contract.slope_below, contract.slope_above
+        )
+        if contract.minimum_kw:
+            # Where the market has a smallest bid, a bid of nothing is no place in it.
+            credited = credited * (promised > 0)
+        counted = credited if contract.shortfall_of == "credited" else useful
+        gap = contract.shortfall_below * promised - counted
+        if (uncommitted := np.isnan(committed)).any():
+            everything = useful + contract.slope_below * np.minimum(delivered, 0)
+            credited = np.where(uncommitted, everything, credited)
+            gap = np.where(uncommitted, 0, gap)
+        gap_kwh = hours * ((gap if contract.net_over_day else np.maximum(gap, 0)) @ shares)
+        shortfall_kwh = np.maximum(gap_kwh, 0)
+        credited_kwh = hours * (credited @ shares)
+
+        capacity_kw = along_curve(contract.capacity_curve, delivered, promised) @ shares
+        performance = capacity_kw / np.where(promised > 0, promised, np.nan)[..., 0]
+        paid_kw = promised[..., 0] * np.nan_to_num(capacity_factor(contract, performance))
         return Account(
-            credited_kwh,
-            shortfall_kwh,
-            self.reward_per_kwh * credited_kwh,
-            rules.capacity_per_kw * capacity_kw,
-            self.penalty_per_kwh * shortfall_kwh,
+            credited_kwh=credited_kwh,
+            shortfall_kwh=shortfall_kwh,
+            spare_kwh=shortfall_kwh - gap_kwh,
+            performance=performance,
+            energy=self.reward_per_kwh * credited_kwh,
+            capacity=self.capacity_price * paid_kw,
+            penalty=self.penalty_per_kwh * shortfall_kwh,
         )
 
-    def revenue(self, committed_kw: Any, delivered_kw: Any, hours: Any) -> np.ndarray:
+    def revenue(
+        self, committed_kw: Any, delivered_kw: Any, hours: Any, shares: np.ndarray | None = None
+    ) -> np.ndarray:
         """Energy and capacity payments less the penalty, for the arguments of `account`."""
-        return self.account(committed_kw, delivered_kw, hours).total
-
-    def best_bid_kw(self, delivered_kw: Any, hours: float = 1.0) -> float:
-        """The commitment that earns most on average over equally likely deliveries, [draws, intervals].
-
-        `hours` matters only with a capacity payment. Of equally good bids the smallest is taken.
-        """
-        draws = np.asarray(delivered_kw, float)
-        if not self.by_interval:
-            draws = draws.mean(axis=-1, keepdims=True)
-        if self.best_level is not None:
-            return max(float(np.quantile(draws, self.best_level)), 0.0)
-        low, high = 0.0, max(float(np.quantile(draws, _HIGHEST_LEVEL)), 0.0) / self.rules.tolerance[0]
-        # A minimum share puts steps in the revenue, so no slope can be followed: a grid closes in instead.
-        for _ in range(_SEARCH_ROUNDS):
-            bids = np.linspace(low, high, _SEARCH_POINTS)
-            earned = np.array([self.revenue(bid, draws, hours).mean() for bid in bids])
-            best = int(np.argmax(earned >= earned.max() - _ROUNDING * abs(earned.max())))
-            low, high = bids[max(best - 1, 0)], bids[min(best + 1, _SEARCH_POINTS - 1)]
-        return float(bids[best])
+        return self.account(committed_kw, delivered_kw, hours, shares).total

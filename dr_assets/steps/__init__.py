@@ -1,5 +1,5 @@
-"""The steps behind the assets: each loads tables, calls the library and writes the result.
+"""The steps behind the assets. Each declares what it reads and writes, and calls the library.
 
-Modelling libraries are imported inside the functions, so that planning a run and loading the code
+Large modelling libraries are imported inside the functions, so that planning a run and loading the code
 location stay quick.
 """

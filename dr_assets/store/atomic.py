@@ -5,6 +5,7 @@ import os
 import shutil
 import sys
 import uuid
+from contextlib import suppress
 from pathlib import Path
 
 _AT_FDCWD = -100
@@ -28,18 +29,35 @@ def write_text(path: Path, text: str) -> None:
         draft.unlink(missing_ok=True)
 
 
+def publish(draft: Path, target: Path) -> None:
+    """Give a flushed file or folder its final name, in a way that a power cut cannot take back."""
+    if draft.is_dir():
+        _flush_names(draft)
+    draft.rename(target)
+    # The folder may be new too.
+    for folder in target.parents[:2]:
+        _flush_names(folder)
+
+
+def _flush_names(folder: Path) -> None:
+    # Windows and some network file systems cannot flush a folder.
+    with suppress(OSError):
+        handle = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(handle)
+        finally:
+            os.close(handle)
+
+
 def replace_folder(draft: Path, target: Path, parking: Path) -> None:
-    """Put `draft` in `target`'s place. Without an atomic exchange, the old folder waits at `parking`."""
+    """Put `draft` in `target`'s place. The old folder ends at `draft` or, without an exchange, `parking`."""
     if not target.exists():
         draft.rename(target)
-    elif _exchange(draft, target):
-        shutil.rmtree(draft)
-    else:
+    elif not _exchange(draft, target):
         parking.parent.mkdir(parents=True, exist_ok=True)
         shutil.rmtree(parking, ignore_errors=True)
         target.rename(parking)
         draft.rename(target)
-        shutil.rmtree(parking)
 
 
 def _exchange(one: Path, other: Path) -> bool:

@@ -9,7 +9,8 @@ from dr_assets.store import atomic
 from dr_assets.tables import TABLES
 from dr_assets.tables.declare import Table
 
-FORMAT = 2
+FORMAT = 3
+"""From 3 a project may have a ledger. An earlier release would ignore it, and ask for billed months again."""
 
 
 def check_format(warehouse: Path) -> int | None:

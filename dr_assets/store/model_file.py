@@ -4,6 +4,7 @@ import json
 import pickle
 import warnings
 from collections.abc import Sequence
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -21,7 +22,8 @@ class Served:
     """
 
     def __init__(self, model: Any, instants: Sequence[str] = ()) -> None:
-        self.model, self._instants = model, instants
+        self.model = model
+        self._instants = instants
 
     def predict(self, model_input: Any, params: dict[str, Any] | None = None) -> Any:
         for name in self._instants:
@@ -34,25 +36,33 @@ def save(model: Any, example: pd.DataFrame | None, scratch: Path) -> Path:
     import mlflow.pyfunc
     from mlflow.models import infer_signature
 
-    data, folder = scratch / FILE_NAME, scratch / "model"
+    data = scratch / FILE_NAME
+    folder = scratch / "model"
     data.write_bytes(pickle.dumps(model, protocol=5))
-    instants, described = [], {}
+    instants = []
+    described = {}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="mlflow")
         if example is not None and len(example):
             instants = list(example.select_dtypes("datetimetz"))
-            rows, answer = _plain(example), Served(model).predict(example)
+            rows = _plain(example)
+            answer = Served(model).predict(example)
             answer = _plain(answer) if isinstance(answer, pd.DataFrame) else answer
             described = {"signature": infer_signature(rows, answer), "input_example": rows}
         mlflow.pyfunc.save_model(
             str(folder),
             loader_module=__name__,
             data_path=str(data),
-            pip_requirements=[f"dr-assets=={version('dr-assets')}"],
+            pip_requirements=[_requirement()],
             **described,
         )
     (folder / "data" / _INSTANTS).write_text(json.dumps(instants), "utf-8")
     return folder
+
+
+@cache
+def _requirement() -> str:
+    return f"dr-assets=={version('dr-assets')}"
 
 
 def _plain(rows: pd.DataFrame) -> pd.DataFrame:

@@ -4,8 +4,8 @@ import hashlib
 import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from dr_assets.meters.series import DAY
+from dr_assets.programme.shard import Where
 from dr_assets.store import atomic
 from dr_assets.tables.declare import Column, Table
 from dr_assets.tables.meters import LOADS
@@ -29,9 +30,6 @@ _ARROW_TYPES = {
 
 _BATCH_ROWS = 65_536
 """Few enough for the work on them to stay in the processor's cache."""
-
-# Conditions that must all hold, such as ("start", "<", timestamp) or ("sector", "==", "industrial").
-Where = Sequence[tuple[str, str, Any]]
 
 
 class DeclarationError(Exception):
@@ -59,17 +57,36 @@ class ParquetFile:
 
 
 def empty_frame(table: Table) -> pd.DataFrame:
+    return _empty_frame(table).copy(deep=False)
+
+
+@cache
+def _empty_frame(table: Table) -> pd.DataFrame:
     return _to_pandas(pa.schema([(c.name, _ARROW_TYPES[c.type]) for c in table.columns]).empty_table())
 
 
-def write_part(table: Table, frame: pd.DataFrame, path: Path) -> ParquetFile:
-    """Check the rows against the declaration and write them in key order."""
+def conformed(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
+    """The rows as they would be read back from a file: checked, in key order, and of the declared types."""
+    rows = _to_pandas(_checked(table, _ordered(table, frame)))
+    return rows.astype(dict.fromkeys(rows.select_dtypes("category"), "str"))
+
+
+def _ordered(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
     if frame.empty:
         frame = empty_frame(table)
     if absent := [name for name in table.names if name not in frame]:
         raise DeclarationError(table.name, f"columns {absent} are missing")
-    frame = _in_key_order(table, frame)
-    rows = pa.table({column.name: _to_arrow(table, column, frame[column.name]) for column in table.columns})
+    return _in_key_order(table, frame)
+
+
+def _checked(table: Table, frame: pd.DataFrame) -> pa.Table:
+    return pa.table({column.name: _to_arrow(table, column, frame[column.name]) for column in table.columns})
+
+
+def write_part(table: Table, frame: pd.DataFrame, path: Path) -> ParquetFile:
+    """Check the rows against the declaration and write them in key order."""
+    frame = _ordered(table, frame)
+    rows = _checked(table, frame)
     digest = _store(table, rows, path)
     meters = frame["meter_id"].dropna().unique() if "meter_id" in table.key else []
     days = _day_digests(frame) if table is LOADS and len(frame) else {}
@@ -127,7 +144,8 @@ def _day_digests(loads: pd.DataFrame) -> dict[str, int]:
 
     Only the readings that models use count: a meter that comes back adds rows for all the days of its gap.
     """
-    meters, ts = loads["meter_id"].array, pd.DatetimeIndex(loads["ts"]).asi8
+    meters = loads["meter_id"].array
+    ts = pd.DatetimeIndex(loads["ts"]).asi8
     mixed = pd.util.hash_array(meters.categories.to_numpy(object))[meters.codes]
     scramble(mixed, ts + loads["minutes"].to_numpy(), loads["kwh"].to_numpy(), loads["export_kwh"].to_numpy())
     mixed[(loads["quality"].array != "measured") | (loads["flag"].array == "spike")] = 0
@@ -164,7 +182,8 @@ def row_groups(
 ) -> Iterator[pa.RecordBatch]:
     """The blocks of a file that may hold these meters, unfiltered: filtering costs more than it saves."""
     texts = [column.name for column in table.columns if column.type == "VARCHAR"]
-    low, high = min(meters), max(meters)
+    low = min(meters)
+    high = max(meters)
     with pq.ParquetFile(path, read_dictionary=texts) as file:
         for number in range(file.num_row_groups):
             known = file.metadata.row_group(number).column(table.names.index("meter_id")).statistics
@@ -174,7 +193,8 @@ def row_groups(
 
 def meter_range(table: Table, path: Path) -> tuple[str, str]:
     """The lowest and highest `meter_id` in a file that has rows and that key, from its footer alone."""
-    footer, column = pq.read_metadata(path), table.names.index("meter_id")
+    footer = pq.read_metadata(path)
+    column = table.names.index("meter_id")
     blocks = [footer.row_group(number).column(column).statistics for number in range(footer.num_row_groups)]
     if not all(block and block.has_min_max for block in blocks):
         return "", chr(sys.maxunicode)

@@ -66,13 +66,17 @@ def stage(batches: Iterable[pd.DataFrame], notes: list[str], folder: Path) -> No
 
 
 def _write(batch: pd.DataFrame, path: Path) -> Chunk:
-    meters, channels = batch["meter_id"].array, batch["channel"].array
+    meters = batch["meter_id"].array
+    channels = batch["channel"].array
     series = meters.codes.astype(np.int64) * len(channels.categories) + channels.codes
     ts = pd.DatetimeIndex(batch["ts"]).as_unit("us").asi8
     if ((series[1:] == series[:-1]) & (ts[1:] > ts[:-1])).sum() < 0.9 * len(ts):
         order = np.lexsort((ts, series))
-        batch, series, ts = batch.iloc[order], series[order], ts[order]
-        meters, channels = meters[order], channels[order]
+        batch = batch.iloc[order]
+        series = series[order]
+        ts = ts[order]
+        meters = meters[order]
+        channels = channels[order]
     traits = {name: batch[name].to_numpy() for name in (*_TRAITS, "revised") if name in batch}
     day = ts // DAY
     breaks = np.diff(ts) != traits["minutes"][:-1].astype(np.int64) * MINUTE
@@ -141,7 +145,8 @@ def fetch(chunks: Sequence[tuple[str, Path]], meters: Sequence[str], days: range
     runs = pa.concat_tables(tables, promote_options="default")
     # Sorting the runs is far cheaper than sorting their readings.
     order = pc.sort_indices(runs, [("meter_id", "ascending"), ("channel", "ascending")]).to_numpy()
-    runs, files = runs.take(order), files.repeat([len(table) for table in tables])[order]
+    runs = runs.take(order)
+    files = files.repeat([len(table) for table in tables])[order]
     lengths = pc.list_value_length(runs["kwh"]).to_numpy()
     run, number = subdivide(lengths)
     traits = {name: runs[name].to_numpy().repeat(lengths) for name in _TRAITS}
@@ -168,7 +173,8 @@ def _newest(readings: pd.DataFrame, revised: np.ndarray) -> pd.DataFrame:
 
 
 def _runs_in(path: Path, meters: Sequence[str], days: range) -> pa.Table:
-    low, high = min(meters), max(meters)
+    low = min(meters)
+    high = max(meters)
     with pq.ParquetFile(path) as file:
         places = [file.schema_arrow.get_field_index(name) for name in ("meter_id", "day", "cumulative")]
         blocks = []

@@ -17,7 +17,8 @@ class TaskCache:
     """
 
     def __init__(self, folder: Path, recipe: str) -> None:
-        self._folder, self._recipe = folder, recipe
+        self._folder = folder
+        self._recipe = recipe
         self._used: set[Path] = set()
 
     def path(self, task: Callable[[], Any]) -> Path:

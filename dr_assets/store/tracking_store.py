@@ -2,25 +2,19 @@
 
 import os
 import shutil
-import sqlite3
 import urllib.parse
 import uuid
-from contextlib import closing, suppress
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 from filelock import FileLock
 
 from dr_assets.errors import UserError
 from dr_assets.project.folder import Folder
-from dr_assets.store import atomic
+from dr_assets.store import atomic, mlflow_tables
+from dr_assets.store.champions import Champion
 from dr_assets.store.user_cache import url_safe, user_cache
-
-_PATH_COLUMNS = (
-    ("experiments", "artifact_location"),
-    ("runs", "artifact_uri"),
-    ("model_versions", "source"),
-    ("model_versions", "storage_location"),
-)
 
 
 def remote_uri() -> str | None:
@@ -70,12 +64,15 @@ def store_identity(folder: Folder) -> str:
 def local_store(folder: Folder) -> str:
     """The URI of the project's database, created once and told where the folder now is."""
     mlruns = url_safe(folder.root) / "mlruns"
-    database, location, here = mlruns / "mlflow.db", mlruns / "location", mlruns.as_uri()
+    database = mlruns / "mlflow.db"
+    location = mlruns / "location"
+    here = mlruns.as_uri()
     with _lock(folder, "database"):
         if not database.exists():
             # Migrations are not one transaction: a kill would leave a database that never opens.
             draft = mlruns / f"draft-{uuid.uuid4().hex}.db"
             _create(draft)
+            mlflow_tables.relocate(draft, None, here)
             draft.replace(database)
             for leftover in mlruns.glob("draft-*"):
                 with suppress(PermissionError):  # Windows, while MLflow still has it open
@@ -83,9 +80,29 @@ def local_store(folder: Folder) -> str:
         before = location.read_text("utf-8") if location.exists() else None
         if before != here:
             if before:
-                _relocate(str(database), before, here)
+                mlflow_tables.relocate(database, before, here)
             atomic.write_text(location, here)
     return _sqlite_uri(str(database))
+
+
+def local_champions(folder: Folder) -> dict[str, Champion] | None:
+    """By registered name, without MLflow and without writing. None if only MLflow can tell."""
+    database = folder.mlruns / "mlflow.db"
+    location = folder.mlruns / "location"
+    if not database.exists() or not location.exists():
+        return {}
+    # The project may have moved since the URIs were stored.
+    stored_at = location.read_text("utf-8") + "/"
+    if (champions := mlflow_tables.read_champions(database)) is None:
+        return None
+
+    def placed(served: Champion) -> Champion:
+        if not served.source.startswith(stored_at):
+            return served
+        inside = urllib.parse.unquote(served.source.removeprefix(stored_at))
+        return replace(served, folder=folder.mlruns / inside)
+
+    return {name: placed(served) for name, served in champions.items()}
 
 
 def _create(database: Path) -> None:
@@ -103,23 +120,10 @@ def _create(database: Path) -> None:
             kept = Path(shutil.copyfile(built, user_cache() / database.name))
             atomic.flush(kept)
             kept.replace(kept.with_name(name))
-    with closing(sqlite3.connect(database)) as connection, connection:
-        artifacts = (database.parent / "artifacts").as_uri()
-        connection.execute("UPDATE experiments SET artifact_location = ?", [artifacts])
 
 
 def _sqlite_uri(path: str) -> str:
     return f"sqlite:///{path}"
-
-
-def _relocate(database: str, before: str, now: str) -> None:
-    with closing(sqlite3.connect(database)) as connection, connection:
-        for table, column in _PATH_COLUMNS:
-            connection.execute(
-                f"UPDATE {table} SET {column} = :now || substr({column}, length(:before) + 1) "
-                f"WHERE substr({column}, 1, length(:before) + 1) = :before || '/'",
-                {"before": before, "now": now},
-            )
 
 
 def _lock(folder: Folder, name: str) -> FileLock:

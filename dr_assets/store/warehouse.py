@@ -11,24 +11,21 @@ from contextlib import contextmanager
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 from filelock import FileLock, Timeout
 
+from dr_assets.programme.source import Partition
 from dr_assets.store import atomic
 from dr_assets.store.format import check_format, columns_file, record_format
 from dr_assets.store.parquet import ParquetFile, Where, add_columns, has_columns, read_parts, write_part
 from dr_assets.store.parsed_files import ParsedFiles
+from dr_assets.store.swaps import no_swaps, swapping
 from dr_assets.tables import TABLES
 from dr_assets.tables.declare import Table
 
 _MANIFEST = "_manifest.json"
-
-
-class Partition(NamedTuple):
-    group: str
-    season: str
 
 
 @dataclass(frozen=True)
@@ -61,6 +58,19 @@ def safe_name(text: str) -> str:
 
 def slot_name(writer: str, partition: Partition | None) -> str:
     return writer if partition is None else f"{writer}--{safe_name(partition.group)}--{partition.season}"
+
+
+def _named_by_content(folder: Path, parts: list[ParquetFile]) -> list[ParquetFile]:
+    """Rename a drafted slot's files after its digest, for the sake of clients that take no lock.
+
+    DuckDB opens a file more than once, and misreads it if the name has passed to other content. This way a
+    query either reads on undisturbed, as the slot came out the same, or finds all its names gone.
+    """
+    digest = Slot(folder, None, tuple(parts)).digest[:16]
+    named = [replace(part, name=f"part-{number:05d}-{digest}.parquet") for number, part in enumerate(parts)]
+    for part, renamed in zip(parts, named, strict=True):
+        (folder / part.name).replace(folder / renamed.name)
+    return named
 
 
 class Warehouse:
@@ -112,17 +122,20 @@ class Warehouse:
     ) -> None:
         """Swap in each table's drafted folder. All writing comes first, so a full disk changes nothing."""
         for table, files in parts.items():
-            manifest = {"partition": partition, "parts": [asdict(part) for part in files]}
+            named = _named_by_content(draft / table, files)
+            manifest = {"partition": partition, "parts": [asdict(part) for part in named]}
             atomic.write_text(draft / table / _MANIFEST, json.dumps(manifest))
             # A worker that died mid-write may have left a file that no manifest lists.
-            for stray in set((draft / table).iterdir()) - {draft / table / part.name for part in files}:
+            for stray in set((draft / table).iterdir()) - {draft / table / part.name for part in named}:
                 if stray.name != _MANIFEST:
                     stray.unlink()
-        for table in parts:
-            atomic.replace_folder(draft / table, self.root / table / slot, draft / "_parked" / table / slot)
+        with swapping(self.root):
+            for table in parts:
+                parking = draft / "_parked" / table / slot
+                atomic.replace_folder(draft / table, self.root / table / slot, parking)
 
     def remove(self, slot: str, tables: Iterable[str] = TABLES) -> None:
-        with self.draft(slot) as draft:
+        with self.draft(slot) as draft, swapping(self.root):
             for table in tables:
                 if (self.root / table / slot).exists():
                     (self.root / table / slot).rename(draft / table)
@@ -172,8 +185,9 @@ class Warehouse:
             for name, values in (("tariff_group", groups), ("season", seasons))
             if values is not None and name in declared.names
         ]
-        files = [file for slot in self.slots(table, groups, seasons) if slot.rows for file in slot.files]
-        return read_parts(declared, files, columns, [*scope, *where])
+        with no_swaps(self.root):
+            files = [file for slot in self.slots(table, groups, seasons) if slot.rows for file in slot.files]
+            return read_parts(declared, files, columns, [*scope, *where])
 
     def _widen(self, table: Table, name: str) -> None:
         """The slot's digest changes with its columns, so the step that wrote it becomes stale."""

@@ -39,6 +39,12 @@ NEXT_BID = Table(
         text("warnings", "Where the request lies outside the evidence, one to a line.", nullable=True),
         LABELS,
         text("warning_names", "A stable name for each of those lines.", nullable=True),
+        number("expected_cost", "The customers' expected pay, with what floors add.", nullable=True),
+        number("expected_margin", "Expected revenue less that.", nullable=True),
+        number("loss_chance", "The chance that the cost exceeds the revenue.", nullable=True),
+        number("offer_per_kwh", "The customers' reward; the highest, where groups differ.", nullable=True),
+        text("contract", "`default`, a preset's name, or `own_curve`.", nullable=True),
+        text("assumptions", "The terms, tariff, weather and who is called, one to a line.", nullable=True),
     ),
 )
 CUSTOMER_RESPONSE = Table(
@@ -94,6 +100,21 @@ _OUTCOME = (
         "firm_delivered", "The reduction reached `firm_kw`, as shown. The quantiles are the policy's own."
     ),
     DIRECTION,
+    number("cost", "What the customers were paid. A bid of nothing calls nobody.", nullable=True),
+    number("margin", "Revenue less that.", nullable=True),
+    number("expected_cost", "The cost that the product's own bids expected.", nullable=True),
+)
+_COST_RECORD = (
+    number(
+        "noise_multiple",
+        "Single customers' scatter over the forecast one, by their wrong-way energy. Later costs use it.",
+        nullable=True,
+    ),
+    number(
+        "modelled_cost",
+        "For customers who reply, the uncorrected expected cost given `measured_kw`. Later costs use it.",
+        nullable=True,
+    ),
 )
 _EVENT_IDS = text(
     "event_id", "The event; several where groups were called to one window under different ids."
@@ -101,9 +122,17 @@ _EVENT_IDS = text(
 
 BID_BACKTEST = Table(
     "bid_backtest",
-    "What each way of bidding would have earned in past events, on the terms of `[bids]` and `[payments]`.",
+    "What each way of bidding would have earned in past events, at their rewards and under the contract.",
     ("event_id", "tariff_group", "sector", "policy"),
-    (EVENT_ID, TARIFF_GROUP, text("sector", "The kind of customer."), _POLICY, *_WINDOW, *_OUTCOME),
+    (
+        EVENT_ID,
+        TARIFF_GROUP,
+        text("sector", "The kind of customer."),
+        _POLICY,
+        *_WINDOW,
+        *_OUTCOME,
+        *_COST_RECORD,
+    ),
 )
 PORTFOLIO_BACKTEST = Table(
     "portfolio_backtest",
@@ -125,5 +154,11 @@ CALL_LIST_BACKTEST = Table(
         number("expected_kw", "The list's expected reduction.", nullable=True),
         number("measured_kw", "Its settled mean reduction.", nullable=True),
         boolean("target_met", "That reached the target.", nullable=True),
+        number(
+            "revenue", "What committing the target would have earned, on the window's mean.", nullable=True
+        ),
+        number("cost", "What the list's customers were paid.", nullable=True),
+        number("margin", "Revenue less that.", nullable=True),
+        number("expected_cost", "The cost that was expected.", nullable=True),
     ),
 )

@@ -92,6 +92,8 @@ INDUSTRIAL_FEATURES = Table(
         _DAYS,
         _SCALE,
         _BASELINE,
+        number("recent_kw", "Its mean load in the window over the last ten of the days.", nullable=True),
+        number("temperature_c", "The window's mean temperature, as known at the deadline.", nullable=True),
         number("spread_kw", "How that load varies from day to day.", nullable=True),
         number("peak_kw", "The typical day's peak.", nullable=True),
         number("day_mean_kw", "The typical day's mean.", nullable=True),
@@ -152,7 +154,7 @@ INDUSTRIAL_POTENTIAL = Table(
         replace(
             text("direction", "What was asked. The kW are positive in this direction."), earlier="decrease"
         ),
-        number("mean_kw", "The expected mean response."),
+        number("mean_kw", "The expected mean response. A commercial site's may be a little below zero."),
         number("sd_kw", "Its standard deviation, noise included; null for a point method.", nullable=True),
         number(
             "low_kw", "Low end of the 95% interval; negative if load may exceed the baseline.", nullable=True

@@ -22,7 +22,17 @@ FLAGS = ("conflict", "spike", "flat", "register_gap", "register_rollover", "part
 SITE_SECTORS = ["commercial", "industrial"]
 DIRECTIONS = ("decrease", "increase")
 CALLED = ("enrolled", "listed", "accepted")
-REASONS = (*CALLED, "cancelled", "not_enrolled", "not_listed", "declined", "overlapped")
+REASONS = (
+    *CALLED,
+    "cancelled",
+    "not_enrolled",
+    "other_zone",
+    "not_listed",
+    "held_out",
+    "declined",
+    "overlapped",
+)
+ZONE_SEPARATOR = ";"
 
 _CUSTOMER = (
     METER_ID,
@@ -32,6 +42,7 @@ _CUSTOMER = (
     number("capacity_kw", "Contracted capacity.", nullable=True),
 )
 _STATION = text("weather_station", "The `station` of its weather.", nullable=True)
+_ZONE = text("zone", "The part of the network in which it lies.", nullable=True)
 _SPAN = (instant("start", "The first instant."), instant("end", "The first instant after it."))
 _INCLUDED = boolean("included", "The models use this meter. Its loads are kept and settled either way.")
 _COUNTS = (
@@ -71,6 +82,7 @@ CUSTOMERS = Table(
         instant("first_reading", "The time of its first reading.", nullable=True),
         instant("last_reading", "The time of its last reading.", nullable=True),
         _STATION,
+        _ZONE,
     ),
 )
 PARTITIONS = Table(
@@ -119,6 +131,7 @@ EVENTS = Table(
         replace(text("direction", "What load is asked to do.", values=DIRECTIONS), earlier="decrease"),
         replace(boolean("by_list", "It calls only the meters that `calls` names for it."), earlier=False),
         number("bid_kw", "The group's accepted bid.", nullable=True),
+        text("zones", "The zones that it is aimed at, with `;` between them; null for all.", nullable=True),
     ),
 )
 CANCELLED_EVENTS = Table(
@@ -127,11 +140,27 @@ CANCELLED_EVENTS = Table(
     ("event_id", "tariff_group"),
     (EVENT_ID, TARIFF_GROUP, *_SPAN),
 )
+OPENADR_INTERVALS = Table(
+    "openadr_intervals",
+    "The intervals in which each OpenADR event asks for something. Its report answers them.",
+    ("event_id", "start"),
+    (
+        EVENT_ID,
+        text("openadr_id", "The id in the file. An event that pauses has an `event_id` for each window."),
+        text("program_id", "Its `programID`; null where the event is plainly OpenADR 3.1.", nullable=True),
+        integer("interval_id", "The interval's `id`."),
+        *_SPAN,
+    ),
+)
 CALLS = Table(
     "calls",
     "The meters on each event's call list, from the events file and the files of calls.",
     ("event_id", "meter_id"),
-    (EVENT_ID, METER_ID),
+    (
+        EVENT_ID,
+        METER_ID,
+        replace(boolean("held_out", "It was drawn at random and not called, as a control."), earlier=False),
+    ),
 )
 ENROLMENTS = Table(
     "enrolments",
@@ -156,6 +185,12 @@ PARTICIPATION = Table(
         text("reason", "Why it was called (the first three values), or why not.", values=REASONS),
         instant("start", "When the event starts to count for it: late if an earlier event still runs."),
         instant("end", "The event's end."),
+        replace(
+            boolean(
+                "silent", "A called industrial site has not replied, although another site has accepted."
+            ),
+            earlier=False,
+        ),
         TARIFF_GROUP,
         SEASON,
     ),
@@ -217,6 +252,18 @@ CLEANING_COUNTS = Table(
         SEASON,
     ),
 )
+READING_INTERVALS = Table(
+    "reading_intervals",
+    "The length of each meter's hourly or finer readings: a row for each season, and one for each change.",
+    ("meter_id", "start"),
+    (
+        METER_ID,
+        instant("start", "The start of the first reading of this length."),
+        integer("minutes", "The length."),
+        TARIFF_GROUP,
+        SEASON,
+    ),
+)
 METER_QUALITY = Table(
     "meter_quality",
     "What cleaning did to each meter, and why a meter is left out.",
@@ -239,6 +286,7 @@ METERS = Table(
         instant("start", "The start of its first reading."),
         _INCLUDED,
         _STATION,
+        _ZONE,
     ),
 )
 COVERAGE = Table(

@@ -1,5 +1,7 @@
 """Tables of settlement: intervals and baseline days, comparison homes, money and admission."""
 
+from dataclasses import replace
+
 from dr_assets.tables.declare import (
     EVENT_ID,
     METER_ID,
@@ -31,7 +33,6 @@ VERDICTS = (
     "unlike_weather",
     "too_few_days",
 )
-CAUSES = ("readings", "baseline", "terms", "withdrawn", "reinstated")
 _INTERVAL = (instant("ts", "The interval's start."), integer("minutes", "The interval's length."))
 _EVENT = (
     instant("start", "The event's start."),
@@ -112,11 +113,23 @@ EVENT_INTERVALS = Table(
         SEASON,
     ),
 )
+ZONE = text("zone", "The zone; null for customers without one.", nullable=True)
+ZONE_INTERVALS = Table(
+    "zone_intervals",
+    "The sums of `event_intervals` by zone. A group whose called customers have no zones has no rows.",
+    ("event_id", "tariff_group", "zone", "ts"),
+    tuple(ZONE if column.name == "sector" else column for column in EVENT_INTERVALS.columns),
+)
+COMMITMENT = text(
+    "commitment",
+    "Whether what the market accepted is on record. Where it is not, revenue assumes that every kWh counts.",
+    values=("recorded", "partial", "none"),
+)
 _ACCOUNT = (
     number("delivered_kwh", "The settled reduction or, in a turn-up event, the rise.", nullable=True),
     number("credited_kwh", "What the terms credit of it.", nullable=True),
     number("shortfall_kwh", "The energy on which the penalty is charged.", nullable=True),
-    number("reward_per_kwh", "The event's reward, or that of `[bids]`."),
+    number("reward_per_kwh", "The event's reward, or that of `[bids]`; for the market, its price if set."),
     number("penalty_per_kwh", "That of `[bids]`, or twice the reward; for a customer, their own if set."),
     number("capacity_amount", "The capacity payment, before the customer's share is taken.", nullable=True),
 )
@@ -138,41 +151,40 @@ PAYMENTS = Table(
         SEASON,
     ),
 )
+_COSTS = (
+    integer("meters", "Settled meters."),
+    integer("unsettled_meters", "Called meters left out of the sums."),
+    number("paid_to_customers", "The sum of `payments.amount`."),
+    number("noise_amount", "What flooring each customer at zero added to that sum."),
+)
+EVENT_COSTS = Table(
+    "event_costs",
+    "`payments` summed over each group's called customers.",
+    ("event_id", "tariff_group"),
+    (EVENT_ID, *_COSTS, TARIFF_GROUP, SEASON),
+)
+ZONE_COSTS = Table(
+    "zone_costs",
+    "The sums of `event_costs` by zone. A group whose called customers have no zones has no rows.",
+    ("event_id", "tariff_group", "zone"),
+    (EVENT_ID, ZONE, *_COSTS, TARIFF_GROUP, SEASON),
+)
 EVENT_PAYMENTS = Table(
     "event_payments",
-    "What each event earns from the market, which judges the group's sum, and what its customers are paid.",
+    "Each group's part of what an event earns from the market, and what its customers are paid. Groups that "
+    "have one commitment share it, and its revenue, by the energy that they delivered.",
     ("event_id", "tariff_group"),
     (
         EVENT_ID,
         *_EVENT,
-        integer("meters", "Settled meters."),
-        integer("unsettled_meters", "Called meters left out of the sums."),
-        number("committed_kw", "The group's accepted bid: `bid_kw` in the events file.", nullable=True),
+        *_COSTS[:2],
+        number("committed_kw", "The group's commitment, or its share of one.", nullable=True),
         *_ACCOUNT,
         number("revenue", "Credited × reward + capacity − shortfall × penalty.", nullable=True),
-        number("paid_to_customers", "The sum of `payments.amount`."),
-        number("noise_amount", "What flooring each customer at zero added to that sum."),
+        *_COSTS[2:],
         TARIFF_GROUP,
         SEASON,
-    ),
-)
-SETTLEMENT_HISTORY = Table(
-    "settlement_history",
-    "Each change to a settlement or its payment since it was first computed. It outlives the warehouse.",
-    ("event_id", "meter_id", "revision"),
-    (
-        EVENT_ID,
-        METER_ID,
-        integer("revision", "1 for the first change."),
-        instant("start", "The event's start."),
-        instant("earlier_at", "When the earlier figures were computed."),
-        instant("revised_at", "When they changed."),
-        text("cause", "What changed: the event's own readings, or else the first of these.", values=CAUSES),
-        number("earlier_reduction_kwh", "The earlier reduction; null if it was unsettled.", nullable=True),
-        number("reduction_kwh", "The new one.", nullable=True),
-        number("earlier_amount", "The earlier payment.", nullable=True),
-        number("amount", "The new one.", nullable=True),
-        number("difference", "What is left to pay. A null amount counts as 0."),
+        replace(COMMITMENT, nullable=True),
     ),
 )
 ELIGIBILITY = Table(

@@ -7,6 +7,10 @@ from dr_assets.aggregator.analysis import analyse_features
 from dr_assets.aggregator.features import FEATURES
 from dr_assets.aggregator.methods import SERVED, fit_method
 from dr_assets.aggregator.record import across_groups, scores, walk_forward
+from dr_assets.meters.calendar import Calendar
+from dr_assets.programme.deadline import Deadlines
+
+DEADLINES = Deadlines(Calendar("UTC"), lead_days=2)
 
 
 def planted(count=60, seed=0, share=0.1, noise=0.02, group="a"):
@@ -36,7 +40,7 @@ def planted(count=60, seed=0, share=0.1, noise=0.02, group="a"):
 
 @pytest.fixture(scope="module")
 def model():
-    return walk_forward(planted(), 0, refits=15)[0]
+    return walk_forward(planted(), DEADLINES, 0, refits=15)[0]
 
 
 def typical(**changes):
@@ -77,7 +81,7 @@ def test_changing_the_future_leaves_the_record_unchanged():
     events = planted(30)
     changed = events.assign(potential_kwh=events["potential_kwh"].where(events.index < 20, 1e4))
     before, after = (
-        walk_forward(rows, 0, refits=10)[1].query("event_id <= 'e020'").drop(columns="actual_kwh")
+        walk_forward(rows, DEADLINES, 0, refits=10)[1].query("event_id <= 'e020'").drop(columns="actual_kwh")
         for rows in (events, changed)
     )
     assert len(before) > 20
@@ -85,7 +89,7 @@ def test_changing_the_future_leaves_the_record_unchanged():
 
 
 def test_the_served_model_beats_the_naive_ones_and_its_interval_covers(model):
-    record = walk_forward(planted(seed=1), 0, refits=10)[1]
+    record = walk_forward(planted(seed=1), DEADLINES, 0, refits=10)[1]
     error = {method: scores(rows)["rmse_kwh"] for method, rows in record.groupby("method")}
     assert error[SERVED] < 0.8 * min(error["naive"], error["constant_share"])
     new = planted(500, seed=2)
@@ -139,7 +143,7 @@ def test_a_new_group_gets_an_interval_that_covers_its_different_response():
         [planted(15, i, share, 0.005, group) for i, (group, share) in enumerate(shares.items())],
         ignore_index=True,
     )
-    rows = pd.concat(across_groups(events, 0, least_events=10))
+    rows = pd.concat(across_groups(events, DEADLINES, 0, least_events=10))
     assert scores(rows[rows["is_champion"]])["coverage_pct"] > 85
 
 

@@ -15,6 +15,7 @@ from dr_assets.baselines.history import History
 from dr_assets.meters.calendar import Calendar
 from dr_assets.meters.panel import Panel
 from dr_assets.meters.signals import Signals
+from dr_assets.programme.deadline import Deadlines
 from dr_assets.project.sections.aggregator import Aggregator, Domain
 
 CALENDAR = Calendar("UTC")
@@ -81,7 +82,9 @@ def test_homes_shed_heating_or_cooling_as_the_day_demands():
 
 def test_potential_adds_up_over_the_group_and_real_event_days_are_left_alone():
     panel, weather = town([10, 19] * 20, homes=8)
-    portfolio = Portfolio("g", 80, homes_of(panel, weather, [(at(20, 17), at(21, 1))]))
+    portfolio = Portfolio(
+        "g", 80, homes_of(panel, weather, [(at(20, 17), at(21, 1))]), Deadlines(Calendar("UTC"))
+    )
     events = simulate_domains(portfolio, portfolio, Aggregator(windows=[("12:00", "13:00")]), seed=0)
     own = events[events["experiment"] == "optimiser"].set_index("start")
     assert len(own) == 40 - 7 - 2 and at(20, 12) not in own.index and at(21, 12) not in own.index
@@ -105,14 +108,16 @@ def test_the_baseline_follows_the_weather_and_reads_no_load_after_the_deadline()
     panel, weather = town(outside, homes=2)
     window = at(42, 17.5), at(42, 19)
     truth = 1.5 * panel.between(at(42, 17), at(42, 19)).kw.mean(axis=1)
-    found = Describer(homes_of(panel, weather), 2).baseline_kwh(*window)
+    found = Describer(homes_of(panel, weather), Deadlines(Calendar("UTC"), 2)).baseline_kwh(*window)
     np.testing.assert_allclose(found, truth, rtol=0.1)
     panel.kw[:, 41 * 24 :] = 999
-    np.testing.assert_array_equal(Describer(homes_of(panel, weather), 2).baseline_kwh(*window), found)
+    np.testing.assert_array_equal(
+        Describer(homes_of(panel, weather), Deadlines(Calendar("UTC"), 2)).baseline_kwh(*window), found
+    )
 
 
 def test_the_baseline_reaches_past_the_last_reading_but_not_before_the_first():
-    describer = Describer(homes_of(hourly(np.full((1, 240), 2.0))), 2)
+    describer = Describer(homes_of(hourly(np.full((1, 240), 2.0))), Deadlines(Calendar("UTC"), 2))
     assert describer.baseline_kwh(at(100, 23), at(101, 2)) == pytest.approx(6)
     assert np.isnan(describer.baseline_kwh(at(1, 17), at(1, 20)))
 

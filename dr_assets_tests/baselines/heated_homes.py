@@ -1,10 +1,14 @@
 """Simulated homes whose load without an event is known, and the method `learned` run on them in memory."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
-from dr_assets.baselines.after_event import Answers, Question, conclude
+from dr_assets.baselines.after_event import EventSpec, MeterBaselines, fit_group
+from dr_assets.baselines.curve_choice import choose_curve
 from dr_assets.baselines.estimates import Span
+from dr_assets.baselines.group_load import UndisturbedLoad
 from dr_assets_tests.support import history_of
 
 FIRST, DAYS, EVENT_DAY = "2024-01-01", 60, 57
@@ -48,10 +52,17 @@ def history(kw, weather, earlier_events=()):
     )
 
 
+def curve_for(known, event):
+    options = event.fit_options(known)
+    hourly_kw = UndisturbedLoad.of(known, event.clear_hours).mean_kw(options.cutoff_hour)
+    return choose_curve(known, hourly_kw, known.window(*event.span), options)
+
+
 def learned(known, trees=None, control=None, clear_hours=1):
-    """The last event's baseline by home and hour, and the group's finding."""
-    question = Question(Span(*known.signals.events.iloc[-1][["start", "end"]]), clear_hours, 400, 5)
-    answers = Answers(known, question, trees)
-    survey = answers.survey(answers.means(np.array([answers.window.day]))[:, 0])
-    finding = conclude(survey, question, True, control)
-    return answers.baseline(finding), finding
+    """The last event's baseline by home and hour, and the group's fit."""
+    event = EventSpec(Span(*known.signals.events.iloc[-1][["start", "end"]]), clear_hours, 400, 5)
+    event = replace(event, curve=curve_for(known, event))
+    meters = MeterBaselines(known, event, trees)
+    sums = meters.group_sums(meters.own_kw(np.array([meters.window.day]))[:, 0])
+    group = fit_group(sums, event, True, control)
+    return meters.baseline(group), group

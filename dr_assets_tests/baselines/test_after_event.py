@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from dr_assets.baselines import group, habits
+from dr_assets.baselines import habits, preheating
 from dr_assets.baselines.learned import LearnedBaseline, Trees
 from dr_assets.baselines.training import plan_vintages, training_rows
 from dr_assets_tests.baselines.heated_homes import (
@@ -51,7 +51,7 @@ def test_it_reaches_into_cold_that_it_never_saw_and_is_less_sure_there(seed, tre
     assert baseline.sum() == pytest.approx(kw[:, EVENING].sum(), rel=0.04)
     mild = learned(history(*scene(seed)), trees)[1]
     assert (mild.beyond_c, cold.beyond_c > 8) == (0, True)
-    assert cold.record.margin_kw(1.0) > 2 * mild.record.margin_kw(1.0)
+    assert cold.residuals.half_width_kw(1.0) > 2 * mild.residuals.half_width_kw(1.0)
 
 
 def test_it_reads_neither_the_event_nor_the_hour_before_nor_later_weather(trees):
@@ -150,28 +150,30 @@ def test_a_new_home_takes_its_response_to_cold_from_its_peers():
 def test_load_that_moves_ahead_of_an_event_is_seen_until_its_hours_are_left_out(seed):
     kw, weather = scene(seed)
 
-    def verdict(hours):
-        return group.moves_early([learned(history(kw, weather), clear_hours=hours)[1].record.early_move()])
+    def direction(hours):
+        return preheating.shift_direction(
+            [learned(history(kw, weather), clear_hours=hours)[1].pre_event_shift.z_score]
+        )
 
-    assert verdict(1) == 0
+    assert direction(1) == 0
     kw[:, EVENING.start - 3 : EVENING.start] += 0.3
-    assert [verdict(hours) for hours in (1, 2, 3)] == [1, 1, 0]
+    assert [direction(hours) for hours in (1, 2, 3)] == [1, 1, 0]
     kw[:, EVENING.start - 3 : EVENING.start] -= 0.6
-    assert verdict(1) == -1
+    assert direction(1) == -1
 
 
 def test_the_interval_holds_the_truth_about_nine_times_in_ten():
     held = []
     for seed in range(60):
         kw, weather = scene(seed, snap_c=seed % 3 * 3, count=10)
-        baseline, finding = learned(history(kw, weather))
-        held.append(abs((baseline - kw[:, EVENING]).mean()) < finding.record.margin_kw(1.0))
+        baseline, group = learned(history(kw, weather))
+        held.append(abs((baseline - kw[:, EVENING]).mean()) < group.residuals.half_width_kw(1.0))
     assert 0.8 <= np.mean(held) <= 0.99
 
 
 @pytest.mark.parametrize("day", [0, 1, 4])
 def test_an_event_in_the_first_days_has_no_baseline(day):
     kw, weather = scene(0, count=3)
-    baseline, finding = learned(history_of(kw, FIRST, events=[event_on(day, 0, 3)], weather=weather))
+    baseline, group = learned(history_of(kw, FIRST, events=[event_on(day, 0, 3)], weather=weather))
     assert np.isnan(baseline).all()
-    assert np.isnan(finding.record.margin_kw(1.0))
+    assert np.isnan(group.residuals.half_width_kw(1.0))

@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 
 from dr_assets.baselines.load_forecast import GroupForecaster, StationSums
+from dr_assets.programme.deadline import Deadlines
 from dr_assets_tests.baselines.heated_homes import DAYS, EVENT_DAY, FIRST, homes, temperatures, weather_of
 from dr_assets_tests.support import history_of
 
@@ -11,9 +12,10 @@ CELSIUS = temperatures(0)
 
 def forecast(kw, weather, shards=1):
     parts = [history_of(part, FIRST) for part in np.array_split(kw, shards)]
-    first, *rest = (StationSums.of(part, np.arange(len(part.kw)), 1, DAYS - 1) for part in parts)
+    deadlines = Deadlines(parts[0].calendar)
+    first, *rest = (StationSums.of(part, np.arange(len(part.kw)), deadlines, DAYS - 1) for part in parts)
     forecaster = GroupForecaster({"": sum(rest, first)}, parts[0].panel, parts[0].signals, weather)
-    return forecaster.day(DATE, DATE, True, 400)[["q05_kw", "q50_kw", "q95_kw"]].to_numpy()
+    return forecaster.day(DATE, deadlines.of_day(DATE), True, 400)[["q05_kw", "q50_kw", "q95_kw"]].to_numpy()
 
 
 def test_neither_the_future_nor_the_shards_change_it():

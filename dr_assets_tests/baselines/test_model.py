@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from dr_assets.baselines import prior
-from dr_assets.baselines.day_ahead import forecast_day, outlook
+from dr_assets.baselines import day_ahead, prior
 from dr_assets.baselines.features import DayWeather
 from dr_assets.baselines.history import History, Window
-from dr_assets.baselines.model import Knowledge, fit_window
+from dr_assets.baselines.model import FitOptions, fit_window
+from dr_assets.programme.deadline import Deadlines
 from dr_assets_tests.baselines.heated_homes import (
     DAYS,
     EVENT_DAY,
@@ -26,19 +26,31 @@ TODAY = slice(EVENT_DAY * 24, EVENT_DAY * 24 + 24)
 MIDNIGHT = pd.Timestamp(DATE, tz="UTC")
 
 
+def outlook(history, date, first_unread_day):
+    lead_days = int((date - first_unread_day).astype(int)) + 1
+    return day_ahead.outlook(history.as_of(Deadlines(history.calendar, lead_days).of_day(date)), date)
+
+
+def forecast_day(history, date, first_unread_day):
+    return outlook(history, date, first_unread_day).kw
+
+
 def test_it_agrees_with_the_textbook_formula_for_every_meters_own_days():
     celsius = temperatures(0)
     kw = homes(0, celsius, count=3)
     kw[1, 30 * 24 + 18] = kw[2, 50 * 24 : 53 * 24] = np.nan
     known, hours = history(kw, weather_of(celsius)), np.arange(17, 20)
-    fit = fit_window(known, Window(EVENT_DAY, hours), Knowledge(24 * EVENT_DAY))
+    fit = fit_window(known, Window(EVENT_DAY, hours), FitOptions(24 * EVENT_DAY))
     days = np.arange(EVENT_DAY + 1)
     weather = known.hourly_weather(None, EVENT_DAY).on(days, hours)
     covariance = prior.covariance(
         days, known.business[days], DayWeather(np.nan_to_num(weather.features), weather.felt_c)
     )
     for meter, loads in enumerate(kw.reshape(3, DAYS, 24)[:, :, hours].mean(axis=2)):
-        for day, ours in ((EVENT_DAY, fit.kw[meter].mean()), (45, loads[45] - fit.misses[meter, 45])):
+        for day, ours in (
+            (EVENT_DAY, fit.kw[meter].mean()),
+            (45, loads[45] - fit.adjusted_residuals[meter, 45]),
+        ):
             used = np.flatnonzero(np.isfinite(loads[:day]))
             weights = np.linalg.solve(covariance[np.ix_(used, used)], covariance[used, day])
             assert ours == pytest.approx(loads[0] + weights @ (loads[used] - loads[0]))

@@ -40,7 +40,7 @@ def test_the_champion_changes_on_clear_evidence_only():
 
 
 def test_a_biased_method_gets_a_wider_interval():
-    margins = trials_with(10, sound=0, biased=1).margins_kw()
+    margins = trials_with(10, sound=0, biased=1).half_widths_kw()
     assert margins["sound"] < 0.2 < 1 < margins["biased"]
 
 

@@ -6,17 +6,19 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from dr_assets.baselines.day_ahead import last_whole_day
-from dr_assets.bids import allocation, correlation, doubts, replay
+from dr_assets.bids import allocation, correlation, replay
 from dr_assets.bids.decision import decide
 from dr_assets.bids.portfolio import Portfolio, Resource
 from dr_assets.bids.terms import Request, Terms
 from dr_assets.capacity.delivered_share import Forecast
 from dr_assets.meters.calendar import Calendar
+from dr_assets.programme.deadline import Deadlines, last_whole_day
 from dr_assets.project.sections.payments import Payments
+from dr_assets.resources import doubts
 
 EDGES = pd.date_range("2024-01-10 17:00", periods=5, freq="30min", tz="UTC")
 NORMAL = 1e7
+AS_DECLARED = Terms(1, 2, 0.9, Payments(pay_as_declared=True))
 
 
 def part(mean, deviation, name="g", homes=10):
@@ -94,7 +96,7 @@ def test_the_call_list_matches_enumeration(seed):
 
 def test_a_large_call_list_meets_its_target_with_the_cheap_customers_or_says_how_short_it_falls():
     parts = [part(1000, 100, homes=500)]
-    bid = answer(parts, target_kw=300)
+    bid = answer(parts, AS_DECLARED, target_kw=300)
     assert 300 <= bid.call_list_firm_kw < 303
     assert set(bid.call_list["meter_id"]) == {f"g{n}" for n in range(len(bid.call_list))}
     short = answer(parts, target_kw=1000)
@@ -110,7 +112,7 @@ def test_a_list_from_many_customers_is_as_cheap_as_the_best_one(monkeypatch):
     )
     targets = np.linspace(0.1, 0.7, 6) * mean.sum()
     exact = [customers.cost @ allocation.cheapest(customers, target) for target in targets]
-    monkeypatch.setattr(allocation, "_EXACT", 0)
+    monkeypatch.setattr(allocation, "MOST_FOR_EXACT_SEARCH", 0)
     assert [customers.cost @ allocation.cheapest(customers, t) for t in targets] == pytest.approx(
         exact, rel=0.01
     )
@@ -155,7 +157,13 @@ def test_a_replay_worked_on_paper():
     rivals = {"fixed_share": Forecast(80, 10, NORMAL), "textbook": Forecast(200, 0, NORMAL)}
     parts = [past("a", 80, rivals=rivals, before_replies=part(60, 30, "a")), past("b", 130)]
     done = replay.Replay("UTC", 0, list_kw=25)
-    done.add(Request(EDGES[0], EDGES[-1], Terms(1, 2, 0.9)), EDGES[0].normalize(), EDGES, parts, whole=True)
+    done.add(
+        Request(EDGES[0], EDGES[-1], AS_DECLARED),
+        Deadlines(Calendar("UTC")).of_window(EDGES[0]),
+        EDGES,
+        parts,
+        whole=True,
+    )
     rows, z = pd.DataFrame(done.parts).query("tariff_group == 'a'").set_index("policy"), 0.430727
     expected = {
         "optimal": 160 - 4 * (20 - 20 * z),
@@ -175,14 +183,20 @@ def test_a_replay_worked_on_paper():
 
 def test_a_rise_in_load_does_not_meet_a_firm_capacity_of_zero():
     done, rise = replay.Replay("UTC", 0), replay.PastPart("e", part(1, 20), pd.Series({"g0": -1.0}))
-    done.add(Request(EDGES[0], EDGES[-1], Terms(1, 2, 0.9)), EDGES[0].normalize(), EDGES, [rise], whole=True)
+    done.add(
+        Request(EDGES[0], EDGES[-1], Terms(1, 2, 0.9)),
+        Deadlines(Calendar("UTC")).of_window(EDGES[0]),
+        EDGES,
+        [rise],
+        whole=True,
+    )
     assert (done.parts[0]["firm_kw"], done.parts[0]["firm_delivered"], done.call_lists) == (0, False, [])
 
 
 def test_each_rival_is_compared_on_its_own_events_with_a_standard_error():
     rows = pd.DataFrame(
         {"event_id": list("abcbc"), "policy": ["optimal"] * 3 + ["textbook"] * 2, "revenue": [9, 5, 7, 4, 4]}
-    ).assign(start=0, hours=1, shortfall_kwh=0, firm_delivered=True)
+    ).assign(start=0, hours=1, margin=0, shortfall_kwh=0, firm_delivered=True)
     scores = replay.policy_scores(rows)["textbook"]
     assert (scores["revenue_behind"], scores["revenue_behind_se"]) == pytest.approx((4, 2))
 
@@ -201,7 +215,8 @@ def test_requests_outside_the_evidence_are_named():
     assert doubts.about_conditions({"price_ratio": 5.5, "reward_per_kwh": 1, "temperature_c": 8}, seen) == []
     far = doubts.about_conditions({"price_ratio": 2, "reward_per_kwh": np.nan, "temperature_c": -5}, seen)
     assert names(far) == ["price_unseen", "temperature_unseen"]
-    assert "9 days" in doubts.about_readings(EDGES[0], EDGES[0], EDGES[0] - pd.Timedelta(days=9))[0].text
+    deadline = Deadlines(calendar).of_window(EDGES[0])
+    assert "9 days" in doubts.about_readings(EDGES[0], deadline, EDGES[0] - pd.Timedelta(days=9))[0].text
 
 
 @pytest.mark.parametrize(

@@ -95,13 +95,13 @@ def test_luck_does_not_pass_for_response_among_homes_that_are_all_alike():
     assert last_forecast(events(np.full(12, 0.05))).members["multiple"].std() < unshrunk / 2
 
 
-def test_a_home_without_a_record_stands_as_the_group_does():
+def test_a_home_without_a_record_is_expected_to_respond_like_the_average_home():
     records, random = CustomerRecords(40), np.random.default_rng(0)
     for _ in range(10):
         records.add(HOMES, SIZES, SIZES, SIZES * (np.arange(100) % 2 + random.normal(0, 0.2, 100)), 3)
-    standing = records.standing(np.array(["new", HOMES[0], HOMES[1]], object))
-    assert standing.multiple == pytest.approx([1, 0, 2], abs=0.25)
-    assert standing.multiple_sd[0] > 3 * standing.multiple_sd[1:].max()
+    estimates = records.estimates(np.array(["new", HOMES[0], HOMES[1]], object))
+    assert estimates.multiple == pytest.approx([1, 0, 2], abs=0.25)
+    assert estimates.multiple_sd[0] > 3 * estimates.multiple_sd[1:].max()
 
 
 def test_homes_that_will_not_settle_are_not_counted():
@@ -167,7 +167,7 @@ def test_the_variances_are_those_that_a_general_optimiser_finds():
             - stats.norm.logpdf(logs, start, doubt).sum()
         )
 
-    found = response._likeliest(parts, level, measured, start, doubt)
+    found = response._posterior_mode(parts, level, measured, start, doubt)
     assert found == pytest.approx(optimize.minimize(cost, start).x, abs=0.02)
 
 
@@ -185,11 +185,13 @@ def test_each_filter_equals_generalised_least_squares_on_a_random_walk():
 
 
 @pytest.mark.parametrize("degrees", [2, 3.5, 30, 1e7])
-def test_students_quantiles_are_scipys(degrees):
+def test_single_quantiles_and_tabulated_ones_are_students(degrees):
     from scipy import stats
 
     levels, forecast = np.array([1e-4, 0.05, 0.5, 0.7, 0.99]), Forecast(10, 2, degrees)
     assert forecast.quantile(levels) == pytest.approx(stats.t.ppf(levels, degrees, 10, 2), rel=1e-4)
+    many = np.linspace(1e-4, 1 - 1e-4, 1000)
+    assert forecast.quantile(many) == pytest.approx(stats.t.ppf(many, degrees, 10, 2), abs=1e-3)
     assert forecast.chance_below(11) == pytest.approx(stats.t.cdf(0.5, degrees), abs=1e-5)
 
 

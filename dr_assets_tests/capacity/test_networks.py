@@ -7,11 +7,13 @@ import torch
 
 from dr_assets.capacity import pool, rivals
 from dr_assets.capacity.architectures import ResponseModel
-from dr_assets.capacity.cases import NOMINAL_RATIO, Call, Cases, EventDay, build_cases
+from dr_assets.capacity.cases import NOMINAL_RATIO, Call, Cases, DayPrices, EventDay, build_cases
 from dr_assets.capacity.model import HouseholdModel, PoolSplit, calibrate, fit_networks
 from dr_assets.capacity.recipes import EVERYDAY
 from dr_assets.capacity.what_if import tariff_what_if
 from dr_assets.evaluation.metrics import coverage_pct
+from dr_assets.meters.calendar import Calendar
+from dr_assets.programme.deadline import Deadlines
 from dr_assets_tests.support import history_of
 
 DAY = np.datetime64("2024-01-21")
@@ -79,6 +81,7 @@ def test_fine_tuning_learns_the_measured_share_and_its_interval_covers_new_homes
     assert tuned.calibration == "events"
 
 
+@pytest.mark.release
 def test_every_rival_beats_copying_the_baseline_and_profiles_help(split, monkeypatch):
     monkeypatch.setitem(rivals._ROWS_PER_PROFILE, "k_means_svr", 600)
     errors = {}
@@ -107,7 +110,13 @@ def test_a_forecast_reads_nothing_from_its_own_day_or_later(model):
     forecasts = []
     for kw in (LOADS, changed):
         history = history_of(kw, "2024-01-01")
-        frames = [EventDay.of(call("2024-01-21 22:00", "2024-01-22 03:00"), history.signals, 60, DAY)]
+        frames = [
+            EventDay.of(
+                call("2024-01-21 22:00", "2024-01-22 03:00"),
+                DayPrices(history.signals, 60),
+                Deadlines(Calendar("UTC")).of_day(DAY),
+            )
+        ]
         cases = build_cases(history, frames, None, (17, 22))
         forecasts.append(model.reduction_kw(cases.days))
     np.testing.assert_array_equal(*forecasts)
@@ -118,12 +127,16 @@ def test_the_price_ratio_counts_price_and_reward_against_the_habit():
     signals = history_of(LOADS, "2024-01-01", prices=[("2023-12-01", "2024-01-31", 0.2)]).signals
     window = ("2024-02-01 17:00", "2024-02-01 19:00")
     ratios = [
-        EventDay.of(call(*window, **terms), signals, 60, DAY).mean_ratio
+        EventDay.of(
+            call(*window, **terms), DayPrices(signals, 60), Deadlines(Calendar("UTC")).of_day(DAY)
+        ).mean_ratio
         for terms in ({"price_per_kwh": 1.0}, {"reward_per_kwh": 0.1}, {})
     ]
     assert ratios == pytest.approx([5, 1.5, NOMINAL_RATIO])
     turn_up = call(*window, price_per_kwh=0.1, reward_per_kwh=0.2, direction="increase")
-    assert EventDay.of(turn_up, signals, 60, DAY).mean_ratio == pytest.approx(2.5)
+    assert EventDay.of(
+        turn_up, DayPrices(signals, 60), Deadlines(Calendar("UTC")).of_day(DAY)
+    ).mean_ratio == pytest.approx(2.5)
 
 
 def test_silent_and_dead_meters_get_no_forecast_and_an_exporting_one_still_consumes():
@@ -131,7 +144,13 @@ def test_silent_and_dead_meters_get_no_forecast_and_an_exporting_one_still_consu
     kw[0, 12 * 24 :], kw[1, 19 * 24 :] = np.nan, 0
     kw[2] -= 3 * np.isin(np.arange(kw.shape[1]) % 24, range(9, 16))
     history = history_of(kw, "2024-01-01")
-    frames = [EventDay.of(call("2024-01-21 12:00", "2024-01-21 14:00"), history.signals, 60, DAY)]
+    frames = [
+        EventDay.of(
+            call("2024-01-21 12:00", "2024-01-21 14:00"),
+            DayPrices(history.signals, 60),
+            Deadlines(Calendar("UTC")).of_day(DAY),
+        )
+    ]
     cases = build_cases(history, frames, None, (17, 22))
     assert list(cases.meters) == ["m2", "m3"]
     assert cases.window_mean(cases.net_kw)[0] == pytest.approx(-2.4, abs=0.3)

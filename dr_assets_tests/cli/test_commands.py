@@ -94,7 +94,7 @@ def test_a_call_list_meets_its_target_or_the_shortfall_is_said(run, demo, tmp_pa
     status, out, _ = run("bid", *WINDOW, "--target-kw", firm / 2, "--call-list", tmp_path / "calls.csv")
     calls = pd.read_csv(tmp_path / "calls.csv")
     assert status == 0
-    assert f"call {len(calls):,} customer{'s' * (len(calls) > 1)} at" in out
+    assert f"call {len(calls):,} customer{'s' * (len(calls) > 1)}: " in out
     assert calls["expected_kw"].sum() > firm / 2
     assert "falls short of" in run("bid", *WINDOW, "--target-kw", firm * 10)[1]
 

@@ -81,6 +81,7 @@ def test_ctrl_c_inside_a_step_gives_one_line_and_status_130(tmp_path):
 
 
 @pytest.mark.project
+@pytest.mark.release
 def test_a_folder_whose_name_means_something_in_a_url_keeps_its_stores(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
     name = "100%41 sure#" + "?" * (sys.platform != "win32")

@@ -58,6 +58,7 @@ def postgres_url():
             tool("pg_ctl", "stop", "--mode", "immediate")
 
 
+@pytest.mark.release
 def test_two_projects_run_at_once_on_one_database_and_each_sees_its_own(tmp_path, postgres_url, monkeypatch):
     monkeypatch.setenv("DAGSTER_POSTGRES_URL", postgres_url)
     monkeypatch.setenv("DAGSTER_HOME", "")
@@ -72,7 +73,7 @@ def test_two_projects_run_at_once_on_one_database_and_each_sees_its_own(tmp_path
         assert not list((folder / ".dagster").rglob("*.db"))
         with open_instance(Folder(folder)) as instance, ui_of(instance) as ui:
             assert instance.get_dynamic_partitions("tariff_group") == list(names)
-            assert [run.status for run in instance.get_runs()] == [dg.DagsterRunStatus.SUCCESS]
+            assert [run.status for run in instance.get_runs()] == [dg.DagsterRunStatus.SUCCESS] * 2
             assert ui.flagged("meters") == {}
 
 

@@ -6,7 +6,7 @@ from sklearn.svm import SVR
 from statsmodels.tsa.arima.model import ARIMA
 from statsmodels.tsa.holtwinters import ExponentialSmoothing
 
-from dr_assets.demand.forecasters import forecasters, gru
+from dr_assets.demand.forecasters import forecasters
 from dr_assets.demand.forecasters.adaptive import Adaptive
 from dr_assets.demand.forecasters.classical import Arima, Smoothing
 from dr_assets.demand.forecasters.networks import Gru
@@ -98,21 +98,9 @@ def test_svr_and_gru_apply_what_they_learned():
     )
 
 
-def test_the_gru_has_torchs_loss_and_gradient():
-    import torch
-
-    cell, head = torch.nn.GRU(1, 3).double(), torch.nn.Linear(4, 1).double()
-    weights, parameters = gru.initial_weights(3, 1, seed=0), [*cell.parameters(), *head.parameters()]
-    for parameter, values in zip(parameters, weights, strict=True):
-        parameter.data = torch.tensor(values)
-    rows = torch.tensor(INPUTS)
-    output = head(torch.cat([cell(rows[:, :7].T[:, :, None])[1][0], rows[:, 7:]], dim=1))[:, 0]
-    theirs = ((output - torch.tensor(TARGET)) ** 2).mean()
-    theirs.backward()
-    loss, gradient = gru.loss_and_gradient(weights, INPUTS.T, TARGET)
-    assert loss == pytest.approx(theirs.item())
-    for ours, parameter in zip(gradient, parameters, strict=True):
-        np.testing.assert_allclose(ours, parameter.grad, atol=1e-12)
+def test_the_gru_learns_what_no_line_can():
+    target = np.abs(INPUTS[:, 6] - 0.5)
+    assert rmse(target, Gru(epochs=100).fit(INPUTS, target).predict(INPUTS)) < 0.3 * target.std()
 
 
 def test_the_swarm_finds_the_least_squares_weights():

@@ -32,7 +32,9 @@ def invitations(events, seed=0, rewards=None):
             "measured_kw": accepted * random.normal(400, 40, len(reward)),
             **loads,
         }
-    ).assign(days=15, industry="mill", direction="decrease", headroom_kw=600.0, spread_kw=30.0)
+    ).assign(
+        days=15, sector="industrial", industry="mill", direction="decrease", headroom_kw=600.0, spread_kw=30.0
+    )
 
 
 def total_at(fitted, reward):

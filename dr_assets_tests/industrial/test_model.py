@@ -41,6 +41,7 @@ def offer(cases, levels, declared_kw):
     return row.assign(**loads, reply="accepted", declared_kw=declared_kw, capacity_kw=1500.0)
 
 
+@pytest.mark.release
 def test_unseen_sites_in_later_events_are_covered_and_the_others_beaten(cases):
     scored = scores(held_out_forecasts(cases, SETTINGS, 0))
     own = scored["gp"]

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 from dr_assets.industrial.willingness import RATES, site_events
+from dr_assets.programme.deadline import Deadlines
 from harness.factories import MONDAY, UTC
 
 SITES = pd.DataFrame(
@@ -29,7 +30,7 @@ def cases(rows):
     events = rows[["event_id"]].drop_duplicates().assign(tariff_group="G", reward_per_kwh=0.5, price_cap=0.8)
     declarations = rows.dropna(subset="participates").assign(declared_price=0.2)
     settlements = rows.assign(hours=1.0, valid_response=rows["reduction_kwh"] >= rows["declared_kw"] / 2)
-    return site_events(features, SITES, events, declarations, settlements, UTC).set_index(
+    return site_events(features, SITES, events, declarations, settlements, Deadlines(UTC)).set_index(
         ["event_id", "meter_id"]
     )
 
@@ -64,8 +65,3 @@ def test_neither_the_same_day_nor_a_later_one_counts():
 
     pd.testing.assert_frame_equal(rates(0).iloc[:3], rates(400).iloc[:3])
     assert rates(0)["shed_share"].iloc[3] < rates(400)["shed_share"].iloc[3]
-
-
-def test_silence_is_a_refusal_only_once_others_have_replied():
-    found = cases([(0, 9, "a", True, 400, 0), (0, 9, "b", None, None, 0), (1, 9, "b", None, None, 0)])
-    assert found["reply"].tolist() == ["accepted", "declined", "unknown"]

@@ -43,18 +43,20 @@ class KillOneWorker(distributed.SchedulerPlugin):
 
 
 def test_a_cluster_that_loses_a_worker_gives_the_tables_of_the_local_run(demo, demo_copy):
-    """Every step is run again, but for the slow fits."""
+    """Every partitioned step is run again on its last partition, but for the slow fits."""
     folder = demo_copy
     ledger = Ledger(Project(folder), STEPS)
-    for slot in (slot for step in STEPS if not step.models for slot in ledger.slots(step)):
-        ledger.discard(slot)
+    for step in (step for step in STEPS if step.partitioned and not step.models):
+        for slot in sorted(ledger.slots(step))[-1:]:
+            ledger.discard(slot)
     with (
         distributed.LocalCluster(n_workers=2, threads_per_worker=1, **LOOPBACK) as cluster,
         cluster.get_client() as client,
     ):
         client.register_plugin(KillOneWorker(client.run(os.getpid)), name="kill")
-        with (folder / "dr.toml").open("a") as settings:
-            settings.write(f'\n[compute]\nscheduler = "{cluster.scheduler_address}"\n')
+        settings = (folder / "dr.toml").read_text("utf-8")
+        on_dask = settings.replace("workers = 1", f'scheduler = "{cluster.scheduler_address}"')
+        (folder / "dr.toml").write_text(on_dask, "utf-8")
         Run(folder)
         compute._dask_client(cluster.scheduler_address).close()
         assert cluster.scheduler.plugins["kill"].killed

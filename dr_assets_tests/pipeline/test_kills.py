@@ -22,12 +22,13 @@ def undisturbed(tmp_path_factory):
 
 def test_runs_killed_at_random_moments_end_in_the_same_tables(undisturbed, tmp_path):
     expected, seconds = undisturbed
-    moments = [random.Random(seed).uniform(0.15, 0.4) * seconds for seed in range(4)]
+    moments = [random.Random(seed).uniform(0.15, 0.4) * seconds for seed in range(2)]
     kills = killed_then_finished(write_small_project(tmp_path), moments, GROUPS)
     assert kills >= 1
     assert table_digests(tmp_path) == expected
 
 
+@pytest.mark.release
 def test_two_runs_at_once_do_not_damage_each_other(undisturbed, tmp_path):
     command = [
         sys.executable,

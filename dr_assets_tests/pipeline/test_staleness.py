@@ -6,12 +6,12 @@ import shutil
 import pandas as pd
 import pytest
 
-from dr_assets import UserError, query
+from dr_assets import UserError, accept, query
 from dr_assets.pipeline.execute import execute
 from dr_assets.pipeline.project import Project
 from dr_assets.pipeline.receipts import Ledger
 from dr_assets.steps.meters.inputs import inputs
-from dr_assets.steps.profiles.homes import fit_profile_model
+from dr_assets.steps.profiles import fit_profile_model
 from dr_assets.steps.registry import STEPS
 from dr_assets.store import parquet
 from dr_assets_tests.support import write_small_project
@@ -78,6 +78,12 @@ def test_enough_new_days_refit_the_models(project):
     assert ("fit_profile_model",) in ran(project)
 
 
+def test_the_first_acceptance_and_the_first_plan_refit_nothing(project):
+    accept(project, "e1", kw=1)
+    edit(project / "dr.toml", "events =", 'calls = "plans/*.csv"\nevents =')
+    assert ran(project) == {("inputs",)}
+
+
 def test_a_corrected_reading_restates_the_settlement_as_a_fresh_run_would(project, tmp_path):
     rows = pd.read_csv(project / "readings-0.csv")
     rows.loc[(rows["meter_id"] == "0-1") & rows["time"].str.startswith("2024-03-12 17"), "kwh"] = 0
@@ -94,7 +100,8 @@ def test_a_corrected_reading_restates_the_settlement_as_a_fresh_run_would(projec
 
 def test_a_changed_setting_recomputes_only_its_steps(project):
     edit(project / "dr.toml", "[compute]", '[baselines]\nmethod = "high_x_of_y"\n[compute]')
-    assert {step[0] for step in ran(project)} == {"inputs", "learn_baseline", "settle_events"}
+    steps = {step[0] for step in ran(project)}
+    assert steps == {"inputs", "learn_baseline", "settle_events", "measure_load_impacts"}
     assert set(query(project, "SELECT method FROM settlements WHERE is_champion")["method"]) == {
         "high_x_of_y"
     }

@@ -59,14 +59,12 @@ def test_too_few_homes_share_one_profile(planted):
     assert clustering.fit_profiles(planted[0].head(2), None, 0)[0].count == 1
 
 
-@pytest.mark.parametrize("homes", [12, 3200])
-def test_the_validity_indices_are_scikit_learns(homes):
-    random = np.random.default_rng(homes)
-    labels = np.append(random.integers(1, 4, homes - 1), 7)
-    scores = random.normal(size=(homes, 7)) + labels[:, None] / 2
-    found = validity_of(scores, labels, seed=5)
-    assert found["silhouette"] == pytest.approx(
-        metrics.silhouette_score(scores, labels, sample_size=3000, random_state=5)
+def test_the_validity_indices_of_two_pairs_of_points():
+    scores = np.array([[0.0], [2], [10], [12]])
+    found = validity_of(scores, np.array([1, 1, 7, 7]), seed=5)
+    silhouette = (9 / 11 + 7 / 9) / 2
+    assert found == pytest.approx(
+        {"wcss": 4, "silhouette": silhouette, "calinski_harabasz": 100 / (4 / 2), "davies_bouldin": 2 / 10}
     )
-    assert found["calinski_harabasz"] == pytest.approx(metrics.calinski_harabasz_score(scores, labels))
-    assert found["davies_bouldin"] == pytest.approx(metrics.davies_bouldin_score(scores, labels))
+    for labels in (np.zeros(4), np.arange(4)):
+        assert np.isnan(validity_of(scores, labels, seed=5)["silhouette"])

@@ -25,7 +25,13 @@ def test_the_report_fits_the_screen_offline_and_without_errors(demo, width):
         assert page.evaluate("document.documentElement.scrollWidth") <= width
         assert page.evaluate("[...document.images].filter(image => image.naturalWidth > 0).length") >= 12
         titles = page.locator("h2").all_inner_texts()
-        assert titles[:4] == ["The bid", "What to distrust", "Recent events", "Responders"]
+        assert titles[:5] == [
+            "The bid",
+            "What to distrust",
+            "What the bid assumes",
+            "Recent events",
+            "Accounts",
+        ]
         assert titles[-1] == "Methods compared"
         assert page.evaluate(
             "[...document.querySelectorAll('.scroll')].every(t => t.scrollWidth <= t.clientWidth)"
@@ -38,8 +44,8 @@ def test_the_report_fits_the_screen_offline_and_without_errors(demo, width):
 
 def test_the_report_says_when_its_inputs_have_changed(demo_copy):
     (demo_copy / "report.html").unlink()
-    with (demo_copy / "dr.toml").open("a") as settings:
-        settings.write("confidence = 0.8\n")
+    settings = demo_copy / "dr.toml"
+    settings.write_text(settings.read_text("utf-8").replace("[bids]", "[bids]\nconfidence = 0.8"), "utf-8")
     done = dr("report", "-C", demo_copy)
     assert done.stdout == f"{demo_copy / 'report.html'}\n"
     assert "Run `dr run`" in (demo_copy / "report.html").read_text("utf-8")

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from dr_assets.project.sections.payments import Payments
-from dr_assets.settlement.terms import PaymentTerms
+from dr_assets.settlement.best_bid import best_bid_kw
+from dr_assets.settlement.terms import PaymentTerms, Periods
 
 BAND = {"tolerance": (0.9, 1.1), "beyond_share": 0.5}
 
@@ -52,8 +53,8 @@ def test_revenue(rules, committed, hourly_kw, earned):
 def test_no_bid_earns_more_than_the_best(rules):
     draws, each = np.random.default_rng(0).normal(50, 30, (1000, 3)), terms(**rules)
     most = each.revenue(np.arange(0, 150, 0.25)[:, None], draws, 3).mean(axis=1).max()
-    assert each.revenue(each.best_bid_kw(draws, 3), draws, 3).mean() >= 0.999 * most
+    assert each.revenue(best_bid_kw(each, Periods(draws, 3)), draws, 3).mean() >= 0.999 * most
 
 
 def test_nothing_is_bid_when_load_is_sure_to_move_the_wrong_way():
-    assert terms(**BAND).best_bid_kw([[-1.0], [-2.0]]) == 0
+    assert best_bid_kw(terms(**BAND), Periods(np.array([[-1.0], [-2.0]]), 1)) == 0

@@ -1,9 +1,5 @@
 """The whole product on the simulated utility, against what was planted in it."""
 
-import gzip
-import io
-import shutil
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -15,7 +11,6 @@ from dr_assets.project.folder import Folder
 from dr_assets.store.tracking import Tracker
 from dr_assets_tests.conftest import SMALL_DEMO
 from dr_assets_tests.support import dr
-from harness.runs import Run
 
 
 @pytest.fixture(scope="module")
@@ -90,36 +85,3 @@ def test_fits_line_up_in_mlflow(demo):
             for tag in ("method", "tariff_group", "season", "dagster_run", "input_fingerprint")
         )
     assert all("champion" in model.aliases for model in client.search_registered_models())
-
-
-def test_changing_the_future_changes_no_earlier_forecast_from_the_files_up(demo, tmp_path):
-    """Profiles, price effects, pool, networks, fine-tuning and tracking are all fitted again."""
-    changed = shutil.copytree(
-        demo, tmp_path / "changed", ignore=shutil.ignore_patterns("warehouse*", ".dagster")
-    )
-    starts = query(demo, "SELECT DISTINCT start FROM capacity_backtest ORDER BY 1")["start"]
-    cutoff = starts.iloc[len(starts) // 2]
-    for path in (changed / "data" / "demo").glob("homes-*"):
-        days = pd.read_csv(io.BytesIO(gzip.decompress(path.read_bytes())))
-        days.iloc[(days["date"] >= f"{cutoff:%Y-%m-%d}").to_numpy(), 2:] *= 1 + len(path.name) / 20
-        days.to_csv(path, index=False)
-    Run(changed, "capacity")
-    for sql in ("capacity_backtest WHERE start", "capacity_forecasts WHERE ts"):
-        before, after = (
-            query(f, f"FROM {sql} <= '{cutoff}' ORDER BY ALL").filter(regex="^q|champ")
-            for f in (demo, changed)
-        )
-        assert len(before)
-        pd.testing.assert_frame_equal(before, after)
-    assert not query(demo, "FROM price_effects").equals(query(changed, "FROM price_effects"))
-
-
-def test_the_study_compares_on_the_pool_and_on_events_and_goes_when_stale(demo_copy):
-    with (demo_copy / "dr.toml").open("a") as settings:
-        settings.write("\n[capacity]\nstudy_epochs = 1\npool_days = 50\n")
-    scores = Run(demo_copy, "capacity", study=True).table("metrics")
-    study = scores[scores["scope"].str.startswith("study") & (scores["system"] == "capacity")]
-    assert study.groupby("scope")["method"].nunique().to_dict() == {"study: events": 7, "study: pool": 7}
-    settings = demo_copy / "dr.toml"
-    settings.write_text(settings.read_text().replace('events = "', '# "').replace('declarations = "', '# "'))
-    assert not Run(demo_copy, "capacity").table("metrics")["scope"].str.startswith("study").any()

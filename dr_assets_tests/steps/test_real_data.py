@@ -1,9 +1,10 @@
 import pytest
 
-from dr_assets import query
+from dr_assets import Programme, query
 from dr_assets_tests.support import copy_real_project
 from harness.baseline_scores import placebo_table
 from harness.bid_scores import capacity_table
+from harness.curve_scores import scores, with_rivals
 from harness.runs import Run
 
 pytestmark = pytest.mark.realdata
@@ -24,6 +25,7 @@ def test_the_champion_baseline_finds_nothing_on_the_placebo(tmp_path):
     assert table.loc["ten_in_ten"].iloc[:3].tolist() == pytest.approx([32.6, 5.19, -0.6], abs=0.05)
 
 
+@pytest.mark.release
 def test_london_from_the_readings_to_the_backtest(tmp_path):
     folder = copy_real_project("london", tmp_path)
     Run(folder, "capacity")
@@ -37,3 +39,11 @@ def test_london_from_the_readings_to_the_backtest(tmp_path):
     assert served["mae_w"] <= min(12, table.at["fixed_share", "mae_w"])
     assert 85 <= served["coverage_pct"] <= 96
     assert served["width_w"] <= 75
+
+
+def test_quebecs_curves_beat_a_flat_share_by_a_fifth_with_an_honest_interval(tmp_path):
+    folder = copy_real_project("quebec", tmp_path)
+    Run(folder, "bids")
+    found = scores(with_rivals(Programme.open(folder)))
+    assert found["gain_pct"] >= 20
+    assert 80 <= found["coverage_pct"] <= 97

@@ -1,6 +1,6 @@
 """A project stored by an earlier release opens whole.
 
-Never regenerate an archive; add one for a new format.
+Never regenerate an archive; add one for a new format with `python -m harness.stored_project`.
 """
 
 import json
@@ -10,15 +10,16 @@ from pathlib import Path
 import pytest
 
 import dr_assets
+from dr_assets.api.billing import close
 from dr_assets.pipeline.project import Project
+from dr_assets.store.format import FORMAT
 from harness.runs import Run
 
 pytestmark = pytest.mark.project
+ARCHIVES = sorted(Path(__file__).parent.glob("format_*.zip"))
 
 
-@pytest.mark.parametrize(
-    "archive", sorted(Path(__file__).parent.glob("format_*.zip")), ids=lambda path: path.stem
-)
+@pytest.mark.parametrize("archive", ARCHIVES, ids=lambda path: path.stem)
 def test_a_stored_project_opens_whole(archive, tmp_path):
     shutil.unpack_archive(archive, tmp_path)
     stored = json.loads((tmp_path / "stored.json").read_text())
@@ -33,4 +34,22 @@ def test_a_stored_project_opens_whole(archive, tmp_path):
         assert standing["q05_kw"] < answer.expected_kw < standing["q95_kw"]
     else:
         assert answer.expected_kw == pytest.approx(standing["expected_kw"])
-    assert len(Run(tmp_path).table("loads")) == stored["tables"]["loads"][1]
+    # Every upgrade recomputes all results, so only the last release's is taken to the end.
+    groups = ["settlement"] if archive in ARCHIVES[:-2] else []
+    assert len(Run(tmp_path, *groups).table("loads")) == stored["tables"]["loads"][1]
+
+
+def test_the_present_format_has_an_archive():
+    assert ARCHIVES[-1].stem == f"format_{FORMAT}", "run `python -m harness.stored_project`"
+
+
+@pytest.mark.parametrize("archive", ARCHIVES[2:], ids=lambda path: path.stem)
+def test_a_stored_ledger_is_read_without_its_warehouse_and_is_not_billed_again(archive, tmp_path):
+    shutil.unpack_archive(archive, tmp_path)
+    billed = json.loads((tmp_path / "stored.json").read_text())["billed"]
+    shutil.rmtree(tmp_path / "data")
+    balances = Run(tmp_path, "settlement").table("balances").query("closed")
+    assert balances.query("billed != 0")[["meter_id", "month", "billed"]].to_numpy().tolist() == billed != []
+    bills = close(tmp_path, billed[0][1])
+    assert not bills["month_amount"].any()
+    assert bills["corrections"].sum() == pytest.approx(balances["owed"].sum())

@@ -94,6 +94,22 @@ def test_every_registered_model_has_a_description_and_answers_its_example(demo):
         assert len(example_answer(source)), name
 
 
+def test_every_fit_of_a_project_has_a_name_of_its_own_a_score_and_a_training_size(demo):
+    tracker = Tracker(Folder(demo))
+    runs = tracker.client.search_runs(list(tracker.experiments().values()))
+    assert len({run.info.run_name for run in runs}) == len(runs) > 20
+    for run in runs:
+        assert run.data.tags["score"] in run.data.metrics, run.info.run_name
+        assert run.data.tags["training_size"], run.info.run_name
+
+
+def test_a_long_curve_keeps_its_steps_and_its_end(tmp_path):
+    tracker = Tracker(Folder(tmp_path))
+    run = tracker.log(Fit("m", curves={"loss": [1000 - step for step in range(1000)]}), "run", {})
+    points = {point.step: point.value for point in tracker.client.get_metric_history(run, "loss")}
+    assert points == {step: 1000 - step for step in range(19, 1000, 20)}
+
+
 def test_a_deleted_experiment_is_made_anew(tmp_path):
     for _ in range(3):
         tracker = Tracker(Folder(tmp_path))
@@ -118,8 +134,11 @@ def test_a_store_that_the_environment_names_serves_its_champions_too(tmp_path, m
     monkeypatch.setenv("MLFLOW_TRACKING_URI", local_store(Folder(tmp_path / "shared")))
     tracker = Tracker(Folder(tmp_path / "north"))
     assert tracker.served("model") is None
-    tracker.log(Fit("m", {"slope": 2}, register="model"), "run", {"input_fingerprint": "f1"})
-    assert (tracker.champion("model"), tracker.served("model").fingerprint) == ({"slope": 2}, "f1")
+    fingerprints = set()
+    for slope in (1, 2):
+        tracker.log(Fit("m", {"slope": slope}, register="model"), "run", {"input_fingerprint": "f1"})
+        fingerprints.add(tracker.served("model").fingerprint)
+    assert (tracker.champion("model"), len(fingerprints)) == ({"slope": 2}, 2)
     tracker.client.delete_registered_model_alias("north.model", "champion")
     assert Tracker(Folder(tmp_path / "north")).served("model") is None
 

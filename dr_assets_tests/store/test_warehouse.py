@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 from dr_assets import UserError, query
+from dr_assets.cli.main import main
 from dr_assets.pipeline.project import Project
 from dr_assets.steps.registry import select
 from dr_assets.store import atomic
@@ -60,7 +61,9 @@ def test_every_view_has_the_declared_types_and_comments(project):
     assert found == {(t.name, c.name): (c.type, c.description) for t in TABLES.values() for c in t.columns}
 
 
+@pytest.mark.release
 def test_an_open_client_blocks_nothing_and_sees_new_partitions(project):
+    Project(project).prepare()
     with duckdb.connect(project / "data" / "warehouse.duckdb") as client:
         assert client.execute("SELECT count(DISTINCT season) FROM loads").fetchone() == (2,)
         (project / "readings-june.csv").write_text(
@@ -82,16 +85,17 @@ def test_a_copy_reads_its_own_files_and_recomputes_nothing(project, tmp_path):
 
 
 def test_the_catalogue_is_in_the_storage_version_of_duckdb_1_0(project):
+    Project(project).prepare()
     header = (project / "data" / "warehouse.duckdb").read_bytes()[8:20]
     assert (header[:4], int.from_bytes(header[4:], "little")) == (b"DUCK", 64)
 
 
-def test_a_newer_format_is_refused_untouched(project):
+def test_a_newer_format_is_refused_untouched(project, capsys):
     (project / "data" / "warehouse" / "format.json").write_text(json.dumps({"format": 99}))
     before = {path: path.stat().st_mtime_ns for path in project.rglob("*")}
     for command in (["run"], ["sql", "SELECT 1"], ["report"], ["ui"]):
-        refused = dr(command[0], "-C", project, *command[1:])
-        assert (refused.returncode, "format 99" in refused.stderr) == (2, True)
+        assert main([command[0], "-C", str(project), *command[1:]]) == 2
+        assert "format 99" in capsys.readouterr().err
     assert {path: path.stat().st_mtime_ns for path in project.rglob("*")} == before
     with pytest.raises(UserError, match="Upgrade"):
         query(project, "SELECT 1")

@@ -23,25 +23,52 @@ class Reference(NamedTuple):
     """The standard deviation of the baseline days around the habit."""
 
 
-def reference(timeline: Timeline, rule: Rule, columns: np.ndarray, chosen: ChosenDays) -> Reference:
-    """Compare the adjustment hours of a window, given as columns, with the same hours of its chosen days."""
-    found = Reference(*np.full((3, len(timeline.kw)), np.nan))
+class Compared(NamedTuple):
+    """Some meters' adjustment hours, or one day's part of them, beside those of the baseline days."""
+
+    meters: Any
+    """Rows of the panel, as a mask, a slice or their numbers."""
+    columns: np.ndarray
+    share: float
+    """The share of the adjustment hours that `columns` make up."""
+    past_kw: np.ndarray
+    """By meter, baseline day and column."""
+    weights: np.ndarray
+    """By meter and baseline day."""
+
+    def habit_kw(self) -> np.ndarray:
+        """By meter and column: the weighted mean over the baseline days that have all these readings."""
+        whole = np.isfinite(self.past_kw).all(axis=2)
+        return weighted_mean(self.past_kw, (self.weights * whole)[:, :, None], axis=1)
+
+
+def compared(timeline: Timeline, rule: Rule, columns: np.ndarray, chosen: ChosenDays) -> Iterator[Compared]:
+    """The readings behind the adjustment of a window, given as columns."""
+    history = timeline.history
     for meters, hours in _adjustment_columns(timeline, rule, int(columns[0]), int(columns[-1]) + 1):
         if hours[0] < 0 or hours[-1] >= timeline.kw.shape[1]:
             continue
-        found.today[meters] = timeline.kw[:, hours][meters].mean(axis=1)
-        found.habit[meters] = found.spread[meters] = 0
         owners = timeline.day_of[hours] if rule.each_day_alone else np.full(len(hours), chosen.day)
         for day in np.unique(owners):
             part = hours[owners == day]
             own = chosen if day == chosen.day else choose_days(timeline, rule, part)
-            slots = timeline.slots(rule, own.day, part)
-            past = timeline.history.take(timeline.history.kw, own.days, slots)[meters].mean(axis=2)
-            habit = weighted_mean(past, own.weights[meters])
-            spread = np.sqrt(weighted_mean((past - habit[:, None]) ** 2, own.weights[meters]))
-            found.habit[meters] += habit * len(part) / len(hours)
-            found.spread[meters] += spread * len(part) / len(hours)
-    return found
+            past = history.take(history.kw, own.days, timeline.slots(rule, own.day, part))[meters]
+            yield Compared(meters, part, len(part) / len(hours), past, own.weights[meters])
+
+
+def reference(timeline: Timeline, rule: Rule, columns: np.ndarray, chosen: ChosenDays) -> Reference:
+    """Compare the adjustment hours of a window, given as columns, with the same hours of its chosen days."""
+    found = Reference(*np.zeros((3, len(timeline.kw))))
+    reached = np.zeros(len(timeline.kw), bool)
+    for part in compared(timeline, rule, columns, chosen):
+        past = part.past_kw.mean(axis=2)
+        habit = weighted_mean(past, part.weights)
+        spread = np.sqrt(weighted_mean((past - habit[:, None]) ** 2, part.weights))
+        found.today[part.meters] += timeline.kw[:, part.columns][part.meters].mean(axis=1) * part.share
+        found.habit[part.meters] += habit * part.share
+        found.spread[part.meters] += spread * part.share
+        reached[part.meters] = True
+    return Reference(*np.where(reached, found, np.nan))
 
 
 def ratio(today: Any, habit: Any, limits: tuple[float, float]) -> np.ndarray:

@@ -54,18 +54,22 @@ class ChosenDays:
 
 def choose_days(timeline: Timeline, rule: Rule, columns: np.ndarray) -> ChosenDays:
     """Apply a rule's exclusions and selection for a window, given as the panel's columns."""
-    history, day = timeline.history, int(timeline.day_of[columns[0]])
-    types, slots = timeline.day_types(rule), timeline.slots(rule, day, columns)
+    history = timeline.history
+    day = int(timeline.day_of[columns[0]])
+    types = timeline.day_types(rule)
+    slots = timeline.slots(rule, day, columns)
     kind = int(types[day] != BUSINESS)
     # A window longer than a day must not reach into itself.
     newest = day - 1 - int(np.ptp(slots)) // history.per_day
     reach = np.arange(newest, max(day - rule.lookback_days, 0) - 1, -1)
     days = reach[types[reach] == types[day]]
     hours = timeline.same_hours(days, slots)
-    kw, use = hours.kw, hours.use
+    kw = hours.kw
+    use = hours.use
     verdicts, spare = _exclusions(timeline, rule, kind, day, days, hours)
 
-    wanted, share = rule.days[kind], rule.low_use_share[kind]
+    wanted = rule.days[kind]
+    share = rule.low_use_share[kind]
     if share and rule.low_use_of == "peak":
         peak = _peak_hour_kw(timeline, reach, slots)[:, None]
         verdicts[(verdicts == Verdict.USED) & (peak > 0) & (use < share * peak)] = Verdict.LOW_USE
@@ -74,7 +78,8 @@ def choose_days(timeline: Timeline, rule: Rule, columns: np.ndarray) -> ChosenDa
     pool = _newest(verdicts, wanted)
     verdicts[(verdicts == Verdict.USED) & ~pool] = Verdict.NOT_NEEDED
 
-    least, added = min(rule.least_days[kind], wanted), np.zeros_like(pool)
+    least = min(rule.least_days[kind], wanted)
+    added = np.zeros_like(pool)
     if rule.when_short == "event_days":
         added = spare & (_ranks(-use, spare) < least - pool.sum(axis=1, keepdims=True))
         pool |= added
@@ -107,7 +112,8 @@ def _exclusions(
     faults[Verdict.MISSING_READINGS] = ~known
     if rule.select[kind] == "weather":
         faults[Verdict.NO_WEATHER] = np.isnan(timeline.hottest[:, days] - timeline.hottest[:, [day]])
-    verdicts, other_fault = np.zeros(known.shape, np.int8), np.zeros(known.shape, bool)
+    verdicts = np.zeros(known.shape, np.int8)
+    other_fault = np.zeros(known.shape, bool)
     for verdict, fault in reversed(faults.items()):
         np.copyto(verdicts, np.int8(verdict), where=fault)
         other_fault |= fault & (verdict != Verdict.EVENT_DAY)
@@ -132,7 +138,8 @@ def _replace_low_days(verdicts: np.ndarray, use: np.ndarray, wanted: int, share:
 
 def _peak_hour_kw(timeline: Timeline, days: np.ndarray, slots: np.ndarray) -> np.ndarray:
     """Each meter's highest load in any clock hour of the window on any of the days."""
-    history, hours = timeline.history, slots // timeline.columns_in(1)
+    history = timeline.history
+    hours = slots // timeline.columns_in(1)
     hourly = [history.take(history.kw, days, slots[hours == hour]).mean(axis=2) for hour in np.unique(hours)]
     return np.fmax.reduce(np.hstack(hourly), axis=1, initial=-np.inf)
 
@@ -154,8 +161,10 @@ def _ranks(values: np.ndarray, among: np.ndarray) -> np.ndarray:
 
 
 def _select(verdicts: np.ndarray, rule: Rule, kind: int, ranking: np.ndarray) -> None:
-    pool, wanted = verdicts == Verdict.USED, rule.days[kind]
-    rank, count = _ranks(ranking, pool), pool.sum(axis=1, keepdims=True)
+    pool = verdicts == Verdict.USED
+    wanted = rule.days[kind]
+    rank = _ranks(ranking, pool)
+    count = pool.sum(axis=1, keepdims=True)
     keep = min(rule.keep_days[kind], wanted)
     dropped = count * (wanted - keep) // wanted if rule.drop_in_proportion else np.maximum(count - keep, 0)
     from_top = dropped // 2 if rule.select[kind] == "middle" else 0

@@ -27,8 +27,10 @@ class Timeline:
     """A column is one interval of the panel. A slot is a time on the local clock, counted from a midnight."""
 
     def __init__(self, history: History) -> None:
-        self.history, self.kw = history, history.panel.kw
-        times, calendar = history.panel.times, history.calendar
+        self.history = history
+        self.kw = history.panel.kw
+        times = history.panel.times
+        calendar = history.calendar
         self.day_of = (calendar.dates(times) - history.dates[:1]).astype(int)
         self.cell_of = self.day_of * history.per_day + calendar.clock_minutes(times) // history.minutes
         self.first_column = np.searchsorted(self.day_of, np.arange(len(history.dates)))
@@ -43,9 +45,11 @@ class Timeline:
 
     def same_hours(self, days: np.ndarray, slots: np.ndarray) -> SameHours:
         """The latest answer is kept, since several rules in a row ask for it."""
-        key, take = (days.tobytes(), slots.tobytes()), self.history.take
+        key = (days.tobytes(), slots.tobytes())
+        take = self.history.take
         if key not in self._latest:
-            kw, in_event = take(self.history.kw, days, slots), take(self.in_event, days, slots) > 0
+            kw = take(self.history.kw, days, slots)
+            in_event = take(self.in_event, days, slots) > 0
             priced = (take(self.disturbed, days, slots) > 0) & ~in_event
             met = (np.asarray(flags.any(axis=2)) for flags in (in_event, priced))
             self._latest = {key: SameHours(kw, kw.mean(axis=2), *met)}
@@ -65,7 +69,8 @@ class Timeline:
 
     def day_types(self, rule: Rule) -> np.ndarray:
         """By day: `BUSINESS`, `SATURDAY` where the rule sets those apart, or `REST`."""
-        key, history = (rule.day_types, rule.holidays), self.history
+        key = (rule.day_types, rule.holidays)
+        history = self.history
         if key not in self._day_types:
             calendar = replace(history.calendar, holidays=NERC) if rule.holidays == NERC else history.calendar
             types = np.full(len(history.dates), REST)

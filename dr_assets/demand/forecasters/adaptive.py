@@ -30,14 +30,19 @@ class Adaptive(Forecaster):
     def forecast(self, kwh: np.ndarray, days: Days) -> np.ndarray:
         week = np.nan_to_num(kwh[:LAGS], nan=kwh[0])
         offset = max(0.02 * week.mean(), 0.01)
-        logs, known = np.log(np.maximum(kwh, 0) + offset).tolist(), np.isfinite(kwh)
+        logs = np.log(np.maximum(kwh, 0) + offset).tolist()
+        known = np.isfinite(kwh)
         logs[:LAGS] = np.log(np.maximum(week, 0) + offset).tolist()
         rows = np.hstack([np.zeros((len(kwh), _OWN_INPUTS)), _conditions(days)])
-        gram, cross = np.zeros((rows.shape[1],) * 2), np.zeros(rows.shape[1])
-        penalty, keep = self.ridge * np.eye(len(cross)), 0.5 ** (1 / self.half_life_days)
-        forecasts, typical = logs[:LAGS], 0.05
+        gram = np.zeros((rows.shape[1],) * 2)
+        cross = np.zeros(rows.shape[1])
+        penalty = self.ridge * np.eye(len(cross))
+        keep = 0.5 ** (1 / self.half_life_days)
+        forecasts = logs[:LAGS]
+        typical = 0.05
         for day in range(LAGS, len(kwh)):
-            month, row = logs[max(day - 28, 0) : day], rows[day]
+            month = logs[max(day - 28, 0) : day]
+            row = rows[day]
             level = sum(month[-LAGS:]) / LAGS
             # The factors set how freely ridge lets each weight move.
             recent = (month[-1], month[-2], month[-LAGS], sum(month) / len(month))
@@ -57,7 +62,8 @@ class Adaptive(Forecaster):
 
 def _conditions(days: Days) -> np.ndarray:
     """Each day's weather and calendar, and the day before's, less their means over the week before."""
-    weekday, spread = days.weekday, days.high_c - days.low_c
+    weekday = days.weekday
+    spread = days.high_c - days.low_c
     heating, cooling = degrees(days.mean_c)
     winter = np.minimum(_smoothed(heating, 14) / 10, 0.5)
     # Each input, and the factor for its value of the day before.
@@ -78,7 +84,8 @@ def _conditions(days: Days) -> np.ndarray:
         (spread / 20, 0.5),
         (days.off * (spread - _smoothed(spread, 14)) / 20, 0.5),
     ]
-    values, factors = np.stack([each for each, _ in inputs]), np.array([[factor] for _, factor in inputs])
+    values = np.stack([each for each, _ in inputs])
+    factors = np.array([[factor] for _, factor in inputs])
     week_before = np.mean([shifted(values, lag) for lag in range(1, LAGS + 1)], axis=0)
     weekdays = (weekday == np.arange(7)[:, None]) - 1 / 7
     return np.vstack([weekdays, values - week_before, factors * (shifted(values, 1) - week_before)]).T

@@ -80,7 +80,8 @@ class Windowed(Forecaster):
     inputs: Inputs = field(default=week_and_day_type, repr=False)
 
     def fit(self, kwh: np.ndarray, days: Days) -> Self:
-        self.low, self.span = kwh.min(), np.ptp(kwh) or 1.0
+        self.low = kwh.min()
+        self.span = np.ptp(kwh) or 1.0
         use = (kwh - self.low) / self.span
         self.regressor.fit(stack_inputs(self.inputs, use, days)[LAGS:], use[LAGS:])
         return self

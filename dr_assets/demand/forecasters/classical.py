@@ -50,16 +50,15 @@ class Smoothing(Forecaster):
                 initial_seasonal=use[:7] - start,
             )
             fitted = model.fit(start_params=np.array([0.5, 0.1]), use_brute=False).params
-        self.level_rate, self.pattern_rate = (
-            float(fitted["smoothing_level"]),
-            float(fitted["smoothing_seasonal"]),
-        )
+        self.level_rate = float(fitted["smoothing_level"])
+        self.pattern_rate = float(fitted["smoothing_seasonal"])
         return self
 
     def forecast(self, kwh: np.ndarray, days: Days) -> np.ndarray:
         kwh = kwh - self._thermal(days)
         level = float(kwh[:7].mean())
-        pattern, forecasts = (kwh[:7] - level).tolist(), []
+        pattern = (kwh[:7] - level).tolist()
+        forecasts = []
         for day, actual in enumerate(kwh.tolist()):
             forecasts.append(level + pattern[day % 7])
             level += self.level_rate * (actual - forecasts[-1])
@@ -82,9 +81,11 @@ class Arima(Forecaster):
         from statsmodels.tsa.arima.estimators.hannan_rissanen import hannan_rissanen
         from statsmodels.tsa.arima.model import ARIMA
 
-        change, causes = np.diff(kwh), np.diff([days.mean_c, days.off]).T
+        change = np.diff(kwh)
+        causes = np.diff([days.mean_c, days.off]).T
         self.slope, self.day_off_kwh = np.linalg.lstsq(causes, change)[0].tolist()
-        self.ar, self.ma = np.zeros(LAGS), 0.0
+        self.ar = np.zeros(LAGS)
+        self.ma = 0.0
         rest = change - causes @ [self.slope, self.day_off_kwh]
         if rest.std() <= 1e-9 * kwh.mean():
             return self
@@ -96,10 +97,12 @@ class Arima(Forecaster):
                     rest, LAGS, 1, demean=False, initial_ar_order=3 * LAGS, unbiased=False
                 )[0]
                 fitted = mixed if abs(mixed.ma_params[0]) < 0.95 else fitted
-            self.ar, self.ma = fitted.ar_params, float(fitted.ma_params.sum())
+            self.ar = fitted.ar_params
+            self.ma = float(fitted.ma_params.sum())
             if self.likelihood:
                 result = ARIMA(rest, order=(LAGS, 0, 1), trend="n").fit()
-                self.ar, self.ma = result.arparams, float(result.maparams[0])
+                self.ar = result.arparams
+                self.ma = float(result.maparams[0])
         return self
 
     def forecast(self, kwh: np.ndarray, days: Days) -> np.ndarray:

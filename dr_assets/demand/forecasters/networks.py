@@ -24,8 +24,10 @@ class Backpropagation:
         from sklearn.neural_network import MLPRegressor
 
         # Standardised values converge in a fraction of the iterations.
-        self.centre, self.spread = inputs.mean(axis=0), np.maximum(inputs.std(axis=0), 0.05)
-        level, scale = target.mean(), target.std() or 1.0
+        self.centre = inputs.mean(axis=0)
+        self.spread = np.maximum(inputs.std(axis=0), 0.05)
+        level = target.mean()
+        scale = target.std() or 1.0
         network = MLPRegressor(
             hidden_layer_sizes=(self.nodes,),
             activation="logistic",
@@ -36,8 +38,10 @@ class Backpropagation:
         )
         with warnings.catch_warnings(action="ignore"):
             network.fit((inputs - self.centre) / self.spread, (target - level) / scale)
-        self.hidden, self.hidden_bias = network.coefs_[0], network.intercepts_[0]
-        self.output, self.bias = scale * network.coefs_[1][:, 0], level + scale * network.intercepts_[1][0]
+        self.hidden = network.coefs_[0]
+        self.hidden_bias = network.intercepts_[0]
+        self.output = scale * network.coefs_[1][:, 0]
+        self.bias = level + scale * network.intercepts_[1][0]
         return self
 
     def predict(self, inputs: np.ndarray) -> np.ndarray:
@@ -57,24 +61,13 @@ class Gru:
     """The training loss by epoch."""
 
     def fit(self, inputs: np.ndarray, target: np.ndarray) -> Self:
-        self.centre, self.level, self.scale = inputs.mean(axis=0), target.mean(), target.std() or 1.0
-        columns = self._standardised(inputs).astype(np.float32)
-        wanted = ((target - self.level) / self.scale).astype(np.float32)
-        weights = [
-            each.astype(np.float32)
-            for each in gru.initial_weights(self.units, inputs.shape[1] - LAGS, self.seed)
-        ]
-        means, squares, self.curve = [0 * each for each in weights], [0 * each for each in weights], []
-        for epoch in range(1, self.epochs + 1):
-            loss, gradient = gru.loss_and_gradient(weights, columns, wanted)
-            self.curve.append(loss)
-            if loss <= min(self.curve):
-                self.weights = [each.astype(float) for each in weights]
-            # Adam.
-            for weight, mean, square, slope in zip(weights, means, squares, gradient, strict=True):
-                mean += 0.2 * (slope - mean)
-                square += 0.01 * (slope**2 - square)
-                weight -= 0.08 * mean / (1 - 0.8**epoch) / (np.sqrt(square / (1 - 0.99**epoch)) + 1e-8)
+        self.centre = inputs.mean(axis=0)
+        self.level = target.mean()
+        self.scale = target.std() or 1.0
+        wanted = (target - self.level) / self.scale
+        training = gru.train(self._standardised(inputs), wanted, self.units, self.epochs, self.seed)
+        self.weights = training.weights
+        self.curve = training.losses
         return self
 
     def _standardised(self, inputs: np.ndarray) -> np.ndarray:
@@ -83,4 +76,4 @@ class Gru:
 
     def predict(self, inputs: np.ndarray) -> np.ndarray:
         """Of rows of inputs, or of several equally long stacks of them, which do not affect each other."""
-        return self.level + self.scale * gru.forward(self.weights, self._standardised(inputs))[0]
+        return self.level + self.scale * gru.forward(self.weights, self._standardised(inputs))

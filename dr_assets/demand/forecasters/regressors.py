@@ -19,11 +19,9 @@ class Svr:
         from sklearn.svm import SVR
 
         fitted = SVR(C=self.cost, epsilon=self.margin, gamma=self.gamma).fit(inputs, target)
-        self.vectors, self.weights, self.bias = (
-            fitted.support_vectors_,
-            fitted.dual_coef_[0],
-            fitted.intercept_[0],
-        )
+        self.vectors = fitted.support_vectors_
+        self.weights = fitted.dual_coef_[0]
+        self.bias = fitted.intercept_[0]
         return self
 
     def predict(self, inputs: np.ndarray) -> np.ndarray:
@@ -44,9 +42,12 @@ class Swarm:
     """The best mean squared error after each iteration."""
 
     def fit(self, inputs: np.ndarray, target: np.ndarray) -> Self:
-        self.centre, self.bias = inputs.mean(axis=0), target.mean()
-        centred, wanted = inputs - self.centre, target - self.bias
-        gram, cross = centred.T @ centred / len(target), centred.T @ wanted / len(target)
+        self.centre = inputs.mean(axis=0)
+        self.bias = target.mean()
+        centred = inputs - self.centre
+        wanted = target - self.bias
+        gram = centred.T @ centred / len(target)
+        cross = centred.T @ wanted / len(target)
 
         def errors(weights: np.ndarray) -> np.ndarray:
             return ((weights @ gram - 2 * cross) * weights).sum(axis=1)
@@ -54,7 +55,9 @@ class Swarm:
         random = np.random.default_rng(self.seed)
         # An input that never varied has no say, or its weight would be left to chance.
         position = random.uniform(-1, 1, (self.particles, len(cross))) * (np.ptp(inputs, axis=0) > 0)
-        velocity, best, lowest = np.zeros_like(position), position.copy(), errors(position)
+        velocity = np.zeros_like(position)
+        best = position.copy()
+        lowest = errors(position)
         record = []
         for own, social in 1.496 * random.random((self.iterations, 2, *position.shape)):
             velocity = (
@@ -63,9 +66,11 @@ class Swarm:
             position = position + velocity
             now = errors(position)
             better = now < lowest
-            best[better], lowest[better] = position[better], now[better]
+            best[better] = position[better]
+            lowest[better] = now[better]
             record.append(lowest.min())
-        self.weights, self.curve = best[lowest.argmin()], (np.array(record) + wanted.var()).tolist()
+        self.weights = best[lowest.argmin()]
+        self.curve = (np.array(record) + wanted.var()).tolist()
         return self
 
     def predict(self, inputs: np.ndarray) -> np.ndarray:

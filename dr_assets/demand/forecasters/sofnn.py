@@ -32,11 +32,14 @@ class Sofnn:
     covariance: np.ndarray = field(init=False, repr=False)
 
     def fit(self, inputs: np.ndarray, target: np.ndarray) -> Self:
-        self.centres, self.widths = inputs[:1].copy(), np.full((1, inputs.shape[1]), self.first_width)
-        self.pruned, self.curve = 0, [1]
+        self.centres = inputs[:1].copy()
+        self.widths = np.full((1, inputs.shape[1]), self.first_width)
+        self.pruned = 0
+        self.curve = [1]
         self._solve(inputs[:1], target[:1])
         for seen in range(2, len(target) + 1):
-            point, so_far = inputs[seen - 1], (inputs[:seen], target[:seen])
+            point = inputs[seen - 1]
+            so_far = (inputs[:seen], target[:seen])
             row = self._design(point[None])[0]
             error = target[seen - 1] - row @ self.rules
             if self._widen_to_cover(point):
@@ -72,7 +75,8 @@ class Sofnn:
 
     def _solve(self, inputs: np.ndarray, target: np.ndarray) -> float:
         """Restart the recursion from the samples so far, as a changed structure requires. Gives the RMSE."""
-        design, count = self._design(inputs), len(self.centres)
+        design = self._design(inputs)
+        count = len(self.centres)
         prior = np.linalg.inv(_SHARED_VARIANCE + np.eye(count) / self.ridge)
         self.covariance = np.linalg.inv(design.T @ design + np.kron(prior, np.eye(inputs.shape[1] + 1)))
         self.rules = self.covariance @ (design.T @ target)
@@ -82,9 +86,11 @@ class Sofnn:
         """If no neuron covers the point, stretch the nearest along its worst inputs until it does."""
         distances = ((point - self.centres) / self.widths) ** 2 / 2
         nearest = distances.sum(axis=1).argmin()
-        distance, widened = distances[nearest], False
+        distance = distances[nearest]
+        widened = False
         while distance.sum() > _COVERED:
-            worst, widened = distance.argmax(), True
+            worst = distance.argmax()
+            widened = True
             self.widths[nearest, worst] *= _WIDENING
             distance[worst] /= _WIDENING**2
         return widened
@@ -108,9 +114,11 @@ class Sofnn:
             rules = self.rules.reshape(count, -1)
             blocks = self.covariance.reshape(count, rules.shape[1], count, -1)
             saliency = [rule @ np.linalg.solve(blocks[n, :, n], rule) for n, rule in enumerate(rules)]
-            before, keep = (self.centres, self.widths, self.rules, self.covariance), np.ones(count, bool)
+            before = (self.centres, self.widths, self.rules, self.covariance)
+            keep = np.ones(count, bool)
             keep[np.argmin(saliency)] = False
-            self.centres, self.widths = self.centres[keep], self.widths[keep]
+            self.centres = self.centres[keep]
+            self.widths = self.widths[keep]
             if self._solve(inputs, target) > allowed:
                 self.centres, self.widths, self.rules, self.covariance = before
                 return

@@ -79,7 +79,8 @@ class RuleChanges(Section):
 
     @model_validator(mode="after")
     def _hours_in_order(self) -> Self:
-        before, after = self.adjustment_hours, self.adjustment_hours_after
+        before = self.adjustment_hours
+        after = self.adjustment_hours_after
         if before and not 24 >= before[0] > before[1]:
             raise ValueError("adjustment_hours must count down from at most 24, such as [4, 1]")
         if after and any(after) and not after[0] < after[1] <= 12:

@@ -5,11 +5,15 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from dr_assets.project.sections.base import Section
+from dr_assets.project.sections.contracts import Contract
 
 
 class Payments(Section):
     """How delivery becomes money. The reward and the penalty are under `[bids]`."""
 
+    contract: Contract | None = None
+    """What the market pays: a preset's name, a curve, or a table. Without it, the market pays by the keys
+    below. Customers are always paid by those."""
     judged_by: Literal["window", "interval"] = "window"
     """Whether the terms apply to the event as a whole or to each meter interval."""
     wrong_way: Literal["floored", "netted"] = "floored"
@@ -37,3 +41,35 @@ class Payments(Section):
         if not 0 < self.tolerance[0] <= 1 <= self.tolerance[1]:
             raise ValueError("tolerance must be above 0 and lie on both sides of 1, such as [0.9, 1.1]")
         return self
+
+    @property
+    def default_contract(self) -> Contract:
+        """These keys as curves. Customers are paid by it, and so is the market unless `contract` is set."""
+        low, high = self.tolerance
+        least = self.minimum_share
+        return Contract(
+            judged_by=self.judged_by,
+            curve=((0, 0), (least, 0), (least, least), (high, high)),
+            slope_below=1 if self.wrong_way == "netted" else 0,
+            slope_above=self.beyond_share,
+            shortfall_below=low,
+            price_per_kw=self.capacity_per_kw,
+            capacity_curve=((least, 0), (least, min(least / low, 1)), (max(least, low), 1)),
+        )
+
+    @property
+    def market_contract(self) -> Contract:
+        """What the market pays by. A monthly contract without a price takes `capacity_per_kw`."""
+        if self.contract is None:
+            return self.default_contract
+        if self.contract.capacity_per == "month" and not self.contract.price_per_kw:
+            return self.contract.model_copy(update={"price_per_kw": self.capacity_per_kw})
+        return self.contract
+
+    @property
+    def contract_name(self) -> str:
+        return "default" if self.contract is None else self.contract.name
+
+    @property
+    def contract_title(self) -> str:
+        return "the default, from [payments]" if self.contract is None else self.contract.title

@@ -14,7 +14,7 @@ READING_UNITS = ("Wh", "kWh", "MWh", "W", "kW", "MW")
 
 
 class Source(Section):
-    """A customers, weather, prices, events or declarations file."""
+    """The file of a side input, such as the customers or the events."""
 
     path: str
     """The file, relative to dr.toml."""
@@ -64,6 +64,20 @@ class Source(Section):
         if mark is not None and (len(mark) != 1 or not mark.isascii() or mark in '"\r\n\0'):
             raise ValueError('write one character, such as ";" or "\\t".')
         return mark
+
+
+class EventsSource(Source):
+    """The events: tables, or OpenADR 3 events in JSON."""
+
+    path: str | tuple[str, ...]  # type: ignore[assignment]
+    """A file, a folder or a glob pattern, relative to dr.toml; or a list of them."""
+    targets: dict[str, str] = {}  # noqa: RUF012
+    """What an OpenADR target stands for, as in `{ "SLAP-7" = "north" }`: a tariff group, a zone or a meter;
+    `"all"` for all the customers; `""` for someone else's."""
+    payloads: dict[str, Literal["decrease", "increase", "reward", "ignore"]] = {}  # noqa: RUF012
+    """What a type of OpenADR payload means, as in `{ PRICE = "reward" }`."""
+    groups_and_zones: Literal["both", "either"] | None = None
+    """Whom an OpenADR event calls if its targets name groups and zones: those in both, or in either."""
 
 
 class ReadingsSource(Source):

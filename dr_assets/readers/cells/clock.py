@@ -105,7 +105,8 @@ def localise(wall: np.ndarray, name: str, offset: np.ndarray | None = None) -> I
     codes, distinct = pd.factorize(wall)
     # No zone changes its clock twice in two days, so the offsets a day either side are the only two.
     before, after = (wall_clock(distinct + shift, name) - distinct - shift for shift in (-DAY, DAY))
-    old, new = distinct - before, distinct - after
+    old = distinct - before
+    new = distinct - after
     old_fits, new_fits = (wall_clock(instants, name) == distinct for instants in (old, new))
     first = np.where(old_fits | ~new_fits, old, new)[codes]
     last = np.where(new_fits, new, old)[codes]

@@ -14,12 +14,15 @@ _SMALLEST_REGISTER_KWH = 20
 def midnight_closes_day(series: np.ndarray, wall: np.ndarray) -> bool:
     """Whether, in file order, nearly every 00:00 stands next to the late evening of its own date."""
     changed = np.append(True, (wall[1:] != wall[:-1]) | (series[1:] != series[:-1]))
-    series, wall = np.pad(series[changed], 2, constant_values=-1), np.pad(wall[changed], 2)
+    series = np.pad(series[changed], 2, constant_values=-1)
+    wall = np.pad(wall[changed], 2)
     midnights = np.flatnonzero((wall % DAY == 0) & (series >= 0))
     closing = np.zeros(len(midnights), bool)
     for side in (-1, 1):
-        late, earlier = midnights + side, midnights + 2 * side
-        to_go, step = wall[midnights] + DAY - wall[late], wall[late] - wall[earlier]
+        late = midnights + side
+        earlier = midnights + 2 * side
+        to_go = wall[midnights] + DAY - wall[late]
+        step = wall[late] - wall[earlier]
         closing |= (series[earlier] == series[midnights]) & (to_go > 0) & (to_go <= 3600) & (step == to_go)
     return len(midnights) > 0 and closing.mean() > 0.7
 

@@ -75,7 +75,9 @@ def parse_time(text: str) -> TimeOfDay | None:
     match = _CLOCK_PARTS.fullmatch(unicodedata.normalize("NFKC", text).strip())
     if not match:
         return None
-    hour, minute, second = int(match["h"]), int(match["m"]), float((match["s"] or "0").replace(",", "."))
+    hour = int(match["h"])
+    minute = int(match["m"])
+    second = float((match["s"] or "0").replace(",", "."))
     if half := (match["ampm"] or match["half"] or "").lower():
         hour = hour % 12 + 12 * (half in ("p", "下午")) if hour <= 12 else hour
     seconds = hour * 3600 + minute * 60 + round(second)
@@ -92,7 +94,8 @@ def parse_date(text: str) -> Moment | None:
     text = unicodedata.normalize("NFKC", text).strip(" \t,'\"=").lower()
     if compact := re.fullmatch(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:[t _]?(\d\d)(\d\d)(\d\d)?(z)?)?", text):
         year, month, day, hour, minute, second = (int(part or 0) for part in compact.groups()[:6])
-        midnight, seconds = day_seconds(year, month, day), hour * 3600 + minute * 60 + second
+        midnight = day_seconds(year, month, day)
+        seconds = hour * 3600 + minute * 60 + second
         if midnight is None or minute > 59 or seconds > DAY:
             return None
         return Moment(midnight + seconds, 0 if compact[7] else NO_OFFSET, timed=compact[4] is not None)

@@ -63,7 +63,8 @@ class NumberReader:
     """Reads all the numbers of one table, so that they share one decimal mark."""
 
     def __init__(self, grid: Grid) -> None:
-        self.grid, self.attempt = grid, grid.attempt
+        self.grid = grid
+        self.attempt = grid.attempt
         self.decimal: str | None = grid.attempt.source.decimal
 
     def read(self, block: Block, columns: Sequence[int]) -> np.ndarray:
@@ -142,7 +143,8 @@ class NumberReader:
         )
 
     def _refusal(self, cell: int, block: Block, columns: Sequence[int], problem: str) -> Exception:
-        column, row = columns[cell // len(block)], cell % len(block)
+        column = columns[cell // len(block)]
+        row = cell % len(block)
         return self.attempt.error(
             f"{quoted(block.cell(row, column))} in column {quoted(self.grid.header[column])} {problem}. "
             "Correct it or leave the cell empty.",

@@ -16,7 +16,8 @@ class Evidence:
     """
 
     def __init__(self, values: Callable[[str], np.ndarray], hours: Callable[[], np.ndarray]) -> None:
-        self._values, self._hours = cache(values), hours
+        self._values = cache(values)
+        self._hours = hours
 
     @cached_property
     def hours(self) -> np.ndarray:
@@ -56,12 +57,14 @@ class Evidence:
         return bool(more >= 6 and fewer <= 0.02 * more and not self.is_regular(name))
 
     def accumulates(self, register: str, name: str) -> bool:
-        steps, values = np.abs(np.diff(self.sum_of(register))), self.size(name)
+        steps = np.abs(np.diff(self.sum_of(register)))
+        values = self.size(name)
         return self.only_rises(register) and (_equal(steps, values[1:]) or _equal(steps, values[:-1]))
 
     def is_multiple(self, name: str, other: str) -> bool:
         """As power is of energy, or cost at a flat price."""
-        values, others = self.size(name), self.size(other)
+        values = self.size(name)
+        others = self.size(other)
         varies = len(np.unique(values)) > 3 and others.any()
         return bool(varies and _equal(values, others * values.sum() / others.sum()))
 

@@ -45,7 +45,8 @@ def find_helpers(grid: Grid, free: list[int], has_slots: bool, needs_period: boo
     if "channel" not in source.columns:
         own = cells.get(found["channel"], set()) if found["channel"] is not None else set()
         if any(re.match(r"actual|estim|measured", words(flag)) for flag in own):
-            found["quality"], found["channel"] = found["quality"] or found["channel"], None
+            found["quality"] = found["quality"] or found["channel"]
+            found["channel"] = None
         sided = [column for column, texts in cells.items() if _are_directions(texts)]
         if sided and (found["channel"] is None or (len(own) == 1 and len(cells[sided[0]]) > 1)):
             found = {role: column for role, column in found.items() if column != sided[0]}

@@ -127,7 +127,8 @@ def _evidence(grid: Grid, block: Block, when: When, helpers: dict[str, int]) -> 
         return Block([column.take(order) for column in rows.columns], rows.lines[order])
 
     def hours() -> np.ndarray:
-        rows, reader = head(), StampReader(grid, when.columns)
+        rows = head()
+        reader = StampReader(grid, when.columns)
         if not when.timed:
             return np.full(len(rows), np.nan)
         times = None if when.time is None else rows.columns[when.time]
@@ -148,7 +149,8 @@ def _counts_rows(grid: Grid, column: int, when: When) -> bool:
 
 
 def _unit(grid: Grid, value: Value, has_unit_column: bool, beside: Unit | None) -> Unit | None:
-    attempt, name = grid.attempt, grid.header[value.column]
+    attempt = grid.attempt
+    name = grid.header[value.column]
     if attempt.source.unit:
         unit = known.UNITS[attempt.source.unit.lower()]
         if value.unit not in (None, unit):

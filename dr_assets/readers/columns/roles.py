@@ -29,8 +29,11 @@ class Roles:
     def __init__(
         self, names: list[str], evidence: Evidence, attempt: Attempt[ReadingsSource], shape: str
     ) -> None:
-        self.labels, self.seen = [label_of(name) for name in names], evidence
-        self.attempt, self.shape, self.in_rows = attempt, shape, shape in ("channels", "sections")
+        self.labels = [label_of(name) for name in names]
+        self.seen = evidence
+        self.attempt = attempt
+        self.shape = shape
+        self.in_rows = shape in ("channels", "sections")
         self.role = {name: role for name in names if (role := told(name, attempt))}
         self.why: dict[str, str] = {}
         self.idle: list[str] = []
@@ -60,7 +63,8 @@ class Roles:
         return [label for label in self.labels if label.name not in self.role and label.name not in self.idle]
 
     def _give(self, label: Label, role: str, why: str, by_values: bool = True) -> None:
-        self.role[label.name], self.why[label.name] = role, why
+        self.role[label.name] = role
+        self.why[label.name] = why
         self._shown_by_values += [label.name] * by_values
 
     def _flowing(self, direction: str) -> list[Label]:
@@ -112,7 +116,9 @@ class Roles:
                 self._give(label, "ignore", why)
 
     def _other_number(self, label: Label, others: list[Label]) -> str | None:
-        name, seen, named = label.name, self.seen, [x for x in others if x.names_readings]
+        name = label.name
+        seen = self.seen
+        named = [x for x in others if x.names_readings]
         if any(seen.accumulates(name, other.name) for other in others):
             return "it is the running total of another column"
         if label.unit or label.names_readings or label.is_generation:
@@ -161,7 +167,8 @@ class Roles:
 
     def _place_generation(self) -> None:
         """Utilities call export generation; inverters mean all that the panels made."""
-        has_export, imports = bool(self._flowing("export")), self._flowing("import")
+        has_export = bool(self._flowing("export"))
+        imports = self._flowing("import")
         for label in (label for label in self.open if label.is_generation):
             uses = [x.name for x in imports + self._undirected if not x.is_sum]
             nets = [x.name for x in self.open if x.is_sum]
@@ -221,7 +228,8 @@ class Roles:
 
     def _why_parts(self, parts: list[Label], waiting: list[Label]) -> str | None:
         """Why these add up to one flow: "" if their names show it, None if nothing does."""
-        seen, names = self.seen, [label.name for label in parts]
+        seen = self.seen
+        names = [label.name for label in parts]
         undirected = [label for label in waiting if not label.direction]
         if undirected and not self.in_rows and any(label.is_generation for label in self.open):
             return None

@@ -92,7 +92,8 @@ def find_times(grid: Grid) -> tuple[When, When | None, bool]:
         return When(date, None, True) if kinds[date] == "stamp" else When(date, time, time is not None)
 
     start = when(pick(("date", "stamp"), False), pick(("clock",), False))
-    end_date, end_time = pick(("date", "stamp"), True), pick(("clock",), True)
+    end_date = pick(("date", "stamp"), True)
+    end_time = pick(("clock",), True)
     if end_date is None and end_time is not None and start:
         end_date = start.date
     end = (
@@ -151,7 +152,8 @@ def _kind(grid: Grid, column: int, insist: bool = False) -> str | None:
         return None
     for cell in cells:
         day, time = split_stamp(cell)
-        moment, clock = parse_date(day), parse_time(time)
+        moment = parse_date(day)
+        clock = parse_time(time)
         if moment and (moment.seconds % DAY or (clock and clock.seconds)):
             return "stamp"
     return "date"
@@ -199,7 +201,8 @@ def _header_time(name: str) -> tuple[int, bool] | None:
 
 def _timed_slots(grid: Grid, timed: dict[int, tuple[int, bool]]) -> Slots:
     seconds = {column: second for column, (second, _) in timed.items()}
-    latest, order = max(seconds.values()), list(seconds)
+    latest = max(seconds.values())
+    order = list(seconds)
     # 00:00 beside the day's last column, and not beside its first, is 24:00.
     for edge, inner in ((order[0], order[1]), (order[-1], order[-2])):
         if seconds[edge] == 0 and seconds[inner] == latest:

@@ -33,7 +33,9 @@ def find_values(
     grid: Grid, free: list[int], has_ids: bool, seen: Evidence
 ) -> tuple[list[Value], Roles | None]:
     """The columns of readings and, if they are one meter's, how their roles were settled."""
-    attempt, header, layout = grid.attempt, grid.header, grid.attempt.source.layout
+    attempt = grid.attempt
+    header = grid.header
+    layout = grid.attempt.source.layout
     if (column := named_column(grid, "value")) is not None:
         role = told(header[column], attempt) or label_of(header[column]).direction
         return _channels(grid, {column: role or "import"}), None
@@ -96,10 +98,8 @@ def _energy_columns(grid: Grid, free: list[int], has_ids: bool) -> list[int]:
 def _meter_names(roles: Roles) -> list[str]:
     """The columns, if their names show them to be meters: numbered, or a great many."""
     labels = [label for label in roles.labels if roles.role.get(label.name) != "ignore"]
-    totals, labels = (
-        [x.name for x in labels if _is_total(x.name)],
-        [x for x in labels if not _is_total(x.name)],
-    )
+    totals = [x.name for x in labels if _is_total(x.name)]
+    labels = [x for x in labels if not _is_total(x.name)]
     names = [label.name for label in labels]
     if len(labels) == 1 and not totals:
         is_id = re.search(r"\d", names[0]) and not (

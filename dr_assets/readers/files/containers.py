@@ -135,5 +135,6 @@ def _unzip(name: str, opener: Opener, size: int, attempt: Attempt[Any], depth: i
             for entry in entries:
                 inner = PurePosixPath(entry.filename)
                 if not inner.name.startswith(".") and "__MACOSX" not in inner.parts:
-                    open_entry, inside = partial(archive.open, entry), attempt.within(entry.filename)
+                    open_entry = partial(archive.open, entry)
+                    inside = attempt.within(entry.filename)
                     yield from _unpack(inner.name, open_entry, entry.compress_size, inside, depth + 1)

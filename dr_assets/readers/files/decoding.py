@@ -32,14 +32,18 @@ class Text:
     """A member's text. `guess` names the code page if nothing in the file confirms it."""
 
     def __init__(self, member: Member) -> None:
-        self.member, self.attempt = member, member.attempt
+        self.member = member
+        self.attempt = member.attempt
         self.guess: str | None = None
+        self.unended: int | None = None
+        """The number of the last line, once that has been read and found to have no line end."""
         self._code_page: str | None = None
         self._is_utf8 = False
 
     def pieces(self, size: int | None = None, markup: bool = False) -> Iterator[tuple[int, bytes]]:
         """Each piece with the number of its first line. Markup may be one long line and is cut anywhere."""
-        line, rest = 1, b""
+        line = 1
+        rest = b""
         for chunk in self._chunks(size or PIECE_BYTES):
             data = rest + chunk
             # A final CR waits for its LF.
@@ -58,11 +62,14 @@ class Text:
             cut = (
                 (max(data.rfind(b">"), data.rfind(b",")) + 1 or len(data)) if markup else _last_row_end(data)
             )
-            piece, rest = data[:cut], data[cut:] + held
+            piece = data[:cut]
+            rest = data[cut:] + held
             if piece:
                 yield line, self._utf8(piece, line)
                 line += piece.count(b"\n")
+        ended = rest.endswith((b"\n", b"\r", b"\x1a"))
         if rest := _unix_lines(rest).rstrip(b"\x1a\n"):
+            self.unended = None if ended else line + rest.count(b"\n")
             yield line, self._utf8(rest + b"\n", line)
 
     def opening(self) -> bytes:
@@ -149,7 +156,8 @@ def _partly_utf8(piece: bytes) -> bool:
 
 
 def _bare_utf16(head: bytes) -> str | None:
-    even, odd = head[:200:2], head[1:200:2]
+    even = head[:200:2]
+    odd = head[1:200:2]
     for zeros, letters, name in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
         if zeros.count(0) > len(zeros) / 2 and 0 not in letters:
             return name

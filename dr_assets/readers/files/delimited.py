@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from dr_assets.readers.attempt import Attempt, setting
+from dr_assets.readers.attempt import Attempt, quoted, setting
 from dr_assets.readers.files import decoding
 from dr_assets.readers.files.decoding import Text
 from dr_assets.readers.files.header import Head, find_head
@@ -18,6 +18,7 @@ from dr_assets.readers.grid import SAMPLE_ROWS, Block, Grid, Row, blocks_of_rows
 
 SEPARATORS = (",", ";", "\t", "|")
 _HEAD_BYTES = 2**17
+_NUMBER_BEGUN = re.compile(r"[+-]?[\d.,]+")
 
 
 def first_lines(text: Text) -> str:
@@ -71,6 +72,7 @@ def delimited_grid(text: Text, start: str) -> Grid:
         )
     mark = max(heads, key=lambda mark: heads[mark].score)
     head = heads[mark]
+    cut_lines: set[int] = set()
 
     def blocks() -> Iterator[Block]:
         # A block of a very wide table must still hold many rows.
@@ -78,18 +80,47 @@ def delimited_grid(text: Text, start: str) -> Grid:
             if line <= head.last_line:
                 skip = head.last_line + 1 - line + _extra_header_lines(start, head, mark)
                 parts = piece.split(b"\n", skip)
-                line, piece = line + skip, parts[skip] if len(parts) > skip else b""
+                line = line + skip
+                piece = parts[skip] if len(parts) > skip else b""
             if not piece.strip(f"{mark} \t\n".encode()):
                 continue
+            if text.unended == line + piece.count(b"\n") - 1 and (number := _cut_number(piece, head, mark)):
+                cut_lines.add(text.unended)
+                attempt.note(
+                    f"The file stops at {quoted(number)} on line {text.unended:,} with no line end, so it "
+                    "may have been cut inside that number. Copy it again or, if it is whole, end the line."
+                )
             if block := _regular_block(piece, line, mark, len(head.names)):
                 yield block
             else:
                 rows = rows_of(piece.decode(), line, mark, attempt)
                 yield from blocks_of_rows(rows, len(head.names), attempt)
 
-    return Grid(
+    grid = Grid(
         attempt, text.member.stem, head.names, head.sample, blocks, head.titles, mark, lambda: text.guess
     )
+    grid.cut_lines = cut_lines
+    return grid
+
+
+def _cut_number(piece: bytes, head: Head, separator: str) -> str | None:
+    """The number that ends the piece, unless it is as long as any in its column and so must be whole."""
+    last_line = piece.decode().splitlines()[-1]
+    cells = next((cells for _, cells in rows_of(last_line, 1, separator, None)), [])
+    if not cells or len(cells) > len(head.names) or not _NUMBER_BEGUN.fullmatch(cells[-1]):
+        return None
+    # A closing quote shows that the number had ended.
+    if not last_line.endswith(cells[-1]):
+        return None
+    others = [row[len(cells) - 1].strip() for row in head.sample]
+    longest = max((_length(cell) for cell in others if _NUMBER_BEGUN.fullmatch(cell)), default=(0, 0))
+    return cells[-1] if _length(cells[-1]) < longest else None
+
+
+def _length(number: str) -> tuple[int, int]:
+    """The decimal places of a fraction, or else the digits of a whole number."""
+    whole, *fraction = re.split("[.,]", number.lstrip("+-"))
+    return (len(fraction[-1]), 0) if fraction else (0, len(whole))
 
 
 def _extra_header_lines(start: str, head: Head, separator: str) -> int:

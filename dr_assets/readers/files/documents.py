@@ -10,7 +10,7 @@ from dr_assets.readers.attempt import Attempt, NoTable
 from dr_assets.readers.files.containers import Member, members
 from dr_assets.readers.files.decoding import Text
 from dr_assets.readers.files.delimited import delimited_grid, first_lines
-from dr_assets.readers.files.typed import parquet_grids, workbook_grids
+from dr_assets.readers.files.typed import NamedFrame, frame_grid, parquet_grids, workbook_grids
 from dr_assets.readers.files.weather_services import json_grid, noaa_grid
 from dr_assets.readers.grid import Grid
 
@@ -30,11 +30,15 @@ class Markup:
     text: Text
 
 
+Input = Path | NamedFrame
 Document = Grid | Nem12 | Markup
 
 
-def documents(path: Path, attempt: Attempt[Any]) -> Iterator[Document | NoTable]:
+def documents(path: Input, attempt: Attempt[Any]) -> Iterator[Document | NoTable]:
     """Each part of the file, or why it is none of them."""
+    if isinstance(path, NamedFrame):
+        yield frame_grid(path, attempt)
+        return
     for member in members(path, attempt):
         try:
             yield from _documents(member)

@@ -53,7 +53,8 @@ def find_head(rows: list[Row], attempt: Attempt[Any]) -> Head | None:
     best = max(score[:2] for score in scores.values())
     equals = [at for at, score in scores.items() if score[:2] == best]
     at = max(equals[:2] if best[1] == 0 else equals, key=lambda at: scores[at][2])
-    line, names = rows[at][0], [clean(cell) for cell in rows[at][1]]
+    line = rows[at][0]
+    names = [clean(cell) for cell in rows[at][1]]
     body = rows[at + 1 :]
     if body and _is_units_row(body[0][1], body[1][1] if len(body) > 1 else []):
         line, units = body.pop(0)

@@ -1,14 +1,16 @@
-"""Excel workbooks and Parquet files as grids."""
+"""Excel workbooks, Parquet files and DataFrames as grids."""
 
 import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from datetime import datetime, time, timedelta
 from itertools import islice
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 
 from dr_assets.errors import UserError
@@ -51,9 +53,59 @@ def parquet_grids(member: Member) -> Iterator[Grid]:
                     done += len(batch)
 
         first = next(blocks(SAMPLE_ROWS), Block([], np.array([])))
-        texts = [column.cast(pa.string()).fill_null("").to_pylist() for column in first.columns]
         header = ["" if name.startswith("__index_level") else clean(name) for name in names]
-        yield Grid(attempt, member.stem, header, [list(row) for row in zip(*texts, strict=True)], blocks)
+        yield Grid(attempt, member.stem, header, _as_text(first.columns), blocks)
+
+
+@dataclass(frozen=True)
+class NamedFrame:
+    """A DataFrame in place of a file. Its rows count from 1, as a Parquet file's do."""
+
+    name: str
+    rows: pd.DataFrame
+
+    def __str__(self) -> str:
+        return self.name
+
+
+def frame_grid(frame: NamedFrame, attempt: Attempt[Any]) -> Grid:
+    rows = frame.rows
+    # An index of bare row numbers is no column, however the frame was filtered.
+    if rows.index.dtype.kind == "M" or any(
+        name is not None and name not in rows for name in rows.index.names
+    ):
+        rows = rows.reset_index(names=[name or "time" for name in rows.index.names], allow_duplicates=True)
+    check_width(rows.shape[1], attempt)
+    columns = [_plain(_arrow(rows.iloc[:, number])) for number in range(rows.shape[1])]
+    length = max(limits.BATCH_READINGS // 2 // max(len(columns), 1), 1)
+
+    def blocks() -> Iterator[Block]:
+        for first in range(0, len(rows), length):
+            lines = np.arange(first, min(first + length, len(rows))) + 1
+            yield Block([column.slice(first, length) for column in columns], lines)
+
+    header = [clean(str(name)) for name in rows.columns]
+    return Grid(attempt, frame.name, header, _as_text([column[:SAMPLE_ROWS] for column in columns]), blocks)
+
+
+def _arrow(cells: pd.Series) -> pa.Array:
+    try:
+        column = pa.array(cells, from_pandas=True)
+    except (pa.ArrowException, OverflowError):
+        column = None
+    # Cells of mixed types are read as text is. Arrow would put times of mixed zones on the first one's clock.
+    if (
+        column is None
+        or pa.types.is_nested(column.type)
+        or (cells.dtype == object and pa.types.is_timestamp(column.type))
+    ):
+        column = pa.array(cells.map(str, na_action="ignore").astype("str"), from_pandas=True)
+    return column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
+
+
+def _as_text(columns: list[pa.Array]) -> list[list[str]]:
+    texts = [column.cast(pa.string()).fill_null("").to_pylist() for column in columns]
+    return [list(row) for row in zip(*texts, strict=True)]
 
 
 def _plain(column: pa.Array) -> pa.Array:

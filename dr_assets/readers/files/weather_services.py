@@ -23,11 +23,16 @@ def noaa_grid(grid: Grid) -> Grid:
     if "DATE" not in names:
         return grid
     if {"TMP", "REPORT_TYPE"} <= set(names):  # Integrated Surface Database
-        wanted, heading, zone = "TMP", "temperature (°C)", "UTC"
+        wanted = "TMP"
+        heading = "temperature (°C)"
+        zone = "UTC"
     elif "TEMPERATURE_QUALITY_CODE" in names:  # Global Historical Climatology Network, hourly
-        wanted, heading, zone = "TEMPERATURE", "temperature (°C)", "UTC"
+        wanted = "TEMPERATURE"
+        heading = "temperature (°C)"
+        zone = "UTC"
     elif "HOURLYDRYBULBTEMPERATURE" in names:  # Local Climatological Data, issued in either scale
-        wanted, heading = "HOURLYDRYBULBTEMPERATURE", "dry bulb"
+        wanted = "HOURLYDRYBULBTEMPERATURE"
+        heading = "dry bulb"
         zone = clock.standard_time(grid.attempt.timezone)
     else:
         return grid
@@ -42,7 +47,8 @@ def noaa_grid(grid: Grid) -> Grid:
         ]
         for line, place, time, cell, code in zip(block.lines.tolist(), *columns, strict=True):
             if tenths := re.fullmatch(r"([+-]\d{4}),(\w)", cell):
-                cell, code = "" if tenths[1] == "+9999" else str(int(tenths[1]) / 10), tenths[2]
+                cell = "" if tenths[1] == "+9999" else str(int(tenths[1]) / 10)
+                code = tenths[2]
             if cell.strip(" *M") and not cell.endswith("s") and code not in _FAILED:
                 reports.setdefault((place, time), (line, [place, time, cell]))
     grid.attempt.note("Of NOAA's columns, the station, the time and the unflagged air temperature are read.")
@@ -51,7 +57,8 @@ def noaa_grid(grid: Grid) -> Grid:
 
 
 def json_grid(text: Text) -> Grid:
-    attempt, content = text.attempt, bytearray()
+    attempt = text.attempt
+    content = bytearray()
     for _, piece in text.pieces(markup=True):
         content += piece
         if len(content) > limits.JSON_BYTES:
@@ -75,7 +82,8 @@ def json_grid(text: Text) -> Grid:
 def _open_meteo(places: list[Any]) -> Iterator[dict[str, Any]]:
     for number, place in enumerate(places):
         part = next((name for name in ("hourly", "minutely_15") if name in place), "daily")
-        columns, units = dict(place[part]), place.get(f"{part}_units", {})
+        columns = dict(place[part])
+        units = place.get(f"{part}_units", {})
         # One offset holds for the whole answer, even across a clock change.
         offset = clock.offset_name(int(place["utc_offset_seconds"]) // 60)
         for row, time in enumerate(columns.pop("time")):
@@ -104,7 +112,8 @@ def _nws(document: Any) -> Iterator[dict[str, Any]]:
                 time = pd.Timestamp(start) + pd.Timedelta(hours=hour)
                 yield {"time": time.isoformat(), "issued": issued, "temperature_c": celsius}
         if "timestamp" in facts and degrees.get("qualityControl") not in ("X", "Q", "B"):
-            station, celsius = facts.get("station", ""), _celsius(degrees["value"], degrees["unitCode"])
+            station = facts.get("station", "")
+            celsius = _celsius(degrees["value"], degrees["unitCode"])
             yield {"time": facts["timestamp"], "station": station.split("/")[-1], "temperature_c": celsius}
 
 

@@ -14,8 +14,11 @@ from dr_assets.readers.formats.spool import Rows
 
 class DayRows:
     def __init__(self, records: RecordReader, slots: Slots) -> None:
-        self.records, self.slots, self.attempt = records, slots, records.attempt
-        self.source, self.zone = records.attempt.source, records.stamps.clock
+        self.records = records
+        self.slots = slots
+        self.attempt = records.attempt
+        self.source = records.attempt.source
+        self.zone = records.stamps.clock
         self.midnights = records.stamps.settle(within_days=True)
         self.cumulative: bool | None = None
         if self.source.minutes not in (None, slots.minutes):
@@ -45,7 +48,9 @@ class DayRows:
         if not counts.any():
             return None
         lengths = 0 if self.cumulative else minutes[:, 0]
-        known, series, estimated = self.records.series, rows["series"], rows["estimated"]
+        known = self.records.series
+        series = rows["series"]
+        estimated = rows["estimated"]
         return batch(known, series, ts[present], lengths, values[present], estimated, self.cumulative, counts)
 
     def _refuse_merged_series(self, rows: Rows, days: np.ndarray) -> None:
@@ -59,14 +64,16 @@ class DayRows:
 
     def _is_cumulative(self, series: np.ndarray, days: np.ndarray, values: np.ndarray) -> bool:
         order = np.lexsort((days, series))[:2000]
-        flat, present = values[order].ravel(), ~np.isnan(values[order].ravel())
+        flat = values[order].ravel()
+        present = ~np.isnan(values[order].ravel())
         headers = [self.records.grid.header[self.slots.columns[0]]]
         return conventions.is_cumulative(
             self.attempt, np.repeat(series[order], values.shape[1])[present], flat[present], headers
         )
 
     def _marks_end(self) -> bool:
-        slots, told = self.slots, self.source.stamp
+        slots = self.slots
+        told = self.source.stamp
         if slots.marks == "start":
             return False
         if slots.marks == "end" and slots.seconds[0] == 0:
@@ -86,7 +93,8 @@ class DayRows:
 
     def _instants(self, days: np.ndarray, values: np.ndarray, lines: np.ndarray) -> np.ndarray:
         """Each cell's instant. Cells for times that the day does not have become NaN in `values`."""
-        step, since = self.slots.minutes * 60, self.slots.seconds
+        step = self.slots.minutes * 60
+        since = self.slots.seconds
         if self.source.midnight_closes_day and not self.slots.numbered:
             since = np.where(since == 0, DAY, since)
         if not self.cumulative:
@@ -103,7 +111,8 @@ class DayRows:
         if not has_spare_columns and (length > 1440).any():
             self.attempt.note(f"The hour that {self.zone} repeats has one column, read as its first pass.")
         rows = np.flatnonzero((skipped.any(axis=1) | (length < 1440) | has_spare_columns)[codes])
-        day, filled = codes[rows], np.nan_to_num(values[rows]) != 0
+        day = codes[rows]
+        filled = np.nan_to_num(values[rows]) != 0
         beyond = since - since[0] >= length[day, None] * 60
         # A short day's values may simply stop early, the clock change notwithstanding.
         counted_on = has_spare_columns | (
@@ -130,7 +139,8 @@ class DayRows:
         sparse = np.flatnonzero(present.sum(axis=1) * 2 <= present.shape[1])
         if not len(sparse) or self.source.minutes:
             return ts, minutes
-        marks_end, filled = self._marks_end(), present[sparse]
+        marks_end = self._marks_end()
+        filled = present[sparse]
         for coarser in (length for length in (10, 15, 30, 60) if length > step and length % step == 0):
             on_grid = self.slots.seconds % (coarser * 60) == 0
             fits = ~(filled & ~on_grid).any(axis=1) & (filled.sum(axis=1) >= 12)

@@ -21,8 +21,11 @@ from dr_assets.readers.files.decoding import Text
 from dr_assets.readers.grid import clean
 from dr_assets.readers.vocabulary import UNITS
 
-_WATT_HOURS, _WATTS = "72", "38"
-_FORWARD, _NET, _REVERSE = "1", "4", "19"
+_WATT_HOURS = "72"
+_WATTS = "38"
+_FORWARD = "1"
+_NET = "4"
+_REVERSE = "19"
 _RUNNING_TOTALS = ("1", "3", "9")
 # Valid, raw, validated, verified and of revenue quality. The rest are edited, estimated or failed a check.
 _MEASURED = {"", "0", "14", "17", "18", "19"}
@@ -54,7 +57,9 @@ class _Stream:
     """Feeds the parser text that is already decoded, whatever the file declares."""
 
     def __init__(self, text: Text) -> None:
-        self._text, self._pieces, self._size = text, text.pieces(2**18, markup=True), 0
+        self._text = text
+        self._pieces = text.pieces(2**18, markup=True)
+        self._size = 0
 
     def read(self, _: int = -1) -> str:
         piece = next(self._pieces, (0, b""))[1]
@@ -74,7 +79,8 @@ def read_green_button(text: Text) -> Iterator[pd.DataFrame]:
     streams: dict[tuple[str, str], tuple[dict[str, str], list[_Entry]]] = {}
     for block in (entry for entry in entries if entry.readings):
         meter_reading = meter_readings.parent_of(block)
-        point, stated = points.parent_of(meter_reading or block), types.related_to(meter_reading or block)
+        point = points.parent_of(meter_reading or block)
+        stated = types.related_to(meter_reading or block)
         if (types.entries and stated is None) or (points.entries and point is None):
             raise attempt.error("its links do not show the readings' meter and unit. Download it again.")
         if point and point.fields.get("kind", "0") != "0":
@@ -114,7 +120,8 @@ def shared_usage_point(notes: dict[str, list[str]]) -> str | None:
 
 def _meter_ids(points: list[_Entry], text: Text) -> dict[str, str]:
     """The meter of each usage point's address: its number, and its customer's where that is needed."""
-    attempt, told = text.attempt, text.attempt.source.meter_id or ""
+    attempt = text.attempt
+    told = text.attempt.source.meter_id or ""
     parts = {
         point.address: (owner[1] if owner else "", point.address.rpartition("/")[2] or text.member.stem)
         for point in points
@@ -134,7 +141,8 @@ def _meter_ids(points: list[_Entry], text: Text) -> dict[str, str]:
 
 
 def _not_energy(reading_type: dict[str, str], readings: np.ndarray) -> str | None:
-    (unit, flow), qualifier = _kind(reading_type), reading_type.get("dataQualifier")
+    unit, flow = _kind(reading_type)
+    qualifier = reading_type.get("dataQualifier")
     if unit not in (_WATT_HOURS, _WATTS, "") or flow not in (_FORWARD, _NET, _REVERSE):
         return f"readings with unit code {unit} and flow direction {flow}"
     is_daily_power = unit == _WATTS and qualifier != _MEAN and (readings[:, 1] > DAY / 2).any()
@@ -200,7 +208,8 @@ def _entries(text: Text) -> Iterator[_Entry]:
     from defusedxml import DefusedXmlException
     from defusedxml.ElementTree import iterparse
 
-    entry, is_feed = _Entry(), False
+    entry = _Entry()
+    is_feed = False
     try:
         for _, element in iterparse(_Stream(text)):
             tag = element.tag.rpartition("}")[2]
@@ -208,7 +217,8 @@ def _entries(text: Text) -> Iterator[_Entry]:
             if tag == "IntervalReading":
                 entry.readings.extend(_reading(element, text.attempt))
             elif tag in ("UsagePoint", "MeterReading", "ReadingType"):
-                entry.kind, entry.fields = tag, _fields(element)
+                entry.kind = tag
+                entry.fields = _fields(element)
             elif tag == "link":
                 entry.links.setdefault(element.get("rel", ""), []).append(
                     element.get("href", "").strip().rstrip("/")
@@ -240,7 +250,8 @@ def _reading(element: Element, attempt: Attempt[Any]) -> tuple[float, ...]:
     """Its start, seconds and value, and 1 if it is an estimate: NaN where it states no quality."""
     fields = _fields(element)
     try:
-        start, value = float(fields["start"]), float(fields.get("value") or "nan")
+        start = float(fields["start"])
+        value = float(fields.get("value") or "nan")
         seconds = float(fields.get("duration") or 0)
         if not (0 <= start < 4.1e9 and 0 <= seconds < 1e9) or abs(value) > 1e15:
             raise ValueError
@@ -271,9 +282,11 @@ def _batch(
         ) from None
     start, seconds, values, estimated = readings.T
     estimated = np.nan_to_num(estimated, nan=reading_type.get("defaultQuality", "") not in _MEASURED)
-    ts, values = start.astype(np.int64), unit.in_kilo(values * scale)
+    ts = start.astype(np.int64)
+    values = unit.in_kilo(values * scale)
     seconds = np.where(seconds > 0, seconds, usual_seconds).astype(np.int64)
-    known, series = [(meter, Channel(export=flow == _REVERSE))], np.zeros(len(ts), np.int32)
+    known = [(meter, Channel(export=flow == _REVERSE))]
+    series = np.zeros(len(ts), np.int32)
     # Utilities also put these codes on plain interval data, so the values must agree.
     if reading_type.get("accumulationBehaviour") in _RUNNING_TOTALS and conventions.is_cumulative(
         attempt, series, values, []

@@ -18,7 +18,8 @@ _FEWEST_BILL_DAYS = 6
 
 def spacing(series: np.ndarray, instants: np.ndarray, wall: np.ndarray) -> np.ndarray:
     """Minutes from each stamp to the next, 0 after a series' last. A local day counts as 1440."""
-    elapsed, on_clock = np.diff(instants), np.diff(wall)
+    elapsed = np.diff(instants)
+    on_clock = np.diff(wall)
     seconds = np.where((on_clock % DAY == 0) & (on_clock > 0), on_clock, elapsed)
     return np.append(np.where(series[1:] == series[:-1], seconds // 60, 0), 0)
 
@@ -43,9 +44,11 @@ def interval_minutes(series: np.ndarray, gaps: np.ndarray, marks_end: bool) -> n
     sizes = np.bincount(position)
     seen = np.bincount(np.minimum(gaps, DAILY + 1), minlength=DAILY + 1)
     minutes = np.zeros(len(gaps), np.int64)
-    usual, usual_count = np.zeros(len(sizes), np.int64), np.zeros(len(sizes))
+    usual = np.zeros(len(sizes), np.int64)
+    usual_count = np.zeros(len(sizes))
     for step in (step for step in (*STEPS, DAILY) if seen[step]):
-        equal, fits = gaps == step, (gaps % step == 0) & ~last
+        equal = gaps == step
+        fits = (gaps % step == 0) & ~last
         stretch = np.cumsum(~fits)
         proof = np.bincount(stretch, equal)[stretch]
         in_series = np.bincount(position, equal)

@@ -23,7 +23,9 @@ class RowLabels:
     """Reads each label by its words at first, and judges them together once all are known."""
 
     def __init__(self, grid: Grid, layout: Layout) -> None:
-        self.grid, self.layout, self.attempt = grid, layout, grid.attempt
+        self.grid = grid
+        self.layout = layout
+        self.attempt = grid.attempt
         self.column = layout.helpers.get("channel")
         self.channels: dict[str, Channel | None] = {}
         self._section = ""
@@ -35,31 +37,37 @@ class RowLabels:
 
     def sections(self, block: Block, unstamped: np.ndarray) -> tuple[np.ndarray, dict[int, str]]:
         """Which rows are headers of a further section, and each section's label by its first line."""
-        headers, starts = np.zeros(len(block), bool), {0: self._section}
+        headers = np.zeros(len(block), bool)
+        starts = {0: self._section}
         value = self.layout.values[0]
         for row in np.flatnonzero(unstamped).tolist() if self.in_sections else ():
             name, when = (clean(block.cell(row, c)) for c in (value.column, self.layout.when.date))
             label = label_of(name)
             is_alike = label.is_other_quantity or label.unit == label_of(self.grid.header[value.column]).unit
             if when and not any(map(str.isdigit, when)) and not is_number(name) and is_alike:
-                headers[row], starts[int(block.lines[row])], self._section = True, name, name
+                headers[row] = True
+                starts[int(block.lines[row])] = name
+                self._section = name
         return headers, starts
 
     def of(self, block: Block, starts: dict[int, str]) -> Labels:
         if self.column is not None:
             codes, names = self.grid.labels(block, self.column)
         elif len(starts) == 1:
-            codes, names = np.zeros(len(block), np.int32), [starts[0]]
+            codes = np.zeros(len(block), np.int32)
+            names = [starts[0]]
         else:
             sections, distinct = pd.factorize(np.array(list(starts.values()), object))
-            codes, names = sections[np.searchsorted(list(starts), block.lines, "right") - 1], list(distinct)
+            codes = sections[np.searchsorted(list(starts), block.lines, "right") - 1]
+            names = list(distinct)
         for name in names:
             if name not in self.channels:
                 self.channels[name] = self._by_words(name)
         return codes, names
 
     def _by_words(self, name: str) -> Channel | None:
-        label, role = label_of(name), told(name, self.attempt)
+        label = label_of(name)
+        role = told(name, self.attempt)
         if role == "ignore" or (role is None and label.is_other_quantity):
             return None
         header = "" if self.column is None else name_key(self.grid.header[self.column])
@@ -81,7 +89,8 @@ class RowLabels:
             if name and self.channels[name] and (room := evidence.ROWS - sum(map(len, held))) > 0:
                 since = slots.seconds if slots else np.zeros(1, np.int64)
                 rows = np.flatnonzero(labels[0] == code)[: room // len(since) + 1]
-                times, cells = (seconds[rows, None] + since).ravel(), values[rows, : len(since)].ravel()
+                times = (seconds[rows, None] + since).ravel()
+                cells = values[rows, : len(since)].ravel()
                 held += [
                     pd.DataFrame({"key": keys[rows].repeat(len(since)), "time": times, "value": cells})
                 ] * bool(len(rows))

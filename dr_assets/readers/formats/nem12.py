@@ -25,7 +25,8 @@ from dr_assets.readers.grid import clean, id_problem
 from dr_assets.readers.vocabulary import UNITS, Unit, words
 
 MARKET_TIME = "+10:00"
-_EXPORT_SUFFIXES, _IMPORT_SUFFIXES = "ABC", "DEFN"
+_EXPORT_SUFFIXES = "ABC"
+_IMPORT_SUFFIXES = "DEFN"
 # Added to the revision of E and B channels, so that they outrank any revision of a net channel.
 _GROSS = 2**33
 _QUALITIES = ("A", "E", "F", "N", "S", "V")
@@ -57,7 +58,9 @@ def read_nem12(document: Nem12) -> Iterator[pd.DataFrame]:
         attempt.note("NEM12 stamps are read as market time, UTC+10 all year.")
     stream: _Stream | None = None
     days: list[_Day] = []
-    held, closed, written = 0, False, 1
+    held = 0
+    closed = False
+    written = 1
     for first_line, piece in document.text.pieces():
         for line, cells in rows_of(piece.decode(), first_line, document.separator, attempt):
             cells = [cell.strip() for cell in cells]
@@ -75,7 +78,8 @@ def read_nem12(document: Nem12) -> Iterator[pd.DataFrame]:
                 elif kind == "300":
                     if held >= limits.BATCH_READINGS:
                         yield _batch(days, zone)
-                        days, held = [], 0
+                        days = []
+                        held = 0
                     days.append(_day(cells, stream, written))
                     held += len(days[-1].values)
                 elif kind == "400":
@@ -99,7 +103,8 @@ def read_nem12(document: Nem12) -> Iterator[pd.DataFrame]:
 
 
 def _stream(details: Any, attempt: Attempt[Any]) -> _Stream:
-    meter, suffix = clean(details.nmi), clean(details.nmi_suffix).upper()
+    meter = clean(details.nmi)
+    suffix = clean(details.nmi_suffix).upper()
     if problem := id_problem(meter):
         raise ValueError(f"the NMI {problem.partition('. ')[0]}")
     if details.interval_length not in STEPS:

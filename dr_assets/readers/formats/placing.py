@@ -29,15 +29,22 @@ class Placer:
     """Adds `ts` to rows, and `minutes` where the file states them."""
 
     def __init__(self, records: RecordReader, midnights: np.ndarray) -> None:
-        self.records, self.layout, self.attempt = records, records.layout, records.attempt
-        self.source, self.zone, self.midnights = records.attempt.source, records.stamps.clock, midnights
+        self.records = records
+        self.layout = records.layout
+        self.attempt = records.attempt
+        self.source = records.attempt.source
+        self.zone = records.stamps.clock
+        self.midnights = midnights
 
     def localised(self, rows: Rows, marks_end: bool) -> Rows:
         if self.layout.end:
             self._start_on_the_ends_clock(rows)
-        series, wall, values = rows["series"], rows["wall"], rows["value"]
+        series = rows["series"]
+        wall = rows["wall"]
+        values = rows["value"]
         at = clock.localise(wall, self.zone, rows["offset"])
-        first, skipped = at.first, at.skipped
+        first = at.first
+        skipped = at.skipped
         if marks_end:
             # Some files give an interval's end on the clock that it began on.
             closing = clock.localise(wall - 1, self.zone, rows["offset"])
@@ -76,7 +83,8 @@ class Placer:
         rows["wall"][odd] += 3600 * (forward.astype(int) - back)
 
     def _without_skipped(self, rows: Rows, skipped: np.ndarray) -> Rows:
-        key, wall = series_key(rows["series"], rows["ts"]), rows["wall"]
+        key = series_key(rows["series"], rows["ts"])
+        wall = rows["wall"]
         # Where clocks skip midnight itself, 00:00 may still stand for that day.
         midnights = np.flatnonzero(skipped & (wall % DAY == 0))
         if len(midnights):
@@ -121,7 +129,8 @@ class Placer:
 
     def in_periods(self, rows: Rows) -> Rows:
         """A date with the number of an interval, counted from midnight."""
-        periods, name = self.records.periods, self.records.grid.header[self.layout.helpers["period"]]
+        periods = self.records.periods
+        name = self.records.grid.header[self.layout.helpers["period"]]
         is_hour = name_key(name) in ("hour", "hourending", "he", "hora", "stunde", "小时")
         step = self.source.minutes or (60 if is_hour else _MINUTES_BY_LAST_PERIOD.get(max(periods)))
         if step is None or max(periods) * step > DAILY + 60:

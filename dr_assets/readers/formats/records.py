@@ -28,7 +28,8 @@ class RecordReader:
     """Gives a row for each reading, or for each day of a row-per-day table. Values are in kWh or kW."""
 
     def __init__(self, grid: Grid, layout: Layout) -> None:
-        self.grid, self.layout = grid, layout
+        self.grid = grid
+        self.layout = layout
         self.attempt: Attempt[ReadingsSource] = grid.attempt
         self.stamps = StampReader(grid, layout.when.columns)
         self.series: list[Series] = []
@@ -46,7 +47,8 @@ class RecordReader:
         block, stamps, sections = self._stamped(block)
         block, stamps, labels = self._energy_rows(block, stamps, self.labels.of(block, sections))
         self._watch_idle_columns(block)
-        layout, helpers = self.layout, self.layout.helpers
+        layout = self.layout
+        helpers = self.layout.helpers
         rows = {
             "wall": stamps.seconds,
             "date": stamps.open_date,
@@ -72,6 +74,9 @@ class RecordReader:
         if "multiplier" in helpers:
             values *= np.nan_to_num(self._numbers.read(block, [helpers["multiplier"]]), nan=1)
         rows["estimated"] = self._apply_flags(block, values)
+        if block.lines[-1] in self.grid.cut_lines:
+            rows["estimated"][-1] = True
+            self.attempt.note("Until then the line counts as an estimate, on which nothing is paid.")
         series = self._series(block, labels, ~np.isnan(values).all(axis=1))
         if self.labels.wants(labels[1]):
             meters = np.array([hash(meter) % 2**40 for meter, _ in self.series] or [0])[series[:, 0]]
@@ -125,7 +130,8 @@ class RecordReader:
 
     def refuse_merged_series(self, clashes: np.ndarray, lines: Callable[[int], np.ndarray]) -> None:
         """Refuse rows that an unread column tells apart. `clashes` counts each stamp's other values."""
-        layout, has_ids = self.layout, not self.layout.only_meter
+        layout = self.layout
+        has_ids = not self.layout.only_meter
         role = "meter_id" if not has_ids else "channel" if self.stamps.timed or layout.slots else "time"
         if self.attempt.source.columns.get(role) == "" or clashes.sum() < (1 if layout.unread else 10):
             return
@@ -188,7 +194,8 @@ class RecordReader:
 
     def _bare_totals(self, block: Block, unstamped: np.ndarray) -> np.ndarray:
         """Rows of nothing but numbers. `finish` checks that they are totals."""
-        bare, labels = np.zeros(len(block), bool), self.layout.helpers.values()
+        bare = np.zeros(len(block), bool)
+        labels = self.layout.helpers.values()
         for row in np.flatnonzero(unstamped)[:1000].tolist() if not self.layout.slots else ():
             cells = [block.cell(row, column).strip() for column in range(len(block.columns))]
             if any(cells) and not cells[self.layout.when.date]:
@@ -204,7 +211,8 @@ class RecordReader:
 
     def _energy_rows(self, block: Block, stamps: Stamps, labelled: Labels) -> tuple[Block, Stamps, Labels]:
         """Drops rows of other quantities."""
-        helpers, (codes, labels) = self.layout.helpers, labelled
+        helpers = self.layout.helpers
+        codes, labels = labelled
         wanted = np.array([self.labels.channels[label] is not None for label in labels], bool)[codes]
         if "unit" in helpers:
             unit_codes, units = self.grid.labels(block, helpers["unit"])
@@ -252,7 +260,8 @@ class RecordReader:
 
     def _series(self, block: Block, labels: Labels, filled: np.ndarray) -> np.ndarray:
         """The series of each row and value column; -1 for a blank row without a meter."""
-        codes, meters = np.zeros(len(block), np.int32), [self.layout.only_meter]
+        codes = np.zeros(len(block), np.int32)
+        meters = [self.layout.only_meter]
         if (column := self.layout.helpers.get("meter_id")) is not None:
             codes, meters = self.grid.labels(block, column)
             for code, meter in enumerate(meters):
@@ -269,7 +278,8 @@ class RecordReader:
         return np.array(found, np.int32)[rows]
 
     def _code(self, meter: str, label: str, value: Value) -> int:
-        meter, channel = value.meter or meter, value.channel
+        meter = value.meter or meter
+        channel = value.channel
         labelled = self.labels.channels.get(label)
         if labelled and self.labels.in_sections:
             channel = labelled
@@ -285,7 +295,8 @@ class RecordReader:
 
     def _units(self, block: Block, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The factor to kWh or kW of each row and value column, and whether it is power."""
-        codes, stated = np.zeros(len(block), np.int32), [""]
+        codes = np.zeros(len(block), np.int32)
+        stated = [""]
         if (column := self.layout.helpers.get("unit")) is not None:
             codes, stated = self.grid.labels(block, column)
         units = [[unit_in(f"({text})") or value.unit for value in self.layout.values] for text in stated]

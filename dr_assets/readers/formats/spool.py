@@ -50,7 +50,8 @@ class Spool:
         if self._spills and self._held:
             self._spill()
         if self._held:
-            rows, self._held = _joined(self._held), []
+            rows = _joined(self._held)
+            self._held = []
             yield _by_series(rows)
         first = 0
         edges = sum((edges for _, edges in self._spills), np.zeros(_BUCKETS + 1, np.int64))
@@ -61,7 +62,8 @@ class Spool:
             first = last
 
     def _spill(self) -> None:
-        rows, self._held = _joined(self._held), []
+        rows = _joined(self._held)
+        self._held = []
         self._file = self._file or tempfile.TemporaryFile()  # noqa: SIM115  # closed on exit
         self._template = take(rows, np.arange(0))
         buckets = (rows["series"] % _BUCKETS).astype(np.int16)

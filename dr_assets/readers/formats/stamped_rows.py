@@ -17,11 +17,14 @@ class StampedRows:
     """What the first series show about the file's conventions holds for the later ones."""
 
     def __init__(self, records: RecordReader) -> None:
-        self.records, self.layout, self.attempt = records, records.layout, records.attempt
+        self.records = records
+        self.layout = records.layout
+        self.attempt = records.attempt
         self.source = records.attempt.source
         self.has_times = records.stamps.timed or bool(records.periods)
         self.midnights = records.stamps.settle(within_days=self.has_times)
-        self.closes, self.cumulative = self.source.midnight_closes_day, False
+        self.closes = self.source.midnight_closes_day
+        self.cumulative = False
         self.placer = Placer(records, self.midnights)
         self.usual_minutes = 0
         self._checked = False
@@ -48,11 +51,15 @@ class StampedRows:
         key = series_key(rows["series"], rows["ts"])
         if (key[1:] < key[:-1]).any():
             order = np.argsort(key, kind="stable")
-            rows, key = take(rows, order), key[order]
+            rows = take(rows, order)
+            key = key[order]
         fresh = np.append(True, key[1:] != key[:-1])
         if not self._checked:
             self._check_series(rows, fresh)
-        known, series, ts, values = self.records.series, rows["series"], rows["ts"], rows["value"]
+        known = self.records.series
+        series = rows["series"]
+        ts = rows["ts"]
+        values = rows["value"]
         if self.cumulative:
             if self.layout.end:
                 ts = ts + rows["minutes"] * 60
@@ -92,7 +99,8 @@ class StampedRows:
     def _check_series(self, rows: Rows, fresh: np.ndarray) -> None:
         """Refuse series that are several in truth, and tell registers from intervals."""
         self._checked = True
-        values, stamp = rows["value"], np.cumsum(fresh) - 1
+        values = rows["value"]
+        stamp = np.cumsum(fresh) - 1
         clashes = np.bincount(stamp[1:], ~fresh[1:] & (values[1:] != values[:-1]), minlength=1)
         self.records.refuse_merged_series(clashes, lambda at: rows["line"][stamp == at])
         headers = [self.records.grid.header[value.column] for value in self.layout.values]
@@ -106,7 +114,8 @@ class StampedRows:
 
     def _minutes(self, rows: Rows, fresh: np.ndarray, marks_end: bool) -> np.ndarray:
         distinct = rows if fresh.all() else take(rows, fresh)
-        series, wall = distinct["series"], distinct["wall"]
+        series = distinct["series"]
+        wall = distinct["wall"]
         gaps = spacing(series, distinct["ts"], wall)
         if self.source.minutes:
             minutes = np.full(len(gaps), self.source.minutes)

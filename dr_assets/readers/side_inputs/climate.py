@@ -24,7 +24,8 @@ _SEASON_OF_MONTH = np.repeat(
     ["winter", "spring and autumn", "summer", "spring and autumn", "winter"], [2, 3, 3, 3, 1]
 )
 # A cold spell may lie this far below the lowest mean of a whole season.
-_SPELL_C, _SPELL_DAYS = 10, 45
+_SPELL_C = 10
+_SPELL_DAYS = 45
 
 
 def out_of_season(seconds: np.ndarray, celsius: np.ndarray, zone: str) -> str | None:
@@ -40,7 +41,8 @@ def out_of_season(seconds: np.ndarray, celsius: np.ndarray, zone: str) -> str | 
         if zone.startswith("Europe/") or latitude < 0:
             lowest = max(lowest, _EUROPES_COLDEST[season])
         lowest -= _SPELL_C * (season != "summer" and len(np.unique(seconds[rows] // DAY)) < _SPELL_DAYS)
-        mean, top = celsius[rows].mean(), np.quantile(celsius[rows], 0.99)
+        mean = celsius[rows].mean()
+        top = np.quantile(celsius[rows], 0.99)
         if not lowest <= mean <= highest or top > peak:
             return f"a mean of {mean:.0f} °C with highs of {top:.0f} °C is no {season} in {zone}"
     return None

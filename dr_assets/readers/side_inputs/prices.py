@@ -11,7 +11,8 @@ from dr_assets.readers.side_inputs.values import per_kwh, skipped_time, tariff_g
 
 
 def price_rows(table: SideTable) -> pd.DataFrame:
-    groups, price = tariff_groups(table), per_kwh(table, "price_per_kwh")
+    groups = tariff_groups(table)
+    price = per_kwh(table, "price_per_kwh")
     table.refuse(np.isnan(price), "the price is empty. Fill it in, or delete the row.")
     start, end = table.wall_times("start", "end", within_days=True)
     opens, closes = (clock.localise(s.seconds, table.stamps.clock, s.offset) for s in (start, end))

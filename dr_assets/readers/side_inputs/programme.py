@@ -10,6 +10,7 @@ from dr_assets.readers.cells import clock
 from dr_assets.readers.side_inputs.table import SideTable
 from dr_assets.readers.side_inputs.values import (
     kilowatts,
+    network_zones,
     not_negative,
     per_kwh,
     skipped_time,
@@ -17,6 +18,7 @@ from dr_assets.readers.side_inputs.values import (
     unique_rows,
 )
 from dr_assets.readers.vocabulary import words
+from dr_assets.tables.meters import ZONE_SEPARATOR
 
 
 def _spellings(**meanings: str) -> dict[str, str]:
@@ -45,12 +47,17 @@ def customer_rows(table: SideTable) -> pd.DataFrame:
     """A row for each meter and spell in a tariff group. `enrolled_on` and `left_on` may be NaT."""
     if not len(table.lines):
         raise table.attempt.error("it lists no meters. Add them, or remove `customers` from dr.toml.")
-    sectors, capacity = _meanings(table, "sector", _SECTORS), kilowatts(table, "capacity_kw")
+    sectors = _meanings(table, "sector", _SECTORS)
+    capacity = kilowatts(table, "capacity_kw")
     _refuse_unknown(table, "sector", sectors, "residential, commercial or industrial")
     joined, left = table.days("enrolled_on", "left_on")
     table.refuse(left < joined, "the customer leaves before it joins. Correct one of the dates.")
     if (header := table.header("left_on")) and "left" not in words(header):
         table.attempt.note(f"Column {quoted(header)} is read as the first day out of the programme.")
+    zones = network_zones(table)
+    table.refuse(
+        zones == "all", "the zone `all` is reserved for pooled rows. Name a zone, or leave it empty."
+    )
     rows = {
         "meter_id": table.text("meter_id"),
         "tariff_group": tariff_groups(table),
@@ -58,6 +65,7 @@ def customer_rows(table: SideTable) -> pd.DataFrame:
         "industry": table.text("industry", required=False),
         "capacity_kw": np.where(capacity == 0, np.nan, capacity),
         "weather_station": table.text("weather_station", required=False),
+        "zone": zones,
         "enrolled_on": joined,
         "left_on": left,
     }
@@ -73,11 +81,16 @@ def customer_rows(table: SideTable) -> pd.DataFrame:
             f"{int(earlier['line'][row])}. Correct one of the dates.",
             int(spells["line"][row]),
         )
+    zone_counts = spells.groupby("meter_id")["zone"].nunique()
+    if moved := list(zone_counts.index[zone_counts > 1]):
+        table.attempt.note(
+            f"Meters in several zones, such as {listed(moved, 3)}, count in their latest zone in every event."
+        )
     return spells
 
 
 def event_rows(table: SideTable) -> pd.DataFrame:
-    """A row for each event, tariff group and called meter; `meter_id` is null where everyone is called."""
+    """A row for each event, tariff group, zone and called meter. A null zone or meter stands for all."""
     span = []
     for stamps in table.wall_times("start", "end"):
         at = clock.localise(stamps.seconds, table.stamps.clock, stamps.offset)
@@ -101,16 +114,26 @@ def event_rows(table: SideTable) -> pd.DataFrame:
             "direction": _directions(table),
         }
     )
-    key, meters = ["event_id", "tariff_group"], table.text("meter_id", required=False)
-    unique_rows(table, rows, key)  # an event's rows may differ only in their meter and its status
-    by_meter = [*key, *["meter_id"] * meters.notna().any().item()]
-    return unique_rows(table, rows.assign(meter_id=meters, cancelled=_cancellations(table)), by_meter)
+    key = ["event_id", "tariff_group"]
+    meters = table.text("meter_id", required=False)
+    unique_rows(table, rows, key)  # an event's rows may differ only in their zone, meter and status
+    zones = network_zones(table)
+    key += [name for name, cells in (("meter_id", meters), ("zone", zones)) if cells.notna().any()]
+    held_out = _flags(table, "held_out")
+    table.refuse(held_out & meters.isna(), "the row is held out but names no meter. Add its `meter_id`.")
+    rows = rows.assign(meter_id=meters, zone=zones, cancelled=_cancellations(table), held_out=held_out)
+    rows = unique_rows(table, rows, key)
+    rows = rows.assign(zone=rows["zone"].str.split(ZONE_SEPARATOR)).explode("zone", ignore_index=True)
+    zones = rows["zone"].astype("str").str.strip()
+    rows = rows.assign(zone=zones.mask(zones == "all"))
+    return rows[(zones != "") | ~rows.duplicated("line", keep=False)]
 
 
 def call_rows(table: SideTable) -> pd.DataFrame:
     rows = pd.DataFrame({"event_id": table.text("event_id"), "meter_id": table.text("meter_id")})
     # Call lists put an apostrophe before an id that a spreadsheet would take for a formula.
-    return unique_rows(table, rows.replace(r"^'(?=[=+@-])", "", regex=True), ["event_id", "meter_id"])
+    rows = rows.replace(r"^'(?=[=+@-])", "", regex=True)
+    return unique_rows(table, rows.assign(held_out=_flags(table, "held_out")), ["event_id", "meter_id"])
 
 
 def _directions(table: SideTable) -> pd.Series:
@@ -128,10 +151,15 @@ def _cancellations(table: SideTable) -> pd.Series:
         table.attempt.note(
             f"Events of status {listed(unknown)} are taken to go ahead. Write `cancelled` if they do not."
         )
+    return (statuses == "cancelled") | _flags(table, "cancelled")
+
+
+def _flags(table: SideTable, role: str) -> pd.Series:
+    """An optional column of true or false, where a blank is false."""
     answers = dict.fromkeys(known.YES, "yes") | dict.fromkeys(("", *known.NO), "no")
-    flags = _meanings(table, "cancelled", answers)
-    _refuse_unknown(table, "cancelled", flags, "true or false")
-    return (statuses == "cancelled") | (flags == "yes")
+    flags = _meanings(table, role, answers)
+    _refuse_unknown(table, role, flags, "true or false")
+    return flags == "yes"
 
 
 def _meanings(table: SideTable, role: str, spellings: dict[str, str]) -> pd.Series:

@@ -2,7 +2,6 @@
 
 import difflib
 import re
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,26 +17,41 @@ from dr_assets.readers.cells.numbers import NumberReader
 from dr_assets.readers.cells.stamps import StampReader, Stamps, not_a_stamp
 from dr_assets.readers.columns.stamp_forms import with_plain_stamps
 from dr_assets.readers.columns.time_columns import named_column
-from dr_assets.readers.files.documents import documents
+from dr_assets.readers.files.documents import Input, documents
 from dr_assets.readers.grid import Block, Grid, distinct_text, id_problem, note_lookalikes
-from dr_assets.readers.vocabulary import name_key, words
+from dr_assets.readers.vocabulary import name_key, unit_in, words
 
 # Each kind's required columns, then its optional ones.
 COLUMNS = {
     "declarations": (("event_id", "meter_id", "participates"), ("declared_kw", "declared_price")),
     "events": (
         ("event_id", "tariff_group", "start", "end"),
-        ("reward_per_kwh", "price_cap", "status", "cancelled", "direction", "meter_id", "bid_kw"),
+        (
+            "reward_per_kwh",
+            "price_cap",
+            "status",
+            "cancelled",
+            "direction",
+            "meter_id",
+            "bid_kw",
+            "held_out",
+            "zone",
+        ),
     ),
-    "calls": (("event_id", "meter_id"), ()),
+    "calls": (("event_id", "meter_id"), ("held_out",)),
+    "commitments": (
+        ("committed_kw",),
+        ("event_id", "month", "price_per_kwh", "price_per_kw", "tariff_group", "zone", "start", "end"),
+    ),
     "prices": (("tariff_group", "start", "end", "price_per_kwh"), ()),
     "weather": (("time", "temperature_c"), ("station", "issued", "irradiance_w_m2")),
     "customers": (
         ("meter_id", "tariff_group"),
-        ("sector", "industry", "capacity_kw", "enrolled_on", "left_on", "weather_station"),
+        ("sector", "industry", "capacity_kw", "enrolled_on", "left_on", "weather_station", "zone"),
     ),
 }
 _STAMPS = ("time", "start", "end", "issued")
+_PRICES = ("price_per_kwh", "price_per_kw")
 
 
 def match_columns(grid: Grid, kind: str) -> dict[str, list[int]]:
@@ -53,6 +67,8 @@ def match_columns(grid: Grid, kind: str) -> dict[str, list[int]]:
             if kind == "events":
                 names = names | {"id"} if role == "event_id" else names - {"id"}
             fitting = [column for column, key in enumerate(keys) if key in names]
+            if kind == "commitments" and role in _PRICES:
+                fitting = [c for c in fitting if _is_per_kw(grid.header[c]) == (role == "price_per_kw")]
             if role == "meter_id":
                 fitting.sort(key=lambda column: known.METER_NAMES.index(keys[column]))
             exact = [column for column in fitting if words(grid.header[column]) == words(role)]
@@ -62,6 +78,12 @@ def match_columns(grid: Grid, kind: str) -> dict[str, list[int]]:
         if fitting:
             found[role] = fitting
     return found
+
+
+def _is_per_kw(header: str) -> bool:
+    """Prices of energy and of capacity share their names, and differ in the unit."""
+    unit = unit_in(header)
+    return unit.is_power if unit else name_key(header) not in known.NAMES["price_per_kwh"]
 
 
 def _weather_columns(grid: Grid, role: str) -> list[int]:
@@ -76,7 +98,7 @@ def _weather_columns(grid: Grid, role: str) -> list[int]:
 
 
 class SideTable:
-    def __init__(self, path: Path, attempt: Attempt[Any], kind: str) -> None:
+    def __init__(self, path: Input, attempt: Attempt[Any], kind: str) -> None:
         required, optional = COLUMNS[kind]
         if unknown := [role for role in attempt.source.columns if role not in required + optional]:
             raise attempt.error(
@@ -170,10 +192,12 @@ class SideTable:
         """The dates in optional columns, as `datetime64[D]`; NaT where a cell is empty."""
         read = {}
         for role in (role for role in roles if role in self._columns and len(self.block)):
-            column, blank = self._column(role), self.text(role, required=False).isna().to_numpy()
+            column = self._column(role)
+            blank = self.text(role, required=False).isna().to_numpy()
             stamps = self.stamps.read(self.block.columns[column], self.lines)
             if (bad := stamps.bad & ~blank).any():
-                cell, name = self.block.cell(int(bad.argmax()), column), quoted(self.header(role))
+                cell = self.block.cell(int(bad.argmax()), column)
+                name = quoted(self.header(role))
                 mend = f"Write it like 2024-01-31, or pass the column over. {setting(f'columns.{role}', '')}"
                 self.refuse(bad, f"{quoted(cell)} in column {name} is not a date. {mend}")
             read[role] = stamps, blank
@@ -217,7 +241,8 @@ class SideTable:
 
     def _first_table(self, block: Block) -> Block:
         """Weather services put a table of days below that of hours, under the same name for the time."""
-        time, degrees = self._columns["time"][0], self._columns["temperature_c"][0]
+        time = self._columns["time"][0]
+        degrees = self._columns["temperature_c"][0]
         codes, texts = distinct_text(block.columns[time])
         for row in np.flatnonzero(codes == pc.index(texts, self.grid.header[time]).as_py()).tolist():
             if words(block.cell(row, degrees)) != words(self.grid.header[degrees]):
@@ -265,7 +290,8 @@ def _is_out_of_place(cell: str, header: str, is_stamp: bool) -> bool:
 
 
 def _whole(grid: Grid) -> Block:
-    blocks, rows = [], 0
+    blocks = []
+    rows = 0
     for block in grid.blocks():
         blocks.append(block)
         rows += len(block)

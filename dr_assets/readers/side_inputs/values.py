@@ -1,11 +1,18 @@
 """Columns and checks that several side inputs share."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
-from dr_assets.readers.attempt import quoted
+from dr_assets.readers.attempt import quoted, setting
 from dr_assets.readers.side_inputs.table import SideTable
 from dr_assets.readers.vocabulary import unit_in
+
+_TIME_ZONE = re.compile(
+    r"(Africa|America|Asia|Atlantic|Australia|Canada|Etc|Europe|Indian|Pacific|US)/[\w/+-]+"
+    r"|(UTC|GMT)([+-][\d:]+)?|[+-]\d\d:\d\d|[ECMP][SD]T|[CEW]ES?T|BST"
+)
 
 
 def skipped_time(table: SideTable) -> str:
@@ -18,13 +25,28 @@ def tariff_groups(table: SideTable) -> pd.Series:
     return groups
 
 
+def network_zones(table: SideTable) -> pd.Series:
+    """The optional zone of the network. A column of time zones is not one, whatever its name."""
+    names = table.text("zone", required=False)
+    stated = names.dropna().unique()
+    if len(stated) and "zone" not in table.attempt.source.columns and all(map(_TIME_ZONE.fullmatch, stated)):
+        header = table.header("zone")
+        table.attempt.note(
+            f"Column {quoted(header)} holds time zones, and is not read. If they are zones of the network, "
+            f"say so. {setting('columns.zone', header)}"
+        )
+        return names.mask(names.notna())
+    return names
+
+
 def not_negative(table: SideTable, role: str, values: np.ndarray) -> np.ndarray:
     table.refuse(values < 0, f"column {quoted(table.header(role))} is negative. Correct it.")
     return values
 
 
 def kilowatts(table: SideTable, role: str) -> np.ndarray:
-    values, unit = not_negative(table, role, table.number(role)), unit_in(table.header(role))
+    values = not_negative(table, role, table.number(role))
+    unit = unit_in(table.header(role))
     return unit.in_kilo(values) if unit else values
 
 
@@ -52,7 +74,8 @@ def unique_rows(
     rows = rows.drop_duplicates()
     rows = rows.assign(line=table.lines[rows.index]).sort_values([*key, "line"], ignore_index=True)
     if (again := rows.duplicated(key)).any():
-        earlier, later = rows.iloc[again.argmax() - 1], rows.iloc[again.argmax()]
+        earlier = rows.iloc[again.argmax() - 1]
+        later = rows.iloc[again.argmax()]
         differing = [name for name in rows if name != "line" and str(earlier[name]) != str(later[name])]
         subject = " and ".join(f"{name} {quoted(later[name])}" for name in key)
         raise table.attempt.error(

@@ -17,14 +17,16 @@ from dr_assets.readers.side_inputs.values import unique_rows
 from dr_assets.readers.vocabulary import words
 
 KEY = ["station", "time", "issued"]
-_COLDEST_C, _HOTTEST_C = -70, 60
+_COLDEST_C = -70
+_HOTTEST_C = 60
 _BRIGHTEST_W_M2 = 2000
 
 
 def weather_rows(table: SideTable) -> pd.DataFrame:
     """`time`, `temperature_c`, `station` ("" if unnamed), `issued` (NaT if observed), `irradiance_w_m2`."""
     stamps, issues = table.wall_times("time", "issued", within_days=True, optional=("issued",))
-    degrees, stations = table.number("temperature_c"), table.text("station", required=False).fillna("")
+    degrees = table.number("temperature_c")
+    stations = table.text("station", required=False).fillna("")
     if np.isnan(degrees).all():
         raise table.attempt.error("it holds no temperatures. Add them, or remove `weather` from dr.toml.")
     issued = utc(clock.localise(issues.seconds, table.stamps.clock, issues.offset).last).where(~issues.bad)
@@ -46,11 +48,13 @@ def _instants(
     table: SideTable, stamps: Stamps, series: np.ndarray, degrees: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each row's instant, and which rows stray into an hour that the clocks skip."""
-    wall, zone = stamps.seconds, table.stamps.clock
+    wall = stamps.seconds
+    zone = table.stamps.clock
     if (wall % DAY == 0).all() and ((stamps.offset == NO_OFFSET) | (stamps.offset == 0)).all():
         return clock.local_days(wall, table.attempt.timezone)[0], np.zeros(len(wall), bool)
     at = clock.localise(wall, zone, stamps.offset)
-    order, second = np.argsort(series, kind="stable"), np.zeros(len(wall), bool)
+    order = np.argsort(series, kind="stable")
+    second = np.zeros(len(wall), bool)
     repeated = at.first != at.last
     second[order] = clock.second_passes(series[order], wall[order], degrees[order], repeated[order])
     seconds = np.where(second, at.last, at.first)
@@ -60,7 +64,8 @@ def _instants(
 
 
 def _celsius(table: SideTable, degrees: np.ndarray, seconds: np.ndarray) -> np.ndarray:
-    attempt, header = table.attempt, unicodedata.normalize("NFKC", table.header("temperature_c"))
+    attempt = table.attempt
+    header = unicodedata.normalize("NFKC", table.header("temperature_c"))
     text = re.sub(r"(?<=[a-z])(?=[CF]$)", " ", attempt.source.unit or header)
     scale = re.search(r"\b(?:deg(?:rees)? ?|temp)?([cfk])(?:elsius|ahrenheit|elvin)?\b", words(text))
     as_celsius = {"C": degrees, "F": np.round((degrees - 32) / 1.8, 6), "K": np.round(degrees - 273.15, 6)}
@@ -86,7 +91,8 @@ def _celsius(table: SideTable, degrees: np.ndarray, seconds: np.ndarray) -> np.n
 
 
 def _irradiance(table: SideTable) -> np.ndarray:
-    header, watts = table.header("irradiance_w_m2"), table.number("irradiance_w_m2")
+    header = table.header("irradiance_w_m2")
+    watts = table.number("irradiance_w_m2")
     plain = words(header)
     watts = watts * 1000 if re.search(r"\bkw\b", plain) else watts
     if re.search(r"\b([km]?j|kwh|lux)\b", plain) or (watts > _BRIGHTEST_W_M2).mean() > 0.01:

@@ -40,7 +40,8 @@ def steps(days: pd.DataFrame, most: int = 6) -> Figure:
     """The largest sites' typical business day and its steps, from `industrial_days`."""
     days = days[days["business_day"]]
     sites = days.groupby("meter_id")["smooth_kw"].max().nlargest(most).index
-    columns, rows = (2 if len(sites) > 1 else 1), max(-(-len(sites) // 2), 1)
+    columns = 2 if len(sites) > 1 else 1
+    rows = max(-(-len(sites) // 2), 1)
     figure, axes = new_figure(rows, columns, 0.9 + 1.7 * rows, squeeze=False)
     for axis, site in zip(axes.flat, sites, strict=False):
         own = days[days["meter_id"] == site].sort_values("minute")

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9", "#8c6d31", "#555555")
 INK = "#1f2933"
+WINDOW = "#fdf0d5"
 
 _STYLE: Any = {
     "axes.prop_cycle": mpl.rcsetup.cycler(color=COLOURS),

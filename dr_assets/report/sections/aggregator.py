@@ -41,8 +41,10 @@ def sections(source: Source) -> list[Section]:
 
 
 def _record(record: pd.DataFrame) -> list[Block]:
-    served, naive = record[record["is_champion"]], record[record["method"] == "naive"]
-    labels, actual = served["labels"].iloc[0], served["actual_kwh"]
+    served = record[record["is_champion"]]
+    naive = record[record["method"] == "naive"]
+    labels = served["labels"].iloc[0]
+    actual = served["actual_kwh"]
     error, plain = (rmse(rows["actual_kwh"], rows["forecast_kwh"]) for rows in (served, naive))
     inside = coverage_pct(actual, served["q05_kwh"], served["q95_kwh"])
     figures = [

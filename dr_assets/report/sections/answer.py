@@ -1,4 +1,4 @@
-"""The report's opening: what to bid and on which terms, the day's load, and what to distrust."""
+"""The report's opening: what to bid, the day's load, what to distrust, and what is assumed."""
 
 from functools import partial
 from itertools import zip_longest
@@ -21,50 +21,53 @@ def sections(source: Source) -> list[Section]:
         (kw(bid["bid_kw"]), f"recommended bid; {bid['shortfall_chance']:.0%} chance of falling short"),
         (kw(bid["firm_kw"]), f"firm, at {100 * bid['confidence']:g}% confidence"),
         (kw(bid["expected_kw"]), f"expected; 90% interval {span(bid['q05_kw'], bid['q95_kw'])}"),
-        (source.money(bid["expected_revenue"]), "expected revenue"),
     ]
     blocks: list[Block] = [
-        Text(
-            f"For {bid['start']:%A %d %B %Y}, from {bid['start']:%H:%M} to {bid['end']:%H:%M}. "
-            + _terms(source, bid)
-        ),
-        Figures(items, bid["labels"]),
+        Text(f"For {bid['start']:%A %d %B %Y}, from {bid['start']:%H:%M} to {bid['end']:%H:%M}."),
+        Figures([*items, _margin(source, bid)], bid["labels"]),
         _load_chart(source, bid, list(groups["name"])),
     ]
     if len(groups) > 1:
         blocks.append(_by_group(groups.sort_values("mean_kw", ascending=False), bid["labels"]))
-    return [Section("The bid", blocks), Section("What to distrust", _doubts(source, bid))]
-
-
-def _terms(source: Source, bid: pd.Series) -> str:
-    rules, currency = source.settings.payments, f" {source.settings.payments.currency}".rstrip()
-    said = [
-        f"The reward is {bid['reward_per_kwh']:g}{currency} a kWh and a shortfall costs "
-        f"{bid['penalty_per_kwh']:g} a kWh, judged "
-        + ("in each interval." if rules.judged_by == "interval" else "over the whole window.")
+    assumed: list[Block] = [Text(line) for line in str(bid.fillna("")["assumptions"]).splitlines()]
+    return [
+        Section("The bid", blocks),
+        Section("What to distrust", _doubts(source, bid)),
+        *[Section("What the bid assumes", assumed)] * bool(assumed),
     ]
-    if rules.tolerance != (1, 1):
-        said.append(
-            "Delivery from {:.0%} to {:.0%} of the bid is paid without penalty.".format(*rules.tolerance)
-        )
-    if rules.minimum_share:
-        said.append(f"Under {rules.minimum_share:.0%} of it earns nothing.")
-    if rules.capacity_per_kw:
-        said.append(f"Capacity earns {rules.capacity_per_kw:g} a kW.")
-    return " ".join(said)
+
+
+def _margin(source: Source, bid: pd.Series) -> tuple[str, str]:
+    if pd.isna(bid["expected_margin"]):
+        return source.money(bid["expected_revenue"]), "expected revenue, before customers are paid"
+    return (
+        source.money(bid["expected_margin"]),
+        f"expected margin: {source.exact(bid['expected_revenue'])} of revenue less "
+        f"{source.exact(bid['expected_cost'])} to customers; {bid['loss_chance']:.0%} chance of a loss",
+    )
 
 
 def _load_chart(source: Source, bid: pd.Series, groups: list[str]) -> Chart:
-    reductions, midnight = source.read("next_bid_intervals"), bid["start"].normalize()
-    day = [("ts", ">=", midnight), ("ts", "<", max(midnight + pd.DateOffset(days=1), bid["end"]))]
+    curve = source.read("next_bid_curve")
+    if curve.empty:
+        # A project that an earlier release ran has only the window's intervals.
+        curve = source.read("next_bid_intervals")
+        curve["minutes"] = (
+            curve["ts"].shift(-1, fill_value=bid["end"]) - curve["ts"]
+        ).dt.total_seconds() // 60
+    midnight = bid["start"].normalize()
+    day_end = max(midnight + pd.DateOffset(days=1), bid["end"])
+    day = [("ts", ">=", midnight), ("ts", "<", day_end)]
     rows = source.read("load_forecasts", where=[("tariff_group", "in", groups), *day])
     wider = "The band is for single intervals, which are less certain than the window's mean in the tile."
     if set(rows.loc[rows["ts"] >= bid["start"], "tariff_group"]) != set(groups):
-        chart = partial(bids.window, reductions, bid["start"], bid["end"], bid["bid_kw"])
-        return Chart(chart, f"The reduction through the window. {wider}", bid["labels"])
+        chart = partial(bids.window, curve, bid["start"], bid["end"], bid["bid_kw"])
+        return Chart(chart, f"The reduction before, in and after the window. {wider}", bid["labels"])
     load = events.mean_kw_by_step(rows.assign(ts=source.local(rows["ts"])), ["q50_kw"], ["tariff_group"])
-    chart = partial(events.coming_day, load["q50_kw"], reductions, bid["end"])
-    return Chart(chart, f"The forecast load of the groups in the bid. {wider}", bid["labels"])
+    curve = curve[curve["ts"].between(midnight, day_end, "left")]
+    chart = partial(events.coming_day, load["q50_kw"], curve, bid["start"], bid["end"])
+    said = "The forecast load of the groups in the bid, with any pre-heating and rebound."
+    return Chart(chart, f"{said} {wider}", bid["labels"])
 
 
 def _by_group(groups: pd.DataFrame, labels: str) -> Grid:
@@ -79,7 +82,8 @@ def _by_group(groups: pd.DataFrame, labels: str) -> Grid:
 
 def _doubts(source: Source, bid: pd.Series) -> list[Block]:
     lines = bid[["warnings", "warning_names"]].fillna("")
-    sentences, names = str(lines["warnings"]).splitlines(), str(lines["warning_names"]).splitlines()
+    sentences = str(lines["warnings"]).splitlines()
+    names = str(lines["warning_names"]).splitlines()
     said: list[Block] = [
         Text(sentence, True, name) for sentence, name in zip_longest(sentences, names, fillvalue="")
     ]

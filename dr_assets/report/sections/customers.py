@@ -52,7 +52,8 @@ def _quality(source: Source) -> list[Block]:
 
 
 def _profiles(source: Source) -> list[Block]:
-    centres, days = source.read("profiles"), source.read("profile_days")
+    centres = source.read("profiles")
+    days = source.read("profile_days")
     if centres.empty or days.empty:
         return []
     labels = source.read("profile_labels", columns=["meter_id", "season", "profile"]).sort_values("season")
@@ -84,7 +85,8 @@ def _profiles(source: Source) -> list[Block]:
 
 
 def _effects(source: Source) -> list[Block]:
-    effects, what_if = source.read("price_effects"), source.read("tariff_what_if")
+    effects = source.read("price_effects")
+    what_if = source.read("tariff_what_if")
     blocks: list[Block] = []
     if len(effects):
         pooled = effects[effects["profile"] == "all"]

@@ -18,7 +18,8 @@ def _demand(source: Source) -> list[Block]:
     rows = source.read("demand_forecasts", where=[("segment", "==", "total")]).sort_values("date")
     if rows.empty:
         return []
-    served, households = rows[rows["is_champion"]], source.read("demand_households", columns=["included"])
+    served = rows[rows["is_champion"]]
+    households = source.read("demand_households", columns=["included"])
     tested = served.dropna(subset="actual_kwh").tail(source.settings.demand.test_days)
     naive = rows[(rows["method"] == "naive") & rows["date"].isin(tested["date"])]
     error, naive_error = (metrics.mape_pct(t["actual_kwh"], t["forecast_kwh"]) for t in (tested, naive))
@@ -103,8 +104,10 @@ def _tariff(source: Source) -> list[Block]:
 def _rule(check: dict) -> tuple[str, str, str, str]:
     if check["rule"] == "coverage":
         rule = f"{check['target']:.0%} of households stay within {check['current']:,g} kWh"
-        now, mend = f"{check['value']:.1%}", f"a limit of {check['suggested']:,.0f} kWh"
+        now = f"{check['value']:.1%}"
+        mend = f"a limit of {check['suggested']:,.0f} kWh"
     else:
         rule = f"Block {check['block']} costs at most {check['target']:g} times the one before"
-        now, mend = f"{check['value']:.2f} times", f"a price of {check['suggested']:.4g}"
+        now = f"{check['value']:.2f} times"
+        mend = f"a price of {check['suggested']:.4g}"
     return (rule, now, "yes", "") if check["passes"] else (rule, now, "no", mend)

@@ -5,11 +5,15 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from dr_assets.programme import direction
 from dr_assets.report.blocks import Block, Chart, Figures, Grid, Section, Source, Text
 from dr_assets.report.charts.events import baseline_against_reading
-from dr_assets.report.formats import amount, money, span
+from dr_assets.report.formats import amount, span
+from dr_assets.report.sections.accounts import ASSUMED, ASSUMED_MEANS
+from dr_assets.settlement.money import round_money
 
-_LISTED, _CHARTED = 8, 4
+_LISTED = 8
+_CHARTED = 4
 _WINDOW = ["start", "direction"]
 
 
@@ -19,14 +23,11 @@ def sections(source: Source) -> list[Section]:
         return []
     # Groups that were called for the same time are one event to the reader, whatever their ids.
     windows = _windows(source, paid).sort_index(ascending=False)
-    totals, count = windows.sum(), len(windows)
+    totals = windows.sum()
+    count = len(windows)
     items = [
-        (f"{amount(totals['delivered_kwh'])} kWh", f"delivered in {count:,} event{'s' * (count > 1)}"),
-        (source.money(totals["revenue"]), "earned from the market"),
-        (
-            source.money(totals["paid_to_customers"]),
-            f"due to customers; flooring each at zero added {money(totals['noise_amount'])} of it",
-        ),
+        (f"{amount(totals['delivered_kwh'])} kWh", f"delivered in {count:,} window{'s' * (count > 1)}"),
+        (source.money(totals["noise_amount"]), "of the pay to customers comes from flooring each at zero"),
     ]
     blocks: list[Block] = [
         Text(
@@ -43,10 +44,12 @@ def sections(source: Source) -> list[Section]:
 def _windows(source: Source, paid: pd.DataFrame) -> pd.DataFrame:
     sums = ["delivered_kwh", "revenue", "paid_to_customers", "noise_amount", "meters", "unsettled_meters"]
     windows = paid.groupby(_WINDOW)[sums].sum(min_count=1)
+    is_assumed = (paid["commitment"] != "recorded") & paid["revenue"].notna()
+    windows["is_assumed"] = is_assumed.groupby([paid[name] for name in _WINDOW]).any()
     settled = source.read("event_settlements").merge(paid[["event_id", "tariff_group", "direction"]])
-    settled["margin"] = (settled["q95_kwh"] - settled["q05_kwh"]) / 2
-    settled["best_kwh"] = settled["reduction_kwh"] * np.where(settled["direction"] == "increase", -1, 1)
-    for name, chosen in (("margin", "is_champion"), ("best_kwh", "is_best_estimate")):
+    settled["error_kwh"] = (settled["q95_kwh"] - settled["q05_kwh"]) / 2
+    settled["best_kwh"] = settled["reduction_kwh"] * direction.sign(settled["direction"])
+    for name, chosen in (("error_kwh", "is_champion"), ("best_kwh", "is_best_estimate")):
         windows[name] = settled[settled[chosen].eq(True)].groupby(_WINDOW)[name].sum(min_count=1)
     forecast = source.read("portfolio_backtest", where=[("policy", "==", "optimal")]).set_index(_WINDOW)
     energy = forecast[["q05_kw", "q50_kw", "q95_kw"]].mul(forecast["hours"], axis=0)
@@ -55,6 +58,10 @@ def _windows(source: Source, paid: pd.DataFrame) -> pd.DataFrame:
 
 def _table(source: Source, rows: pd.DataFrame) -> Grid:
     turn_up = np.where(rows["direction"] == "increase", ", turn-up", "")
+    marks = np.where(rows["is_assumed"], ASSUMED, "")
+    rounded = rows[["revenue", "paid_to_customers"]].apply(
+        round_money, currency=source.settings.payments.currency
+    )
     grid = {
         "Event": source.local(rows["start"]).dt.strftime("%d %b %Y, %H:%M") + turn_up,
         "Forecast, kWh": [
@@ -62,12 +69,13 @@ def _table(source: Source, rows: pd.DataFrame) -> Grid:
             for row in rows.itertuples()
         ],
         "Delivered, kWh": [
-            amount(row.delivered_kwh) + ("" if np.isnan(row.margin) else f" ± {amount(row.margin)}")
+            amount(row.delivered_kwh) + ("" if np.isnan(row.error_kwh) else f" ± {amount(row.error_kwh)}")
             for row in rows.itertuples()
         ],
         "Our estimate, kWh": rows["best_kwh"].map(amount),
-        "Revenue": rows["revenue"].map(money),
-        "To customers": rows["paid_to_customers"].map(money),
+        "Revenue": rows["revenue"].map(source.exact) + marks,
+        "To customers": rows["paid_to_customers"].map(source.exact),
+        "Margin": (rounded["revenue"] - rounded["paid_to_customers"]).map(source.exact) + marks,
         "Meters settled": [
             f"{a:,.0f} of {a + b:,.0f}" for a, b in zip(rows["meters"], rows["unsettled_meters"], strict=True)
         ],
@@ -77,14 +85,48 @@ def _table(source: Source, rows: pd.DataFrame) -> Grid:
         del grid["Our estimate, kWh"]
     else:
         caption += " Where a required rule settles, our estimate is what the best baseline finds."
+    if rows["is_assumed"].any():
+        caption += f" {ASSUMED_MEANS}"
     return Grid(pd.DataFrame(grid), caption, source.labels)
 
 
 def _chart(source: Source, paid: pd.DataFrame) -> list[Block]:
     settled = paid[paid["meters"] > 0]
     latest = settled[settled["start"].isin(settled["start"].drop_duplicates().nlargest(_CHARTED))]
-    rows = source.read("event_intervals", where=[("event_id", "in", latest["event_id"].unique().tolist())])
-    rows = rows.assign(ts=source.local(rows["ts"])).merge(latest[["event_id", "tariff_group", "start"]])
-    events = [event for _, event in rows.groupby("start")][::-1]
-    caption = "The settled meters' load in the latest events. The shaded gap is what they delivered."
-    return [Chart(partial(baseline_against_reading, events), caption, source.labels)] if events else []
+    where = [("event_id", "in", latest["event_id"].unique().tolist())]
+
+    def of_latest(table: str) -> pd.DataFrame:
+        rows = source.read(table, where=where)
+        return rows.assign(ts=source.local(rows["ts"])).merge(latest[["event_id", "tariff_group", "start"]])
+
+    flanks = of_latest("event_flanks")
+    curves = of_latest("response_curves")
+    events = []
+    forecasts = []
+    for start, inside in list(of_latest("event_intervals").groupby("start"))[::-1]:
+        events.append(_with_flanks(inside, flanks[flanks["start"] == start]))
+        forecasts.append(_expected_kw(inside, curves[curves["start"] == start]))
+    caption = (
+        "The settled meters' load in and around the latest events. The gap within an event is what they "
+        "delivered. The forecast is the baseline less the reduction that was expected at the bid's deadline."
+    )
+    return (
+        [Chart(partial(baseline_against_reading, events, forecasts), caption, source.labels)]
+        if events
+        else []
+    )
+
+
+def _with_flanks(inside: pd.DataFrame, flanks: pd.DataFrame) -> pd.DataFrame:
+    """A sum of loads can be drawn only if all its parts have the same hours."""
+    rows = pd.concat([inside.assign(in_event=True), flanks.assign(in_event=False)], ignore_index=True)
+    minutes = rows.groupby(["event_id", "tariff_group", "sector"])["minutes"].sum()
+    spanned = (rows["ts"] + pd.to_timedelta(rows["minutes"], "min")).max() - rows["ts"].min()
+    return rows if (pd.to_timedelta(minutes, "min") == spanned).all() else rows[rows["in_event"]]
+
+
+def _expected_kw(inside: pd.DataFrame, curves: pd.DataFrame) -> pd.Series:
+    """The groups' summed reduction by interval; empty unless all of them were forecast."""
+    if curves.empty or set(curves["tariff_group"]) != set(inside["tariff_group"]):
+        return pd.Series(dtype=float)
+    return (curves["mean_kw"] * direction.sign(curves["direction"])).groupby(curves["ts"]).sum()

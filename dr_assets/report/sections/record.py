@@ -5,12 +5,14 @@ from functools import partial
 import pandas as pd
 
 from dr_assets.evaluation.metrics import coverage_pct
+from dr_assets.programme import sectors
 from dr_assets.report.blocks import Block, Chart, Figures, Grid, Section, Source, Text
 from dr_assets.report.charts import bids
 from dr_assets.report.charts.capacity import fan
-from dr_assets.report.formats import amount, money
+from dr_assets.report.formats import amount
 
-_CHARTED_GROUPS, _CHARTED_EVENTS = 4, 60
+_CHARTED_GROUPS = 4
+_CHARTED_EVENTS = 60
 
 
 def sections(source: Source) -> list[Section]:
@@ -35,7 +37,7 @@ def sections(source: Source) -> list[Section]:
 
 
 def _forecasts(source: Source, ours: pd.DataFrame) -> list[Block]:
-    sectors = {"residential": "homes", "commercial": "commercial sites", "industrial": "industrial sites"}
+    nouns = {sectors.RESIDENTIAL: "homes"} | {sector: f"{sector} sites" for sector in sectors.SITES}
     parts = sorted(ours.groupby(["tariff_group", "sector"]), key=lambda part: -part[1]["measured_kw"].mean())
     blocks: list[Block] = []
     for (group, sector), rows in parts[:_CHARTED_GROUPS]:
@@ -43,7 +45,7 @@ def _forecasts(source: Source, ours: pd.DataFrame) -> list[Block]:
         chart = partial(
             fan,
             rows.assign(start=source.local(rows["start"])).tail(_CHARTED_EVENTS),
-            f"{group}: {sectors[sector]}",
+            f"{group}: {nouns[sector]}",
         )
         blocks.append(
             Chart(chart, f"The 90% interval held {inside:.0f}% of {len(rows)} events.", source.labels)
@@ -56,12 +58,18 @@ def _policies(source: Source, rows: pd.DataFrame) -> Grid:
     totals = totals.agg(
         bids=("met", "size"), revenue=("revenue", "sum"), short=("shortfall_kwh", "sum"), met=("met", "mean")
     ).sort_values(["bids", "revenue"], ascending=False)
+    totals["margin"] = rows.groupby("policy")["margin"].sum(min_count=1)
     grid = {
         "Way of bidding": totals.index.map(bids.POLICY_NAMES),
         "Bids": totals["bids"].map("{:,}".format),
-        "Revenue": totals["revenue"].map(money),
+        "Revenue": totals["revenue"].map(source.exact),
+        "Margin": totals["margin"].map(source.exact),
         "Shortfall, kWh": totals["short"].map(amount),
         "Bids met": totals["met"].map("{:.0%}".format),
     }
-    caption = "Reward less penalty; compare rows with as many bids. A bid of nothing counts as met."
+    caption = (
+        "What these bids would have earned had the market accepted them. The margin is revenue less what "
+        "customers were paid. Compare rows with as many bids. A bid of nothing calls nobody, "
+        "and counts as met."
+    )
     return Grid(pd.DataFrame(grid), caption, source.labels)

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from dr_assets.programme import sectors
 from dr_assets.report.blocks import Block, Grid, Section, Source, Text
 from dr_assets.report.formats import amount
 
@@ -16,8 +17,9 @@ def sections(source: Source) -> list[Section]:
 
 def _best(source: Source, response: pd.DataFrame) -> list[Block]:
     blocks: list[Block] = []
-    for homes, rows in response.groupby(response["sector"] == "residential"):
-        kind, best = "homes" if homes else "sites", rows.nlargest(_LISTED, "mean_kw")
+    for homes, rows in response.groupby(response["sector"] == sectors.RESIDENTIAL):
+        kind = "homes" if homes else "sites"
+        best = rows.nlargest(_LISTED, "mean_kw")
         grid = {
             "Meter": best["meter_id"],
             "Tariff group": best["tariff_group"],
@@ -53,7 +55,7 @@ def _eligible(source: Source) -> list[Block]:
     key = ["tariff_group", "meter_id", "sector"]
     tested = source.read("eligibility", columns=[*key, "eligible"])
     tested = tested.groupby(key, dropna=False, as_index=False)["eligible"].any()
-    homes = tested["sector"] == "residential"
+    homes = tested["sector"] == sectors.RESIDENTIAL
     kinds = {"sites": tested[~homes], "groups of homes": tested[homes & tested["meter_id"].isna()]}
     return [
         Text(

@@ -1,4 +1,4 @@
-"""Cleaning the readings, and judging which meters the models may use."""
+"""Cleaning the readings, judging which meters the models may use, and who took part in each event."""
 
 from pathlib import Path
 
@@ -8,12 +8,15 @@ from dr_assets.meters import plausibility
 from dr_assets.meters.calendar import Calendar
 from dr_assets.meters.cleaning import clean
 from dr_assets.meters.daily import daily_totals
-from dr_assets.meters.quality import assess
+from dr_assets.meters.intervals import interval_spells
 from dr_assets.pipeline.context import Context
-from dr_assets.pipeline.shard import split
 from dr_assets.pipeline.step import step
+from dr_assets.programme.calls import Schedule
+from dr_assets.programme.inputs import season_days
+from dr_assets.programme.participation import resolve_all
+from dr_assets.programme.shard import split
+from dr_assets.programme.usable import judge_meters
 from dr_assets.project.sections.meters import Cleaning
-from dr_assets.steps.meters.inputs import season_days
 from dr_assets.steps.meters.sources import staged_files
 from dr_assets.store.staging import fetch
 
@@ -22,15 +25,17 @@ from dr_assets.store.staging import fetch
     "meters",
     partitioned=True,
     overlaps=True,
-    writes=("loads", "daily_loads", "cleaning_counts"),
+    writes=("loads", "daily_loads", "cleaning_counts", "reading_intervals"),
     reads=("partitions", "customers", "source_files"),
     settings=("cleaning",),
+    needs_folder=True,
 )
 def cleaned_loads(ctx: Context) -> None:
     """Cleans one tariff group's readings for one season."""
     # The partition's fingerprint stands for its share of the two tables below, so they go unrecorded.
-    ctx.own("partitions")
-    warehouse, days = ctx.project.warehouse, season_days(ctx, ctx.season)
+    ctx.read("partitions", [ctx.group], [ctx.season])
+    warehouse = ctx.project.warehouse
+    days = season_days(ctx.calendar, ctx.season)
     start, end = ctx.calendar.season_bounds(ctx.season)
     members = warehouse.read(
         "customers", [ctx.group], where=[("listed", "==", True), ("first_reading", "<", end)]
@@ -66,8 +71,12 @@ def _clean_shard(
 ) -> dict[str, pd.DataFrame]:
     meters, chunks = job
     cleaned = clean(fetch(chunks, meters, days), cleaning, *span)
-    daily = daily_totals(cleaned.loads, calendar)
-    return {"loads": cleaned.loads, "daily_loads": daily, "cleaning_counts": cleaned.counts}
+    return {
+        "loads": cleaned.loads,
+        "daily_loads": daily_totals(cleaned.loads, calendar),
+        "cleaning_counts": cleaned.counts,
+        "reading_intervals": interval_spells(cleaned.loads),
+    }
 
 
 @step(
@@ -79,23 +88,14 @@ def _clean_shard(
 )
 def meter_quality(ctx: Context) -> None:
     """Decides which meters the models may use."""
-    assessed = assess(ctx.read("customers"), ctx.read("cleaning_counts"), ctx.settings.cleaning)
-    read = assessed[assessed["start"].notna()]
-    ctx.write("meter_quality", assessed)
-    ctx.write("meters", read)
-    members = ctx.read("enrolments", columns=["meter_id", "tariff_group"]).merge(
-        read[["meter_id", "start", "end"]]
-    )
-    ctx.write("coverage", members.groupby("tariff_group", as_index=False).agg({"start": "min", "end": "max"}))
-    conflicts, rule = int(assessed["conflicts"].sum()), ctx.settings.cleaning.conflicts
-    problem = (
-        f"{conflicts:,} intervals have conflicting values, settled by the rule `{rule}`; see `loads.flag`."
-    )
-    ctx.check("no_conflicts", problem if conflicts else None)
-    for name, doubt in plausibility.implausible(assessed).items():
-        ctx.check(name, doubt)
-    left_out = assessed.loc[assessed["listed"], "reason"].value_counts()
-    if len(left_out):
-        ctx.note(
-            "Left out of the models: " + "; ".join(f"{n:,} with {why}" for why, n in left_out.items()) + "."
-        )
+    judge_meters(ctx.programme, ctx)
+
+
+@step(
+    "meters",
+    writes=("participation",),
+    reads=("customers", "enrolments", "declarations", *Schedule._fields),
+)
+def resolve_participation(ctx: Context) -> None:
+    """Resolves enrolment, calls, replies and cancellations into who took part in each event."""
+    resolve_all(ctx.programme, ctx)

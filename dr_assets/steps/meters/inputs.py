@@ -6,56 +6,82 @@ from dataclasses import asdict
 import pandas as pd
 
 from dr_assets.errors import UserError
-from dr_assets.meters.ids import among
-from dr_assets.meters.prices import price_table
 from dr_assets.meters.retraining import OPEN_DAYS, Snapshot, refit_reason
-from dr_assets.meters.series import DAY
 from dr_assets.pipeline.context import Context
 from dr_assets.pipeline.receipts import rows_digest
 from dr_assets.pipeline.step import step
+from dr_assets.programme.inputs import (
+    SIDE_TABLES,
+    Tables,
+    as_tables,
+    listed,
+    possible_partitions,
+    season_days,
+    with_tariffs,
+)
 from dr_assets.project.settings import SIDE_INPUTS
-from dr_assets.steps.meters import side_inputs, sources
+from dr_assets.steps.meters import sources
 from dr_assets.store import atomic
+from dr_assets.store.call_lists import require_call_lists
+from dr_assets.store.parquet import empty_frame
 from dr_assets.store.staging import Staged
 from dr_assets.store.warehouse import fingerprint
 from dr_assets.tables import TABLES
 
-_MARGIN_DAYS = 3
 _SPAN = {"first_reading": "min", "last_reading": "max"}
 
 
 @step(
     "meters",
-    writes=("source_files", *side_inputs.SIDE_TABLES, "partitions", "training"),
+    writes=("source_files", *SIDE_TABLES, "partitions", "training"),
     settings=("readings", *SIDE_INPUTS, "tariffs", "retraining"),
     watches=sources.signature,
-    version=2,
+    version=4,
 )
 def inputs(ctx: Context) -> None:
     """Reads the input files. A readings file is parsed again only when its content changes."""
-    side = side_inputs.read_files(ctx)
+    side = _read_side_files(ctx)
     keys = sources.stage_files(ctx.project)
     staged = sources.staged_files(ctx.project, keys)
     sources.check_kinds(ctx.project, staged)
     sources.check_usage_points(staged)
-    side = side_inputs.as_tables(ctx, side, _spans(staged))
-    customers = side["customers"]
-    listed = customers[customers["listed"] & customers["first_reading"].notna()]
-    partitions = _partitions(ctx, listed, side["enrolments"], staged)
-    ahead = ctx.calendar.season_bounds(partitions["season"].max())[1] + pd.Timedelta(days=1)
-    seasons = ctx.calendar.seasons_between(ctx.calendar.season_bounds(partitions["season"].min())[0], ahead)
-    side["prices"] = price_table(side["prices"], ctx.settings.tariffs, ctx.calendar, seasons)
+    side = as_tables(ctx.programme, side, _spans(staged), ctx.note)
+    customers = listed(side["customers"])
+    for note in require_call_lists(ctx.project.folder, side["events"], customers["last_reading"].max()):
+        ctx.note(note)
+    partitions = _partitions(ctx, side, staged)
+    side["prices"] = with_tariffs(ctx.programme, side["prices"], partitions["season"])
     for name, rows in side.items():
         ctx.write(name, rows)
     ctx.write("partitions", partitions)
-    ctx.write("source_files", _source_files(ctx, keys, staged, set(listed["meter_id"])))
-    ctx.write("training", _training(ctx, side, listed, staged))
+    ctx.write("source_files", _source_files(ctx, keys, staged, set(customers["meter_id"])))
+    ctx.write("training", _training(ctx, side, customers, staged))
 
 
-def season_days(ctx: Context, season: str) -> range:
-    """The UTC days whose readings can shape a season's loads."""
-    start, end = (bound.value // 1000 // DAY for bound in ctx.calendar.season_bounds(season))
-    return range(start - _MARGIN_DAYS, end + _MARGIN_DAYS + 1)
+def _read_side_files(ctx: Context) -> Tables:
+    """Each side input's rows as its reader gives them, with the `file` and `line` that they came from."""
+    from dr_assets import readers
+
+    side = {}
+    for kind in SIDE_INPUTS:
+        frames = []
+        said = dict[str, list[str]]()
+        for name, source in sources.side_files(ctx.project, kind).items():
+            notes: list[str] = []
+            read = getattr(readers, f"read_{kind}")
+            frames.append(
+                read(ctx.project.folder.root / name, source, ctx.settings.timezone, notes).assign(file=name)
+            )
+            said.setdefault(" ".join(notes), []).append(name)
+        for note, names in said.items():
+            if note:
+                _note_about(ctx, names, note)
+        side[kind] = pd.concat(frames, ignore_index=True) if frames else empty_frame(TABLES[kind])
+    return side
+
+
+def _note_about(ctx: Context, files: list[str], note: str) -> None:
+    ctx.note(f"{files[0]}{f' and {len(files) - 1} more' if len(files) > 1 else ''}: {note}")
 
 
 def _spans(staged: dict[str, Staged]) -> pd.DataFrame:
@@ -70,33 +96,24 @@ def _spans(staged: dict[str, Staged]) -> pd.DataFrame:
     return spans.apply(pd.to_datetime, unit="us", utc=True).reset_index()
 
 
-def _partitions(
-    ctx: Context, listed: pd.DataFrame, enrolments: pd.DataFrame, staged: dict[str, Staged]
-) -> pd.DataFrame:
+def _partitions(ctx: Context, side: Tables, staged: dict[str, Staged]) -> pd.DataFrame:
+    """Those that have readings, each with a fingerprint of its readings and its meters."""
     rows = []
     chunks = [(name, chunk) for name, file in staged.items() for chunk in file.chunks]
-    # A group that its meters have left still has events to settle.
-    for group, spells in enrolments[among(enrolments["meter_id"], listed["meter_id"])].groupby(
-        "tariff_group"
-    ):
-        members = listed[among(listed["meter_id"], spells["meter_id"])]
+    for (group, season), members in possible_partitions(side, ctx.calendar):
         ids = set(members["meter_id"])
-        own = [(name, chunk) for name, chunk in chunks if not ids.isdisjoint(chunk.meters)]
-        first, last = members.agg(_SPAN)
-        for season in ctx.calendar.seasons_between(first, last + pd.Timedelta(1, "us")):
-            span = season_days(ctx, season)
-            digests = [
-                (name, digest)
-                for name, chunk in own
-                for day, digest in zip(chunk.days, chunk.day_digests, strict=True)
-                if chunk.registers or day in span
-            ]
-            present = members["meter_id"][
-                (members["tariff_group"] == group)
-                & (members["first_reading"] < pd.Timestamp(span.stop, unit="D", tz="UTC"))
-            ]
-            if digests:
-                rows.append((group, season, fingerprint([digests, present.tolist()])))
+        span = season_days(ctx.calendar, season)
+        digests = [
+            (name, digest)
+            for name, chunk in chunks
+            if not ids.isdisjoint(chunk.meters)
+            for day, digest in zip(chunk.days, chunk.day_digests, strict=True)
+            if chunk.registers or day in span
+        ]
+        begun = members["first_reading"] < pd.Timestamp(span.stop, unit="D", tz="UTC")
+        present = members.loc[begun & (members["tariff_group"] == group), "meter_id"]
+        if digests:
+            rows.append((group, season, fingerprint([digests, present.tolist()])))
     return pd.DataFrame(rows, columns=["tariff_group", "season", "fingerprint"])
 
 
@@ -117,7 +134,7 @@ def _source_files(
         )
     files = pd.DataFrame(rows)
     for note, paths in files.groupby("notes")["path"]:
-        side_inputs.note_about(ctx, list(paths), note)
+        _note_about(ctx, list(paths), note)
     if unlisted := files["unlisted_readings"].sum():
         ctx.note(f"{unlisted:,} readings of meters that are not in the customers file are left out.")
     return files
@@ -128,7 +145,8 @@ def _training(
 ) -> pd.DataFrame:
     energy = pd.concat(pd.Series(c.day_kwh, c.days) for file in staged.values() for c in file.chunks)
     energy = energy.groupby(level=0).sum()
-    first, last = int(energy.index[0]), int(energy.index[-1])
+    first = int(energy.index[0])
+    last = int(energy.index[-1])
     described = listed.set_index("meter_id")[["tariff_group", "sector", "industry", "capacity_kw"]]
     now = Snapshot(
         first,
@@ -172,4 +190,8 @@ def _past_digest(side: dict[str, pd.DataFrame], last_day: int) -> str:
         },
         "enrolments": spells.assign(end=spells["end"].where(spells["end"] < cutoff)),
     }
-    return fingerprint([rows_digest(rows[TABLES[name].names]) for name, rows in past.items()])
+    past = {name: rows[TABLES[name].names] for name, rows in past.items()}
+    if events["zones"].isna().all():
+        # So that the models of a project from before this column are kept.
+        past["events"] = past["events"].drop(columns="zones")
+    return fingerprint([rows_digest(rows) for rows in past.values()])

@@ -12,13 +12,14 @@ from typing import Any
 from dr_assets.errors import UserError
 from dr_assets.pipeline.compute import map_tasks
 from dr_assets.pipeline.project import Project
-from dr_assets.project.sections.sources import ReadingsSource, Source
+from dr_assets.project.folder import Folder
+from dr_assets.project.sections.sources import EventsSource, ReadingsSource, Source
 from dr_assets.project.settings import SIDE_INPUTS
 from dr_assets.store import atomic
 from dr_assets.store.staging import Staged, stage
 from dr_assets.store.warehouse import fingerprint
 
-READER_VERSION = 2
+READER_VERSION = 3
 """Raise it when a reader's results change, so that files are read again."""
 
 
@@ -56,8 +57,11 @@ def _matches(root: Path, path: str) -> list[str]:
 
 
 def side_files(project: Project, kind: str) -> dict[str, Source]:
-    """The files of one side input, by their names relative to dr.toml. Only calls may have several."""
-    root, given = project.folder.root, getattr(project.settings, kind)
+    """The files of one side input, by their names relative to dr.toml. Calls and events may have several."""
+    root = project.folder.root
+    given = getattr(project.settings, kind)
+    if kind == "events" and given:
+        return dict.fromkeys(event_files(project.folder, given), given)
     found: dict[str, Source] = {}
     for source in given if kind == "calls" else filter(None, [given]):
         # A folder or a pattern of call lists is empty until the first list is written.
@@ -69,6 +73,23 @@ def side_files(project: Project, kind: str) -> dict[str, Source]:
             )
         found |= dict.fromkeys(_matches(root, source.path), source)
     return found
+
+
+def event_files(folder: Folder, source: EventsSource) -> list[str]:
+    """A path that matches nothing is an error, since the events that it held would be unpaid."""
+    names = []
+    for path in [source.path] if isinstance(source.path, str) else source.path:
+        found = _matches(folder.root, path)
+        if not found:
+            is_many = glob.has_magic(path) or (folder.root / path).is_dir()
+            raise UserError(
+                f"{folder.settings_file}: `events` is '{path}', but {folder.root / path} "
+                f"{'matches no file' if is_many else 'does not exist'}. Correct the path or remove the key."
+            )
+        names += found
+    if not names:
+        raise UserError(f"{folder.settings_file}: `events` is an empty list. Name a file or remove the key.")
+    return list(dict.fromkeys(names))
 
 
 def retrain_request(project: Project) -> str:
@@ -100,10 +121,12 @@ def _stamp(path: Path) -> list[int]:
 
 def stage_files(project: Project) -> dict[str, str]:
     """Read the files that are new or changed. Gives each file's key in the staging folder."""
-    folder, files = staging_folder(project), readings_files(project)
+    folder = staging_folder(project)
+    files = readings_files(project)
     memo = folder / "hashes.json"
     known = json.loads(memo.read_text("utf-8")) if memo.exists() else {}
-    hashes, keys = {}, {}
+    hashes = {}
+    keys = {}
     for file in files:
         seen = fingerprint([file.name, _stamp(file.path)])
         hashes[seen] = known.get(seen) or _hash(file.path)

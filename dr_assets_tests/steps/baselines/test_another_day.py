@@ -4,29 +4,32 @@ import pandas as pd
 import pytest
 
 from dr_assets.baselines.load_forecast import GroupForecaster
-from dr_assets_tests.steps.programmes import Cohort, write_project
-from harness.runs import Run
+from dr_assets_tests.cohorts import Cohort, frames
+from harness.runs import Run, write_project
 
 
 def project_until(folder, last_day, revised_day=None):
-    homes = Cohort("homes", 0, homes=8, last_day="2024-06-20")
+    homes = Cohort("homes", 0, homes=4, last_day="2024-06-20")
     if revised_day:
         homes.kw.loc[revised_day] *= 1.5
     homes.kw = homes.kw.loc[:last_day]
-    return write_project(folder, [homes])
+    return write_project(folder, frames([homes]))
 
 
 @pytest.mark.parametrize(
     ("revised_day", "first_redone"), [(None, "2024-06-13"), ("2024-06-10", "2024-06-06")]
 )
+@pytest.mark.release
 def test_only_the_weeks_from_the_first_change_are_redone(tmp_path, monkeypatch, revised_day, first_redone):
     Run(project_until(tmp_path / "daily", "2024-06-16"), "baselines")
-    redone, forecast = [], GroupForecaster.day
-    monkeypatch.setattr(
-        GroupForecaster,
-        "day",
-        lambda self, date, *rest: redone.append(str(date)) or forecast(self, date, *rest),
-    )
+    redone = []
+    forecast = GroupForecaster.day
+
+    def noted(self, date, *rest, **options):
+        redone.append(str(date))
+        return forecast(self, date, *rest, **options)
+
+    monkeypatch.setattr(GroupForecaster, "day", noted)
     daily = Run(project_until(tmp_path / "daily", "2024-06-17", revised_day), "baselines")
     assert (min(redone), max(redone)) == (first_redone, "2024-06-18")
     assert [partition.season for step, partition in daily.ran if step == "forecast_loads"] == [

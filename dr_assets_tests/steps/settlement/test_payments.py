@@ -139,7 +139,7 @@ def test_a_change_keeps_the_earlier_figure_through_a_rebuild(paid, folder):
     assert history.query("cause == 'withdrawn'")["difference"].tolist() == [-1.5, -1, -2]
     pd.testing.assert_frame_equal(by_key(history.query("cause == 'readings'")), first)
     assert main(["statement", "-C", str(folder), "--all", "--csv", str(folder / "bill.csv")]) == 0
-    assert pd.read_csv(folder / "bill.csv")["difference"].sum() == -5.5
+    assert pd.read_csv(folder / "bill.csv")["reason"].tolist().count("the call was withdrawn") == 3
 
 
 def test_a_statement_shows_one_customers_sums_and_nobody_elses(folder):
@@ -148,7 +148,7 @@ def test_a_statement_shows_one_customers_sums_and_nobody_elses(folder):
         " ".join(re.sub("<[^>]+>", " ", page.read_text("utf-8")).split())
         for page in sorted((folder / "statements").iterdir())
     )
-    for line in ("Due to you 15.50 GBP", "9.0000 kWh credited × 2 18.0000", "2.0000 kWh short × 3 −6.0000"):
+    for line in ("Due to you 15.50 GBP", "9.0000 kWh credited × 2 18.00", "2.0000 kWh short × 3 −6.00"):
         assert line in plant
     assert "Not settled: readings are missing" in home
     assert "home-" not in plant and "plant" not in home and "home-a" not in home

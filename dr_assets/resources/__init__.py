@@ -1,0 +1,1 @@
+"""The kinds of resource, homes and sites, behind one interface. Nothing above asks which kind it has."""
