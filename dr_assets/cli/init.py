@@ -52,6 +52,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     for flag, metavar, text in (
         ("--column", "ROLE=NAME", "a file's name for meter_id, time, value, temperature_c or another column"),
         ("--channel", "NAME=ROLE", "whether a column or a label is import or export, or one to ignore"),
+        ("--meaning", "TEXT=MEANING", "what a header or a word means, as in Region=ignore or Reward=GBP/MWh"),
         ("--kind", "FILE=KIND", "what a file holds, such as readings or weather"),
     ):
         named.add_argument(flag, action="append", default=[], metavar=metavar, help=text)

@@ -14,7 +14,9 @@ from dr_assets.errors import UserError
 from dr_assets.readers.attempt import Finding
 from dr_assets.readers.columns.channels import setting_key
 from dr_assets.readers.columns.layout import ROLES
-from dr_assets.readers.side_inputs.table import COLUMNS
+from dr_assets.readers.columns.unread import meaning_key
+from dr_assets.readers.side_inputs.glossaries import MEANINGS
+from dr_assets.readers.side_inputs.kinds import FORMS
 from dr_assets.readers.survey import Survey, source_of
 from dr_assets.readers.vocabulary import words
 
@@ -61,10 +63,24 @@ def name_columns(args: argparse.Namespace, surveys: list[Survey]) -> None:
     for key, value, name in given:
         role = key.removeprefix("columns.")
         own = readings if role in ROLES or role == key else []
-        sides = [s for s in surveys if s.kind in COLUMNS and any(role in roles for roles in COLUMNS[s.kind])]
+        sides = [s for s in surveys if s.kind in FORMS and role in FORMS[s.kind].names]
         having = [[s for s in group if not name or words(name) in s.signature] for group in (own, sides)]
         for survey in having[0] or having[1] or own or sides or readings:
             survey.settings[key] = Finding(value, "")
+
+
+def give_meanings(args: argparse.Namespace, surveys: list[Survey]) -> None:
+    """Give each --meaning to the files that have such a column, or else to those whose words it may fit."""
+    for text, _, meaning in (pair.rpartition("=") for pair in args.meaning):
+        if not text or not meaning:
+            raise UserError(
+                "--meaning needs a header or a word, and its meaning, like --meaning Region=ignore."
+            )
+        sides = [survey for survey in surveys if survey.kind in FORMS]
+        having = [survey for survey in surveys if words(text) in survey.signature]
+        speaking = [survey for survey in sides if meaning in MEANINGS.get(survey.kind, ())]
+        for survey in having + speaking or sides:
+            survey.settings[meaning_key(text)] = Finding(meaning, "")
 
 
 def bad_flag(error: ValidationError, flags: dict[str, str] | None = None) -> UserError:

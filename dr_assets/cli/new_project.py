@@ -9,10 +9,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from pydantic import ValidationError
 
 from dr_assets.cli.init_flags import (
     bad_flag,
+    give_meanings,
     name_columns,
     named_columns,
     settings_from,
@@ -20,13 +22,15 @@ from dr_assets.cli.init_flags import (
     with_flags,
 )
 from dr_assets.cli.init_questions import Unanswered, ask, choose, decide, prompt, say
-from dr_assets.cli.settings_text import BID_TERMS, overview, path_patterns, settings_text
+from dr_assets.cli.settings_text import bid_terms, overview, path_patterns, settings_text
 from dr_assets.errors import UserError
 from dr_assets.meters.calendar import Calendar
+from dr_assets.programme.inputs import EVERY_GROUP
 from dr_assets.project.folder import Folder
 from dr_assets.project.settings import SIDE_INPUTS, Settings
 from dr_assets.readers.attempt import Finding, Undecided, listed, quoted
 from dr_assets.readers.columns.channels import label_of
+from dr_assets.readers.side_inputs.glance import usual_window
 from dr_assets.readers.survey import OPENADR, Content, Survey, contents, source_of, try_out
 
 _KINDS = ("readings", *SIDE_INPUTS)
@@ -57,16 +61,19 @@ def create(args: argparse.Namespace) -> None:
             f"{with_flags(str(error))}\nNo dr.toml was written; `dr init --help` lists its flags."
         ) from None
     warnings = _settle_control_group(args, project, surveys)
+    warnings += _unknown_groups(surveys)
     if args.temperature_unit and not any(survey.kind == "weather" for survey in surveys):
         warnings.append("--temperature-unit has no effect, since no file was read as weather (see --kind).")
     patterns = [path_patterns(survey, folder.root, folders) for survey in surveys]
-    text = settings_text(project, surveys, patterns, warnings)
+    events = [rows for survey in surveys if survey.kind == "events" for rows in survey.rows.values()]
+    window = usual_window(pd.concat(events), project["timezone"]) if events else None
+    text = settings_text(project, surveys, patterns, warnings, window)
     folder.root.mkdir(parents=True, exist_ok=True)
     with folder.settings_file.open("x", encoding="utf-8") as file:
         file.write(text)
     for survey, names in zip(surveys, patterns, strict=True):
         say("\n  ".join([f"{survey.kind}: {', '.join(names)}", *overview(survey)]))
-    say(f"bids: {BID_TERMS}")
+    say(f"bids: {bid_terms(window)}")
     for warning in warnings:
         say(f"Warning: {warning}")
     say(f"Wrote {folder.settings_file}. Check what was assumed, then: dr run -C {shell_word(args.folder)}")
@@ -130,6 +137,7 @@ def _sort(paths: list[Path], args: argparse.Namespace, timezone: str) -> list[Su
         held = ", ".join(f"{survey.paths[0].name} holds {survey.kind}" for survey in surveys.values())
         raise UserError(f"none of the files holds meter readings ({held}). Add one that does, or use --kind.")
     name_columns(args, list(surveys.values()))
+    give_meanings(args, list(surveys.values()))
     return sorted(surveys.values(), key=lambda survey: _KINDS.index(survey.kind))
 
 
@@ -214,6 +222,8 @@ def _settle_control_group(
     if args.control_group or args.no_control_group or len(everyone) < 2 or not uncalled:
         return []
     doubt = f"No event calls the tariff group{'s' * (len(uncalled) > 1)} {listed(uncalled)}."
+    if "events" in groups and not groups["events"]:
+        doubt = f"The events name no tariff group, and so call each of {listed(uncalled)}."
     if not _is_interactive():
         return [
             f"{doubt} Such customers are counted in the bid. If they are a control group, "
@@ -226,6 +236,28 @@ def _settle_control_group(
     }
     project |= choose(doubt, ways | {"There is no control group: bid them all": {}}, interactive=True)
     return []
+
+
+def _unknown_groups(surveys: list[Survey]) -> list[str]:
+    """A warning if the events' groups are not the customers', as when one file gives the programme's name."""
+    customers, events = (
+        {
+            group
+            for survey in surveys
+            if survey.kind == kind and survey.signature != OPENADR
+            for group in survey.groups
+        }
+        for kind in ("customers", "events")
+    )
+    unknown = sorted(group for group in events - customers if group.lower() not in EVERY_GROUP)
+    if not customers or not unknown:
+        return []
+    return [
+        f"The events name {listed(unknown)}, but the customers' tariff groups are "
+        f"{listed(sorted(customers))}. "
+        'Those events call nobody. Spell the groups alike, or set `columns.tariff_group = ""` for the events '
+        "to call every group."
+    ]
 
 
 def _is_interactive() -> bool:

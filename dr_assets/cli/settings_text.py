@@ -9,28 +9,53 @@ from pathlib import Path
 from typing import Any
 
 from dr_assets.errors import UserError
+from dr_assets.project.sections.households import Bids
 from dr_assets.readers.attempt import Finding
 from dr_assets.readers.survey import OPENADR, Survey
 
 _MOST_NOTES = 12
 _SHOWN_AS_ROLES = ("Columns not read", "Channel", "A meter's channels", "Each column is")
 _MANY_FILES = ("readings", "calls")
-_BIDS = (
-    ("start", "17:00", "the local start of the window that you bid for"),
-    ("end", "20:00", "its end"),
-    ("reward_per_kwh", 0.5, "paid for each kWh delivered, up to the bid"),
-    ("penalty_per_kwh", 1.0, "charged for each kWh short of the bid"),
-    ("confidence", 0.9, "the chance with which firm capacity is delivered"),
-    ("lead_days", 2, "you bid a day ahead, with readings up to the day before that"),
-)
-BID_TERMS = (
-    "assumed to be for {start} to {end}, paid {reward_per_kwh} and fined {penalty_per_kwh} a kWh, on "
-    "readings {lead_days} days old. Put your own terms under [bids]."
-).format_map({key: value for key, value, _ in _BIDS})
+_USUAL_WINDOW = ("17:00", "20:00")
+_LEAD_DAYS = 2
+Window = tuple[str, str] | None
+"""The local start and end that most of the events had."""
 _HINTS = {
     "holidays": '# holidays = "GB-ENG"  # Your country. Without it, public holidays count as business days.',
     "control_group": '# control_group = "Std"  # The tariff group that gets no signals or events, if any.',
 }
+
+
+def bid_terms(window: Window) -> str:
+    start, end = window or _USUAL_WINDOW
+    when = (
+        f"for {start} to {end}, as most of the events were. Assumed to be"
+        if window
+        else f"assumed to be for {start} to {end},"
+    )
+    return (
+        f"{when} paid {Bids().reward_per_kwh} a kWh where an event names no reward, and fined twice "
+        "the reward, "
+        f"on readings {_LEAD_DAYS} days old. Put your own terms under [bids]."
+    )
+
+
+def _bids(window: Window) -> list[str]:
+    """The prices are left as comments, so that a run can tell an assumed reward from a stated one."""
+    start, end = window or _USUAL_WINDOW
+    usual = Bids()
+    source = "As in most of the events" if window else "ASSUMED"
+    return [
+        "[bids]",
+        f"{_line('start', start)}  # {source}: the local start of the window that you bid for.",
+        f"{_line('end', end)}  # {source}: its end.",
+        f"# reward_per_kwh = {usual.reward_per_kwh}  # ASSUMED until you set it: paid for each kWh "
+        "delivered, up to the bid.",
+        f"# penalty_per_kwh = {2 * usual.reward_per_kwh}  # ASSUMED to be twice the reward: charged "
+        "for each kWh short of the bid.",
+        f"confidence = {usual.confidence}  # ASSUMED: the chance with which firm capacity is delivered.",
+        f"lead_days = {_LEAD_DAYS}  # ASSUMED: you bid a day ahead, with readings up to the day before that.",
+    ]
 
 
 def path_patterns(survey: Survey, root: Path, whole_folders: set[Path]) -> list[str]:
@@ -92,13 +117,17 @@ def overview(survey: Survey) -> list[str]:
 
 
 def settings_text(
-    project: dict[str, str], surveys: list[Survey], patterns: list[list[str]], warnings: list[str]
+    project: dict[str, str],
+    surveys: list[Survey],
+    patterns: list[list[str]],
+    warnings: list[str],
+    window: Window,
 ) -> str:
     lines = ["# Written by `dr init`. Paths are relative to this file. Check every line marked ASSUMED.", ""]
     lines += [_line(key, value) for key, value in project.items()]
     lines += [hint for key, hint in _HINTS.items() if key not in project]
     lines += [line for warning in warnings for line in _comment(f"WARNING. {warning}")]
-    lines += ["", "[bids]", *(f"{_line(key, value)}  # ASSUMED: {meaning}." for key, value, meaning in _BIDS)]
+    lines += ["", *_bids(window)]
     for survey, names in zip(surveys, patterns, strict=True):
         lines += ["", *_comment(f"{survey.summary}.")]
         for note in _notes(survey):

@@ -38,8 +38,19 @@ def schedule(rows: pd.DataFrame, call_lists: pd.DataFrame) -> Schedule:
     some_call = (~_held_out(going_ahead)).groupby(event).transform("any")
     has_list = going_ahead["event_id"].isin(call_lists.loc[~_held_out(call_lists), "event_id"])
     events = going_ahead.assign(by_list=(all_name_meters & some_call) | has_list).drop_duplicates(_KEY)
+    _require_lists(events)
     cancelled = rows.drop_duplicates(_KEY).merge(events[_KEY], "left_anti")
     return Schedule(events, cancelled, calls[["event_id", "meter_id", "held_out"]])
+
+
+def _require_lists(events: pd.DataFrame) -> None:
+    """An events file that was exported from the table `events` says which of them had a call list."""
+    needs_list = events.reindex(columns=["needs_list"])["needs_list"].eq(True)
+    for event in events[needs_list & ~events["by_list"]].itertuples():
+        raise UserError(
+            f"{event.file}, line {event.line}: event {event.event_id} is `by_list`, but no list names its "
+            "meters. Add the list to `calls`, or write false if it called everyone."
+        )
 
 
 def _zones(rows: pd.DataFrame) -> pd.Series:

@@ -16,10 +16,12 @@ from dr_assets.programme import enrolment, openadr, sectors, zones
 from dr_assets.programme.calls import schedule
 from dr_assets.programme.programme import Programme
 from dr_assets.programme.source import Partition
+from dr_assets.project.currencies import could_agree, currency_named
 from dr_assets.project.settings import SIDE_INPUTS, Settings, suggestion
 
 SIDE_TABLES = (*SIDE_INPUTS, "enrolments", "cancelled_events", "openadr_intervals")
 _DEFAULT_GROUP = "default"
+EVERY_GROUP = ("all", "all customers", "all groups", "everyone", "*")
 _MARGIN_DAYS = 3
 """Readings this far around a season help to clean its edges."""
 Tables = dict[str, pd.DataFrame]
@@ -38,16 +40,18 @@ def as_tables(programme: Programme, side: Tables, spans: pd.DataFrame, note: Not
             f"{spells['file'].iloc[0]}: none of its meters, such as {list(spells['meter_id'][:2])}, has "
             f"readings; those name meters such as {list(spans['meter_id'][:2])}. Spell the ids alike in both."
         )
+    _check_currencies(programme.settings, side)
     resolved = openadr.resolve(side["events"], spells, programme.settings, note)
+    events = for_every_group(resolved.events, spells, programme.settings)
     side = side | {
-        "events": _with_known_zones(spells, resolved.events, note),
+        "events": _with_known_zones(spells, events, note),
         "commitments": openadr.with_setpoints(side["commitments"], resolved.setpoints, note),
         "openadr_intervals": resolved.openadr_intervals,
     }
     _check_groups(programme, side, sorted(set(spells["tariff_group"])), note)
     _check_stations(spells, side["weather"])
     _check_zones(spells, side["commitments"])
-    side = _without_strays(side, spells, note)
+    side = _with_opt_outs(_without_strays(side, spells, note))
     # `last` passes over blanks, so a row that only moves a meter need not repeat its description.
     customers = (
         spells.groupby("meter_id", as_index=False).last().merge(spans, "outer", "meter_id", indicator=True)
@@ -63,6 +67,7 @@ def as_tables(programme: Programme, side: Tables, spans: pd.DataFrame, note: Not
 def everyone(settings: Settings, others: pd.DataFrame, spans: pd.DataFrame) -> pd.DataFrame:
     """Without a customers file, every meter is a home in the one group that the `others`' rows name."""
     named = set(others.reindex(columns=["tariff_group"])["tariff_group"].dropna())
+    named = {name for name in named if name.lower() not in EVERY_GROUP} or named
     named |= {tariff.tariff_group for tariff in settings.tariffs}
     return spans[["meter_id"]].assign(
         tariff_group=named.pop() if len(named) == 1 else _DEFAULT_GROUP,
@@ -70,6 +75,57 @@ def everyone(settings: Settings, others: pd.DataFrame, spans: pd.DataFrame) -> p
         **dict.fromkeys(("industry", "capacity_kw", "weather_station", "zone")),
         **dict.fromkeys(("enrolled_on", "left_on"), pd.NaT),
     )
+
+
+def for_every_group(events: pd.DataFrame, customers: pd.DataFrame, settings: Settings) -> pd.DataFrame:
+    """The events' rows, of which one that names no group becomes one for each group but the control."""
+    groups = sorted(set(customers["tariff_group"]) - {settings.control_group})
+    named = events["tariff_group"]
+    is_open = named.isna() | (named.str.lower().isin(EVERY_GROUP) & ~named.isin(customers["tariff_group"]))
+    if not is_open.any():
+        return events
+    spread = (
+        events[is_open].drop(columns="tariff_group").merge(pd.DataFrame({"tariff_group": groups}), "cross")
+    )
+    for row in spread[spread["bid_kw"].notna()].itertuples() if len(groups) > 1 else ():
+        raise UserError(
+            f"{row.file}, line {row.line}: the bid of event {row.event_id} is for several tariff groups. "
+            'Put it in `commitments`, and set `columns.bid_kw = ""` for the events.'
+        )
+    # A group's own row comes first, and so gives its terms.
+    return pd.concat([events[~is_open], spread], ignore_index=True)
+
+
+def _check_currencies(settings: Settings, side: Tables) -> None:
+    """Amounts are never converted, so every input that names a currency must name the same."""
+    named = {"`payments.currency`": currency_named(settings.payments.currency.strip())}
+    for rows in (rows for rows in side.values() if "currency" in rows):
+        for row in rows.dropna(subset="currency").drop_duplicates(["file", "currency"]).itertuples():
+            for place, currency in named.items():
+                if not could_agree(currency, row.currency):
+                    raise UserError(
+                        f"{row.file}, line {row.line}: it has a reward or a price in {row.currency}, but "
+                        f"{place} is in {currency}. Convert one of them: a project has one currency."
+                    )
+            named[row.file] = row.currency
+
+
+def _with_opt_outs(side: Tables) -> Tables:
+    """An opt-out in a call list or in the events is a reply of no, whatever the customer said before."""
+    key = ["event_id", "meter_id"]
+    lists = [
+        rows[rows["opted_out"].eq(True)] for rows in (side["calls"], side["events"]) if "opted_out" in rows
+    ]
+    if not sum(map(len, lists)):
+        return side
+    replies = pd.concat(
+        [pd.concat(lists)[[*key, "file", "line"]].assign(participates=False), side["declarations"]]
+    )
+    calls = side["calls"]
+    return side | {
+        "declarations": replies.drop_duplicates(key, ignore_index=True),
+        "calls": calls[calls["listed"]] if "listed" in calls else calls,
+    }
 
 
 def _check_groups(programme: Programme, side: Tables, groups: list[str], note: Note) -> None:

@@ -29,7 +29,7 @@ def clean(cell: str) -> str:
     if _PLAIN.fullmatch(cell):
         return cell
     text = " ".join(_INVISIBLE.sub("", unicodedata.normalize("NFC", cell)).split())
-    if formula := re.fullmatch(r'="(.*)"|\'(\d+)', text):
+    if formula := re.fullmatch(r'="(.*)"|\'(\d+| ?[=+@-].*)', text):
         return (formula[1] or formula[2] or "").strip()
     return text[:-2] if TYPED_FRACTION.fullmatch(text) else text
 

@@ -8,19 +8,23 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from dr_assets.errors import UserError
 from dr_assets.project.sections.sources import EventsSource, ReadingsSource, Source
 from dr_assets.readers.attempt import Attempt, Finding, NoTable, Undecided, counted
 from dr_assets.readers.cells.numbers import is_number
 from dr_assets.readers.columns.channels import label_of
+from dr_assets.readers.columns.fields import Assignment
 from dr_assets.readers.files.documents import documents
 from dr_assets.readers.formats.green_button import WITH_CUSTOMER, shared_usage_point
 from dr_assets.readers.glance import Glance
 from dr_assets.readers.grid import Grid
 from dr_assets.readers.readings import batches
-from dr_assets.readers.side_inputs.kinds import read_side_input
+from dr_assets.readers.side_inputs.glance import at_a_glance
+from dr_assets.readers.side_inputs.kinds import FORMS, named_fields, read_side_input
 from dr_assets.readers.side_inputs.openadr.events import is_openadr
-from dr_assets.readers.side_inputs.table import COLUMNS, match_columns
+from dr_assets.readers.side_inputs.recognition import list_kind
 from dr_assets.readers.vocabulary import NAMES, name_key, roles, unit_in, words
 
 FILES_TRIED = 20
@@ -45,6 +49,8 @@ class Survey:
     figures: list[str] = field(default_factory=list)
     groups: set[str] = field(default_factory=set)
     meters: set[str] = field(default_factory=set)
+    rows: dict[Path, pd.DataFrame] = field(default_factory=dict)
+    """What each file of a side input holds."""
 
 
 @dataclass(frozen=True)
@@ -112,7 +118,9 @@ def _content(grid: Grid) -> Content:
 
 def _kind(grid: Grid, has_numbers: bool) -> str:
     """A table that lacks one of its kind's columns keeps that kind, so that the refusal names the column."""
-    found = {kind: match_columns(grid, kind) for kind in COLUMNS}
+    if kind := list_kind(grid):
+        return kind
+    found = {kind: named_fields(grid, kind) for kind in FORMS}
     names = {role for columns in found.values() for role in columns}
     keys = set(map(name_key, grid.header))
     taken = {column for role in found["events"].values() for column in role}
@@ -122,16 +130,6 @@ def _kind(grid: Grid, has_numbers: bool) -> str:
     has_meters = "meter_id" in names
     is_dated = bool(keys & (NAMES["time"] | NAMES["start"]))
     is_narrow = len(grid.header) < 24
-    # An events file may have a bid too, and then has a group, a start and an end for each row.
-    is_schedule = all(role in found["events"] for role in COLUMNS["events"][0]) and "month" not in names
-    is_schedule &= "committed kw" not in map(words, grid.header) or "price_per_kwh" not in names
-    if "committed_kw" in names and names & {"event_id", "month"} and not (has_meters or is_schedule):
-        return "commitments"
-    if "participates" in names:
-        return "declarations"
-    if keys & NAMES["event_id"] and not (has_meters and values and is_dated):
-        is_call = "meter_id" in found["events"] and not {"start", "end"} <= names
-        return "events" if not is_call else "declarations" if "declared_kw" in names else "calls"
     meters = grid.examples(found["customers"]["meter_id"][0]) if has_meters else []
     if "tariff_group" in names and keys & NAMES["meter_id"] - {"id"} and not values and is_narrow:
         is_series = keys & NAMES["time"] and has_numbers and len(set(meters)) < len(meters)
@@ -140,7 +138,7 @@ def _kind(grid: Grid, has_numbers: bool) -> str:
         return "prices" if "price_per_kwh" in names else "events"
     if "price_per_kwh" in names and not (has_meters or values):
         return "prices"
-    if "temperature_c" in names and (is_narrow or not has_meters):
+    if "temperature_c" in Assignment(grid, FORMS["weather"].fields).found and (is_narrow or not has_meters):
         is_energy = any(has_meters or unit_in(name) or _ENERGY.search(words(name)) for name in values)
         if not is_energy and not (has_numbers and keys & NAMES["meter_id"] - {"id", "site"}):
             return "weather"
@@ -184,6 +182,8 @@ def try_out(survey: Survey, timezone: str, decide: Callable[[Undecided], dict[st
         total.join(glance)
     share = f", in the {len(tried)} largest files" if len(tried) < len(survey.paths) else ""
     survey.summary = (total.extent() if total.meters else counted(total.rows, "row")) + share
+    if survey.rows:
+        survey.figures = at_a_glance(survey.kind, pd.concat(survey.rows.values()), timezone)
     if total.meters:
         survey.figures = total.lines("unit" in survey.settings and survey.settings["unit"].assumed)
 
@@ -207,14 +207,10 @@ def _read(survey: Survey, path: Path, timezone: str) -> tuple[Attempt[Any], Glan
     if survey.kind != "readings":
         rows = read_side_input(survey.kind, path, attempt)
         glance.rows = len(rows)
-        survey.groups |= set(rows.get("tariff_group", ()))
+        survey.rows[path] = rows
+        survey.groups |= set(rows["tariff_group"].dropna()) if "tariff_group" in rows else set()
         survey.groups |= {name for targets in rows.get("targets", ()) for _, name in targets}
         survey.meters = set(rows.get("meter_id", ()))
-        if survey.kind == "weather":
-            times = rows["time"].dt.tz_convert(timezone)
-            celsius = rows["temperature_c"]
-            span = f"{times.min():%Y-%m-%d} to {times.max():%Y-%m-%d}"
-            survey.figures = [f"{span}, between {celsius.min():.0f} and {celsius.max():.0f} °C"]
     else:
         for frame in batches(path, attempt):
             glance.add(frame)

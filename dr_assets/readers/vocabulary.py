@@ -95,7 +95,6 @@ NAMES = {
     "declared_price": _set("declaredprice offeredprice 申报价格"),
     "meter_id": frozenset(METER_NAMES),
 }
-_COMMITTED = _set("committed commitment accepted acceptedbid bid awarded nominated nomination 中标量")
 SIDE_NAMES = {
     "station": _set("station stationid weatherstation stationname locationid wetterstation 气象站 站点"),
     "issued": _set(
@@ -106,34 +105,18 @@ SIDE_NAMES = {
         """irradiance solarirradiance globalirradiance globalhorizontalirradiance ghi radiation solarradiation
         globalradiation shortwaveradiation globalstrahlung 辐照度 总辐射"""
     ),
-    "enrolled_on": NAMES["start"]
-    | _set(
-        """enrolledon enrolled enroled enrolledat enrolledfrom enrolleddate enrolmentdate enrollmentdate
-        enrolment enrollment enrolmentstart enrollmentstart since joined joinedon joindate datejoined
-        dateenrolled signupdate effectivefrom effectivedate fromdate seit eintritt 签约日期 加入日期"""
-    ),
-    "left_on": NAMES["end"]
-    | _set(
-        """lefton left leftat leftdate leavedate leavingdate dateleft exitdate unenrolled unenrolledon
-        unenrolmentdate unenrollmentdate disenrolled disenrollmentdate enrolmentend enrollmentend
-        enrolleduntil enrolledto effectiveto todate terminationdate austritt 退出日期"""
-    ),
-    "weather_station": _set("weatherstation weatherstationid station stationid 气象站"),
-    "status": _set("status eventstatus state statut 状态"),
-    "cancelled": _set("cancelled canceled iscancelled iscanceled"),
-    "held_out": _set("heldout holdout"),
-    "direction": _set("direction eventdirection responsedirection richtung 方向 响应类型"),
-    "bid_kw": _COMMITTED,
-    "committed_kw": _COMMITTED,
-    "month": _set("month deliverymonth 月份"),
-    "zone": _set("zone zones networkzone gridzone loadzone flexibilityzone"),
-    "price_per_kw": NAMES["price_per_kwh"] | _set("capacityprice availabilityprice 容量价格"),
 }
 """Kept apart from `NAMES`: in a file of readings the same words mean other things."""
 END = re.compile(
     r"\b(end|ending|to|until|tot|bis|ende|fin|stop)\b|^end|(interval|period|time|hour)end|结束|截止"
 )
 START = re.compile(r"start|begin|\b(from|van|von|debut)\b|开始|起始")
+TIME_ZONE = re.compile(
+    r"time ?zone|\btz(id|name)?\b|zeitzone|tijdzone|fuseau|zona horaria|时区"
+    r"|\b(utc|gmt) ?offset|^offset( utc)?$"
+)
+STAMP_FILLER = re.compile(r"date|time|stamp|local|utc|gmt|event|(?:[ecmp][sdp]?t|ces?t|bst|ae[sd]t)$")
+"""What the names of one stamp's several spellings differ in."""
 BOOKKEEPING_TIME = re.compile(r"updat|revis|creat|modif|loaded|receiv|insert|export|install|更新|入库")
 VALUE = re.compile(
     r"\b(values?|val|load|y|wert|valeur|amount|quantity|volume|reads?|readings?)\b|usage|consum|energ|power|demand"
@@ -181,7 +164,7 @@ YES = _set("true t yes y 1 ja oui wahr vrai 是")
 NO = _set("false f no n 0 nein nee non falsch faux 否")
 
 _NEVER_WITH_A_UNIT = _set("meter_id channel time period")
-_QUALIFIERS = re.compile(r"\([^)]*\)|\[[^\]]*\]")
+QUALIFIERS = re.compile(r"\([^)]*\)|\[[^\]]*\]")
 _UNIT_TAIL = re.compile(
     r"( (per|in))?( (([km] ?)?w ?h?|utc|gmt|local|(deg ?)?[cf]|celsius|fahrenheit|w ?m ?2))+$"
 )
@@ -197,7 +180,7 @@ def words(text: str) -> str:
 @lru_cache(maxsize=4096)
 def name_key(header: str) -> str:
     """A column's name without its case, spacing and unit."""
-    plain = words(_QUALIFIERS.sub(" ", unicodedata.normalize("NFKC", header)))
+    plain = words(QUALIFIERS.sub(" ", unicodedata.normalize("NFKC", header)))
     return _UNIT_TAIL.sub("", plain).replace(" ", "")
 
 
@@ -229,4 +212,4 @@ def has_foreign_name(text: str) -> bool:
     """Whether a cell beyond ASCII is a column name we know, which confirms the encoding it was read in."""
     cells = (cell.strip('" ') for cell in re.split(r"[,;\t|\n]", text))
     known = [cell for cell in cells if any(name_key(cell) in names for names in NAMES.values())]
-    return any(not _QUALIFIERS.sub("", cell).isascii() or re.search("°[CF]", cell) for cell in known)
+    return any(not QUALIFIERS.sub("", cell).isascii() or re.search("°[CF]", cell) for cell in known)

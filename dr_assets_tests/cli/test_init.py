@@ -213,7 +213,8 @@ def test_a_programmes_files_are_told_apart_and_the_terms_are_marked(tmp_path):
     assert [source.path for source in settings.calls] == ["list*.csv"]
     assert settings.bids.lead_days == 2
     terms = (tmp_path / "dr.toml").read_text("utf-8").partition("[bids]\n")[2].partition("\n\n")[0]
-    assert all("# ASSUMED" in line for line in terms.splitlines())
+    assert (settings.bids.start, settings.bids.end) == ("17:00", "18:00")
+    assert all("# ASSUMED" in line for line in terms.splitlines()[2:])
 
 
 @pytest.mark.parametrize(

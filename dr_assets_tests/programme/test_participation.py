@@ -104,12 +104,6 @@ def test_a_call_list_gives_back_the_ids_that_it_guarded_from_spreadsheets(read):
     assert read("calls", "meter_id,event_id\n'+17,e\n'tis,e\n")["meter_id"].tolist() == ["'tis", "+17"]
 
 
-def test_an_unknown_status_is_said(read):
-    notes = []
-    assert not read("events", f"{HEAD},status\ne,{JUNE},on hold\n", notes)["cancelled"].any()
-    assert "'on hold' are taken to go ahead" in " ".join(notes)
-
-
 @pytest.mark.parametrize(
     ("kind", "text", "problem"),
     [
@@ -121,6 +115,7 @@ def test_an_unknown_status_is_said(read):
             "meter_id,group,since,left\na,g,2024-01-01,2024-06-01\na,h,2024-05-01,\n",
             "line 3: .*joins before it leaves the group of line 2",
         ),
+        ("events", f"{HEAD},status\ne,{JUNE},on hold\n", "line 2: the status 'on hold' is unknown"),
         ("events", f"{HEAD},direction\ne,{JUNE},sideways\n", "line 2: the direction 'sideways'"),
         ("events", f"{HEAD},meter_id,reward\ne,{JUNE},a,1\ne,{JUNE},b,2\n", "line 3: .*reward_per_kwh"),
     ],

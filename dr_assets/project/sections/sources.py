@@ -21,9 +21,12 @@ class Source(Section):
     timezone: str | None = None
     """The clock of stamps that carry no offset, where it is not the project's: an IANA zone or `+10:00`."""
     unit: str | None = None
-    """`C`, `F` or `K` for weather; `kWh` or `MWh` for what a price is paid for."""
+    """`C`, `F` or `K` for weather; for money, what it is paid for, such as `MWh` or `p/kWh`."""
     columns: dict[str, str] = {}  # noqa: RUF012  # pydantic copies defaults
     """The file's name for each of our columns, as in `{ meter_id = "Site" }`; `""` ignores a column."""
+    meanings: dict[str, str] = {}  # noqa: RUF012
+    """What a header or a word in the cells means, as in `{ Region = "ignore", Reward = "GBP/MWh",
+    "Stood down" = "cancelled" }`. A question from the reader gives the entry for each answer."""
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     """How to read a date such as 01/02/2024."""
     decimal: Literal[".", ","] | None = None

@@ -1,11 +1,9 @@
 """From a clock's readings to instants, across clock changes. Both are seconds since 1970."""
 
-import re
 from dataclasses import dataclass
 from datetime import datetime, timedelta, timezone, tzinfo
-from itertools import combinations, pairwise
 from typing import Any
-from zoneinfo import ZoneInfo, available_timezones
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -13,10 +11,7 @@ import pandas as pd
 from dr_assets.project.sections.sources import FIXED_OFFSET
 from dr_assets.readers.attempt import Attempt, counted
 from dr_assets.readers.cells.date_text import DAY, NO_OFFSET
-from dr_assets.readers.vocabulary import words
 
-_ZONE_LABEL = re.compile(r"time ?zone|tz|zeitzone|tijdzone|fuseau horaire|zona horaria|时区")
-_ZONE_REMARK = re.compile(rf"\b({_ZONE_LABEL.pattern}|(times|timestamps|stamps|dates) (are|in)|all times)\b")
 _COMMON_ZONES = (
     "Europe/Brussels",
     "Europe/London",
@@ -61,33 +56,6 @@ def standard_time(name: str) -> str:
 
 def offset_name(minutes: int) -> str:
     return f"{'-' if minutes < 0 else '+'}{abs(minutes) // 60:02}:{abs(minutes) % 60:02}"
-
-
-def stated(headers: list[str], titles: list[list[str]], home: str) -> str | None:
-    """The clock that the stamps' header or the rows above it name. `home` is the project's zone."""
-    pairs = [pair for row in titles for pair in pairwise(row)]
-    pairs += [
-        pair for above, below in combinations(titles[:6], 2) for pair in zip(above, below, strict=False)
-    ]
-    texts = list(headers)
-    for name, cell in pairs:
-        if words(name) == "utc offset seconds" and re.fullmatch(r"-?\d{1,5}", cell):
-            texts.insert(len(headers), f"UTC{offset_name(int(cell) // 60)}")
-        elif _ZONE_LABEL.fullmatch(words(name)) and not re.fullmatch(r"-?\d{3,}.*", cell):
-            texts.append(re.sub(r"^(?=\d)", "UTC+", re.sub(r"^(?=[+-]\d)", "UTC", cell.strip())))
-    texts += [cell for row in titles for cell in row if _ZONE_REMARK.search(words(cell))]
-    for text in texts:
-        if (iana := re.search(r"\b[A-Z]\w+(/[\w-]+)+", text)) and iana[0] in available_timezones():
-            return iana[0]
-        if utc := re.search(
-            r"(?i)(?<![a-z])(?:utc|gmt)(?![a-z])(?: ?([+-])(\d\d?)(?::?(\d\d)|(\.5))?)?", text
-        ):
-            minutes = int(utc[2] or 0) * 60 + int(utc[3] or 0) + 30 * bool(utc[4])
-            if minutes <= 14 * 60:
-                return offset_name(-minutes if utc[1] == "-" else minutes) if minutes else "UTC"
-        if re.search(r"\b(lst|local standard time)\b", words(text)):
-            return standard_time(home)
-    return None
 
 
 def shown(seconds: Any) -> str:

@@ -37,6 +37,10 @@ _MONTH_NAMES = (
 _MONTHS = {name: month for month, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
 _FILLER = re.compile(r"(mon|tue|wed|thu|fri|sat|sun)[a-z]*|st|nd|rd|th|t|at|of|[年月日년월일]")
 _SPREADSHEET_EPOCH = 25_569
+# What databases and spreadsheets write for an empty date, and for one that never comes.
+_NULL_DATE = re.compile(r"-+|n/?a|null|none|nat|-infinity|0|0000\D00\D00")
+_FIRST_YEARS = (1, 1753, 1899, 1900, 1901)
+_NEVER = re.compile(r"infinity|open|open.ended|ongoing|present|current|indefinite|2958465|99991231(\d{6})?")
 
 
 @dataclass(frozen=True)
@@ -146,3 +150,20 @@ def is_written_date(text: str) -> bool:
     """Whether a cell is a date that could not be a plain number."""
     day = split_stamp(text)[0] if 5 < len(text) < 60 else ""
     return not re.fullmatch(r"\d*([.,]\d+)?(e\+?\d+)?", day.strip()) and parse_date(day) is not None
+
+
+def is_no_date(text: str, ends: bool) -> bool:
+    """Whether a cell stands for a date that is not there. Where it `ends` a period, so does 9999-12-31."""
+    day = split_stamp(text)[0].strip(" T").lower()
+    if not day:
+        return not text.strip()
+    if _NULL_DATE.fullmatch(day) or (ends and _NEVER.fullmatch(day)):
+        return True
+    numbers = re.findall(r"\d+", day)
+    years = [int(number) for number in numbers if len(number) == 4]
+    if len(years) != 1 or not 2 <= len(numbers) <= 3:
+        return False
+    # Other systems end time with 2199, 2999 or 4712. A slip in a year seldom falls on its last or first day.
+    is_turn_of_year = all(len(number) == 4 or number.lstrip("0") in ("1", "12", "31") for number in numbers)
+    is_far = years[0] == 9999 or (years[0] > YEARS[-1] and is_turn_of_year)
+    return years[0] in _FIRST_YEARS or (ends and is_far)

@@ -1,7 +1,7 @@
 """Reads columns of stamps, parsing each distinct date and time of day once."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,8 @@ import pyarrow.compute as pc
 from dr_assets.readers.attempt import quoted
 from dr_assets.readers.cells import clock
 from dr_assets.readers.cells.date_text import CLOCK, DAY, NO_OFFSET, in_order, parse_date, parse_time
-from dr_assets.readers.grid import Grid, distinct_text
+from dr_assets.readers.cells.zones import clock_named, stated_clock
+from dr_assets.readers.grid import Block, Grid, clean, distinct_text
 
 _SPLIT = rf"(?s)^(?P<before>.*?)(?:(?P<time>{CLOCK})(?P<after>.*))?$"
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
@@ -38,11 +39,20 @@ def in_united_states(zone: str) -> bool:
 
 
 class StampReader:
-    """Reads all the stamps of one table, so that they share one date order."""
+    """Reads all the stamps of one table, so that they share one date order.
 
-    def __init__(self, grid: Grid, columns: list[int]) -> None:
+    Their clock is the first that is given: by a stamp itself, `timezone` in dr.toml, the stamps' header or
+    the rows above it, the column of `zones`, and the project.
+    """
+
+    def __init__(self, grid: Grid, columns: list[int], zones: int | None = None) -> None:
         self.attempt = attempt = grid.attempt
-        stated = clock.stated([grid.header[column] for column in columns], grid.titles, attempt.timezone)
+        self.grid = grid
+        stated = stated_clock([grid.header[column] for column in columns], grid.titles, attempt.timezone)
+        self.zones = None if attempt.source.timezone or stated else zones
+        cells = set() if self.zones is None else set(map(clean, grid.examples(self.zones)))
+        named = {clock_named(cell, attempt.timezone) for cell in cells} - {None}
+        stated = stated or (named.pop() if len(named) == 1 else None)
         self.clock: str = attempt.source.timezone or stated or attempt.timezone
         self.timed = self.zoneless = self.has_24_00 = self.has_ranges = False
         self._open: dict[tuple[int, int, int], int] = {}
@@ -66,6 +76,42 @@ class StampReader:
         self.timed |= bool((stamps.timed & ~stamps.bad).any())
         self.zoneless |= bool(((offset == NO_OFFSET) & ~stamps.bad).any())
         return Stamps(*(column[rows] for column in vars(stamps).values())) if times is None else stamps
+
+    def in_their_zones(self, stamps: Stamps, block: Block) -> Stamps:
+        """With an offset for each stamp whose row names another clock than the table's."""
+        lacking = (stamps.offset == NO_OFFSET) & ~stamps.bad
+        if self.zones is None or not lacking.any():
+            return stamps
+        column = quoted(self.grid.header[self.zones])
+        codes, labels = self.grid.labels(block, self.zones)
+        offset = stamps.offset.copy()
+        for code in np.unique(codes[lacking]).tolist():
+            rows = lacking & (codes == code)
+            label = labels[code]
+            line = int(block.lines[rows.argmax()])
+            name = clock_named(label, self.attempt.timezone) if label else self.attempt.timezone
+            # Beside rows that name another clock, a blank could mean theirs or the project's.
+            if name is None or (not label and name != self.clock):
+                zones = dict.fromkeys((self.clock, self.attempt.timezone, "UTC"))
+                ways = {f"All stamps are on the clock of {zone}": {"timezone": zone} for zone in zones}
+                doubt = (
+                    f"{quoted(label)} in column {column} is no time zone such as UTC, -05:00 or Europe/Paris."
+                )
+                raise self.attempt.question(doubt, ways, line)
+            if name == self.clock:
+                continue
+            wall = stamps.seconds[rows]
+            at = clock.localise(wall, name)
+            is_fixed = clock.zone(name).utcoffset(None) is not None
+            if not is_fixed and (stamps.open_date[rows].any() or (at.skipped | (at.first != at.last)).any()):
+                raise self.attempt.error(
+                    f"column {column} names several zones, and the instant of a stamp in {name} is "
+                    "not certain. "
+                    "Write the stamps like 2024-01-31 17:30+01:00, or give each zone a file of its own.",
+                    line,
+                )
+            offset[rows] = (wall - at.first) // 60
+        return replace(stamps, offset=offset)
 
     def local_seconds(self, stamps: Stamps) -> np.ndarray:
         """The stamps on the project's clock, to within the hour of summer time."""
@@ -111,8 +157,10 @@ class StampReader:
     def settle(self, within_days: bool) -> np.ndarray:
         """The midnight of each open date, once every stamp has been seen. Entry 0 is 0."""
         if self.zoneless and (self.timed or within_days) and self.attempt.source.timezone is None:
+            named = "" if self.zones is None else f"that column {quoted(self.grid.header[self.zones])} names"
             self.attempt.note(
-                f"Stamps carry no offset and are read on the clock of {self.clock} (see `timezone`)."
+                f"Stamps carry no offset and are read on the clock {named or f'of {self.clock}'} (see "
+                "`timezone`)."
             )
         dates = {order: [in_order(fields, order) for fields in self._open] for order in _ORDER_NAMES}
         order = self.attempt.source.date_order or (self._infer(dates, within_days) if self._open else "dmy")

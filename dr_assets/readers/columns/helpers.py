@@ -5,9 +5,10 @@ import re
 from dr_assets.readers import vocabulary as known
 from dr_assets.readers.attempt import quoted
 from dr_assets.readers.columns.channels import label_of
-from dr_assets.readers.columns.time_columns import named_column
+from dr_assets.readers.columns.column import Column
+from dr_assets.readers.columns.fields import TIMEZONE, Assignment, Field, one_of
 from dr_assets.readers.grid import Grid, clean
-from dr_assets.readers.vocabulary import name_key, unit_in, words
+from dr_assets.readers.vocabulary import unit_in, words
 
 _ID_LIKE = re.compile(r"(id|no|nr|number|code|ref|key)$|编号|编码")
 _NOT_A_METER = re.compile(
@@ -17,28 +18,44 @@ _LONG_ID = re.compile(r"[A-Z]{0,4}\d{8,}[A-Z\d]{0,20}")
 _MOST_LABELS = 10
 
 
+def _labels(role: str) -> Field:
+    """A column of names or codes, which fractions are not."""
+    names = known.NAMES[role]
+    order = known.METER_NAMES if role == "meter_id" else ()
+    return Field(role, lambda column: column.key in names and not column.has_fractions, order=order)
+
+
+def is_like_a_meter_id(column: Column) -> bool:
+    is_id = _ID_LIKE.search(column.key) and not _NOT_A_METER.search(column.key)
+    return bool(is_id and not known.roles(column.header) and not column.has_fractions)
+
+
+METER_ID = _labels("meter_id")
+_FIELDS = (METER_ID, *map(_labels, ("channel", "unit", "quality")))
+_MULTIPLIER = Field("multiplier", one_of(known.NAMES["multiplier"]))
+
+
 def find_helpers(grid: Grid, free: list[int], has_slots: bool, needs_period: bool) -> dict[str, int]:
     """The column for each role that one fills, by its name or else by its cells."""
     source = grid.attempt.source
     claimed = {words(name) for name in (*source.columns.values(), *source.channels)}
-    keys = {
-        column: name_key(grid.header[column])
-        for column in free
-        if words(grid.header[column]) not in claimed and not unit_in(grid.header[column])
-    }
-    found: dict[str, int | None] = {}
-    for role in ("meter_id", "channel", "unit", "quality", "multiplier", *["period"] * needs_period):
-        fitting = [column for column, key in keys.items() if key in known.NAMES[role]]
-        fitting = [column for column in fitting if not _has_fractions(grid, column) or role == "multiplier"]
-        if role == "meter_id":
-            is_named = has_slots or any(
-                label_of(grid.header[c]).unit or "value" in known.roles(grid.header[c]) for c in free
-            )
-            is_wanted = source.layout != "meter_columns" and role not in source.columns
-            fitting = _meter_columns(grid, fitting, keys, is_named) if is_wanted else []
-        found[role] = named_column(grid, role) if role in source.columns else next(iter(fitting), None)
+    unclaimed = [c for c in free if words(grid.header[c]) not in claimed and not unit_in(grid.header[c])]
+    fields = [*_FIELDS, _MULTIPLIER, *[_labels("period")] * needs_period]
+    by_name = Assignment(grid, fields, among=unclaimed)
+    found: dict[str, int | None] = dict.fromkeys(field.name for field in fields)
+    # A wide table's further columns are meters or intervals.
+    for assignment in (by_name, Assignment(grid, [TIMEZONE], among=unclaimed[:30])):
+        found |= {role: columns[0].index for role, columns in assignment.found.items()}
+    keys = [column for column in unclaimed if column != found.get("timezone")]
+    if "meter_id" not in source.columns and source.layout == "meter_columns":
+        found["meter_id"] = None
+    elif "meter_id" not in source.columns and found["meter_id"] is None:
+        is_named = has_slots or any(
+            label_of(grid.header[c]).unit or "value" in known.roles(grid.header[c]) for c in free
+        )
+        found["meter_id"] = _unnamed_meter_column(grid, [by_name.columns[c] for c in keys[:30]], is_named)
 
-    cells = {c: set(grid.examples(c)) for c in (*list(keys)[:30], found["channel"]) if c is not None}
+    cells = {c: set(grid.examples(c)) for c in (*keys[:30], found["channel"]) if c is not None}
     cells = {
         c: texts for c, texts in cells.items() if 0 < len(texts) <= _MOST_LABELS and c != found["meter_id"]
     }
@@ -82,36 +99,27 @@ def _are_units(texts: set[str], in_labels: bool) -> bool:
     return bool(units) and all(label_of(text).is_other_quantity for text in texts - set(units))
 
 
-def _meter_columns(grid: Grid, named: list[int], keys: dict[int, str], values_are_named: bool) -> list[int]:
-    """The columns that may hold meter ids, the likeliest first."""
-    if named:
-        return sorted(named, key=lambda column: known.METER_NAMES.index(keys[column]))
-    unclaimed = [column for column in list(keys)[:30] if not known.roles(grid.header[column])]
-    alike = [c for c in unclaimed if _ID_LIKE.search(keys[c]) and not _NOT_A_METER.search(keys[c])]
-    alike = [column for column in alike if not _has_fractions(grid, column)]
-    if len(alike) == 1:
-        grid.attempt.note(f"Meter ids are taken from column {quoted(grid.header[alike[0]])}.")
-        return alike
+def _unnamed_meter_column(grid: Grid, columns: list[Column], values_are_named: bool) -> int | None:
+    """The column of meter ids, where none has a name that we know."""
+    if len(alike := list(filter(is_like_a_meter_id, columns))) == 1:
+        grid.attempt.note(f"Meter ids are taken from column {quoted(alike[0].header)}.")
+        return alike[0].index
+    unclaimed = [column.index for column in columns if column.key and not known.roles(column.header)]
     ids = {
         c: set(map(clean, grid.examples(c)))
         for c in unclaimed
-        if keys[c] and _LONG_ID.fullmatch(clean("".join(grid.examples(c)[:1])))
+        if _LONG_ID.fullmatch(clean("".join(grid.examples(c)[:1])))
     }
     steady = [c for c in ids if all(map(_LONG_ID.fullmatch, ids[c])) and 2 * len(ids[c]) <= len(grid.sample)]
     if not steady or grid.attempt.source.meter_id:
-        return []
+        return None
     column = max(steady, key=lambda column: (len(ids[column]), len(min(ids[column]))))
     name = grid.header[column]
     if len(ids[column]) == 1 and values_are_named:
         # Such a file is named after itself in existing projects, so only `dr init` adopts the id.
         grid.attempt.keep("columns.meter_id", name, f"Column {quoted(name)} holds a long id.")
-        return []
+        return None
     grid.attempt.found(
         "columns.meter_id", name, f"Column {quoted(name)} repeats long numbers: the meter ids."
     )
-    return [column]
-
-
-def _has_fractions(grid: Grid, column: int) -> bool:
-    cells = grid.examples(column)[:50]
-    return 2 * sum(bool(re.fullmatch(r"-?\d*[.,]\d*[1-9]\d*(e0)?", cell)) for cell in cells) > len(cells)
+    return column

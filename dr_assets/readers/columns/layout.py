@@ -16,6 +16,7 @@ from dr_assets.readers.cells.numbers import rough_numbers
 from dr_assets.readers.cells.stamps import StampReader
 from dr_assets.readers.columns import evidence
 from dr_assets.readers.columns.evidence import Evidence
+from dr_assets.readers.columns.fields import IGNORE, meaning_of
 from dr_assets.readers.columns.helpers import find_helpers
 from dr_assets.readers.columns.roles import Roles
 from dr_assets.readers.columns.time_columns import Slots, When, find_slots, find_times
@@ -35,6 +36,7 @@ ROLES = (
     "unit",
     "quality",
     "multiplier",
+    "timezone",
 )
 
 
@@ -70,6 +72,7 @@ def find_layout(grid: Grid, block: Block) -> Layout:
     taken = set(slots.columns if slots else ())
     free = [column for column in free if column not in taken]
     free = [column for column in free if not _counts_rows(grid, column, when)]
+    free = [column for column in free if meaning_of(grid.header[column], attempt) != IGNORE]
     helpers = find_helpers(grid, free, bool(slots), needs_period=not when.timed and not slots)
     free = [column for column in free if column not in helpers.values()]
     if slots:
@@ -128,7 +131,7 @@ def _evidence(grid: Grid, block: Block, when: When, helpers: dict[str, int]) -> 
 
     def hours() -> np.ndarray:
         rows = head()
-        reader = StampReader(grid, when.columns)
+        reader = StampReader(grid, when.columns, helpers.get("timezone"))
         if not when.timed:
             return np.full(len(rows), np.nan)
         times = None if when.time is None else rows.columns[when.time]

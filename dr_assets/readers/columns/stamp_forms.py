@@ -20,15 +20,15 @@ def with_plain_stamps(grid: Grid) -> Grid:
     for column in range(min(len(grid.header), 30)):
         cell = next((row[column].strip() for row in grid.sample[:3] if row[column].strip()), "")
         if re.match(_POINT_TIME, cell) and is_written_date(re.split("[ T]", cell)[0]):
-            grid = _rewritten(grid, [column], [grid.header[column]], _with_colon)
+            grid = rewritten(grid, [column], [grid.header[column]], _with_colon)
         elif 16 < len(cell) < 80 and (mark := _between_dates(cell)):
-            return _rewritten(grid, [column], [grid.header[column], "(its end)"], _halves(mark))
+            return rewritten(grid, [column], [grid.header[column], "(its end)"], _halves(mark))
     keys = [name_key(name) for name in grid.header[:30]]
     parts = [next((at for at, key in enumerate(keys) if key in names), -1) for names in _DATE_PARTS]
     if -1 in parts or any(map(is_written_date, grid.sample[0][:30] if grid.sample else ())):
         return grid
     parts += [keys.index("hour"), keys.index("minute")] if {"hour", "minute"} <= set(keys) else []
-    return _rewritten(grid, parts, ["date"], _joined)
+    return rewritten(grid, parts, ["date"], _joined)
 
 
 def _between_dates(cell: str) -> str | None:
@@ -58,7 +58,7 @@ def _joined(*parts: pa.Array) -> list[pa.Array]:
     return [pc.binary_join_element_wise(date, time, " ")]
 
 
-def _rewritten(grid: Grid, old: list[int], names: list[str], convert: Callable[..., list[pa.Array]]) -> Grid:
+def rewritten(grid: Grid, old: list[int], names: list[str], convert: Callable[..., list[pa.Array]]) -> Grid:
     """The grid with the columns that `convert` makes from the `old` ones in their place."""
 
     def swapped(items: list, new: list) -> list:

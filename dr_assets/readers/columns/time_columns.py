@@ -68,23 +68,9 @@ def find_times(grid: Grid) -> tuple[When, When | None, bool]:
             ends.add(max(pair))
 
     def pick(wanted: tuple[str, ...], is_end: bool) -> int | None:
-        fitting = [c for c, kind in kinds.items() if kind in wanted and (c in ends) == is_end]
-        ranks = {
-            column: (column in told.values(), *_rank(grid.header[column], kinds[column]))
-            for column in fitting
-        }
-        best = [column for column in fitting if ranks[column] == max(ranks.values())]
-        if (
-            len(best) > 1
-            and grid.sample
-            and not is_end
-            and any(grid.examples(c) != grid.examples(best[0]) for c in best)
-        ):
-            names = [grid.header[column] for column in best]
-            raise grid.attempt.undecided(
-                f"the stamps could be in {listed(names)}.", "columns.time", *names[:3]
-            )
-        return best[0] if best else None
+        fitting = {c: kind for c, kind in kinds.items() if kind in wanted and (c in ends) == is_end}
+        fitting = {c: kind for c, kind in fitting.items() if c in told.values()} or fitting
+        return likeliest_time(grid, fitting, "end" if is_end else "time", asks=not is_end)
 
     def when(date: int | None, time: int | None) -> When | None:
         if date is None:
@@ -113,6 +99,18 @@ def find_times(grid: Grid) -> tuple[When, When | None, bool]:
     )
 
 
+def likeliest_time(grid: Grid, kinds: dict[int, str], field: str, asks: bool = True) -> int | None:
+    """The best of the columns that may hold a field's stamps, given with their `time_kind`."""
+    ranks = {column: _rank(grid.header[column], kind) for column, kind in kinds.items()}
+    best = [column for column in kinds if ranks[column] == max(ranks.values())]
+    if asks and any(grid.examples(column) != grid.examples(best[0]) for column in best[1:]):
+        names = [grid.header[column] for column in best]
+        raise grid.attempt.undecided(
+            f"the stamps could be in {listed(names)}.", f"columns.{field}", *names[:3]
+        )
+    return best[0] if best else None
+
+
 def _is_bare_date(cells: list[str]) -> bool:
     """Whether cells are all like 20240131, or all Unix times in whole minutes that differ."""
     is_compact = all(re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d(\d{4}|\d{6})?", cell) for cell in cells)
@@ -138,12 +136,20 @@ def _rank(header: str, kind: str) -> tuple[bool, ...]:
 
 
 def _kind(grid: Grid, column: int, insist: bool = False) -> str | None:
-    """`stamp`, `date` or `clock`, by most of the column's first cells."""
-    header = grid.header[column]
-    is_named = insist or bool(roles(header) & {"time", "start", "end"})
-    cells = grid.examples(column)
+    if not grid.sample:
+        return "date" if insist or _names_a_time(grid.header[column]) else None
+    return time_kind(grid.header[column], grid.examples(column), insist)
+
+
+def _names_a_time(header: str) -> bool:
+    return bool(roles(header) & {"time", "start", "end"})
+
+
+def time_kind(header: str, cells: list[str], insist: bool = False) -> str | None:
+    """`stamp`, `date` or `clock`, by most of a column's first cells."""
     if not cells:
-        return "date" if is_named and not grid.sample else None
+        return None
+    is_named = insist or _names_a_time(header)
     few = cells[:_EXAMPLES]
     if 2 * sum(parse_time(cell) is not None for cell in few) >= len(few):
         return "clock"

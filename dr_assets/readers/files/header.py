@@ -7,13 +7,14 @@ from typing import Any
 
 from dr_assets.readers import limits
 from dr_assets.readers.attempt import Attempt
-from dr_assets.readers.cells.date_text import is_written_date
+from dr_assets.readers.cells.date_text import is_written_date, parse_time
+from dr_assets.readers.cells.money import price_unit
 from dr_assets.readers.cells.numbers import is_number
 from dr_assets.readers.grid import Row, clean
 from dr_assets.readers.vocabulary import NAMES, UNIT_PATTERN, name_key, roles, words
 
 _HEADER_WITHIN = 60
-_OTHER_UNIT = re.compile(r"[(\[].*[)\]]|°[CF]|-|.*yy.*", re.IGNORECASE)
+_OTHER_UNIT = re.compile(r"[(\[].*[)\]]|°[CF]|-|.*(?<![a-z])[dm]*yy(?:yy)?[dmh]*(?![a-z]).*", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -90,15 +91,28 @@ def _familiarity(cells: list[str]) -> int:
 
 
 def _is_units_row(cells: list[str], following: list[str]) -> bool:
+    """Whether a row says what the cells below it are in. A first row of data with blank cells does not."""
     filled = [cell.strip() for cell in cells if cell.strip()]
-    is_unit = [bool(UNIT_PATTERN.fullmatch(cell) or _OTHER_UNIT.fullmatch(cell)) for cell in filled]
-    if all(is_unit):
+    if all(map(_is_unit, filled)):
         return True
     if any(re.search(r"\d", cell) and (is_number(cell) or is_written_date(cell)) for cell in filled):
         return False
-    above = list(zip(cells[:40], following, strict=False))
+    above = [(cell.strip(), below) for cell, below in zip(cells[:40], following, strict=False)]
+    over_figures = [(cell, below) for cell, below in above if cell and _is_figure(below)]
     over_date = any(is_written_date(below) and not re.search(r"\d", cell) for cell, below in above)
-    over_numbers = all(re.search(r"\d", below) and is_number(below) for cell, below in above if cell.strip())
-    return (over_date and (any(is_unit) or len(filled) < len(cells))) or (
-        over_numbers and not cells[0].strip()
+    if over_date and any(_is_unit(cell) and cell != "-" for cell, _ in over_figures):
+        return True
+    is_all_over_figures = len(over_figures) == sum(bool(cell) for cell, _ in above)
+    return is_all_over_figures and (not cells[0].strip() or (over_date and len(filled) < len(cells)))
+
+
+def _is_unit(cell: str) -> bool:
+    stated = price_unit(cell)
+    is_price = stated.is_money and stated.per is not None and not re.search(r"\d", cell)
+    return bool(UNIT_PATTERN.fullmatch(cell) or _OTHER_UNIT.fullmatch(cell) or is_price)
+
+
+def _is_figure(cell: str) -> bool:
+    return bool(re.search(r"\d", cell)) and (
+        is_number(cell) or is_written_date(cell) or bool(parse_time(cell))
     )

@@ -31,7 +31,7 @@ class RecordReader:
         self.grid = grid
         self.layout = layout
         self.attempt: Attempt[ReadingsSource] = grid.attempt
-        self.stamps = StampReader(grid, layout.when.columns)
+        self.stamps = StampReader(grid, layout.when.columns, layout.helpers.get("timezone"))
         self.series: list[Series] = []
         self.periods: set[int] = set()
         self._numbers = NumberReader(grid)
@@ -173,7 +173,8 @@ class RecordReader:
 
     def _read(self, block: Block, when: When) -> Stamps:
         times = None if when.time is None else block.columns[when.time]
-        return self.stamps.read(block.columns[when.date], block.lines, times)
+        stamps = self.stamps.read(block.columns[when.date], block.lines, times)
+        return self.stamps.in_their_zones(stamps, block)
 
     def _refuse_bad(self, block: Block, stamps: Stamps, when: When) -> None:
         if stamps.bad.any():

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from dr_assets.readers.attempt import quoted
-from dr_assets.readers.cells import clock
+from dr_assets.readers.side_inputs.amounts import kilowatts, not_negative, per_kw, per_kwh
+from dr_assets.readers.side_inputs.glossaries import AWARDS
 from dr_assets.readers.side_inputs.table import SideTable
-from dr_assets.readers.side_inputs.values import kilowatts, not_negative, per_kwh, skipped_time
-from dr_assets.readers.vocabulary import unit_in
+from dr_assets.readers.side_inputs.values import says, spans
 
 # A spreadsheet turns 2024-11 into the first of the month.
 _MONTH = re.compile(r"((?:19|20|21)\d\d)[-/](0?[1-9]|1[0-2])(?:[-/]0?1(?:[ T]00:00(?::00)?)?)?")
@@ -20,14 +20,15 @@ def commitment_rows(table: SideTable) -> pd.DataFrame:
     """A row for each commitment, or for each part of one that has its own `start` and `end`."""
     if not (table.header("event_id") or table.header("month")):
         raise table.attempt.error("commitments need a column `event_id` or `month`. Add one.")
-    events = _names(table, "event_id")
-    groups = _names(table, "tariff_group")
-    zones = _names(table, "zone")
+    events = table.text("event_id", required=False)
+    groups = table.text("tariff_group", required=False)
+    zones = table.text("zone", required=False)
     months = _months(table)
     table.refuse(
         events.isna() == months.isna(), "a commitment is for an event or for a month. Fill in exactly one."
     )
-    committed = kilowatts(table, "committed_kw")
+    is_rejected = says(table, "status", AWARDS, "rejected")
+    committed = np.where(is_rejected, 0, kilowatts(table, "committed_kw"))
     table.refuse(np.isnan(committed), "the committed power is missing. Write it, or 0 if none was accepted.")
     start, end = _span(table)
     rows = pd.DataFrame(
@@ -39,23 +40,23 @@ def commitment_rows(table: SideTable) -> pd.DataFrame:
             "start": start,
             "end": end,
             "committed_kw": committed,
-            "price_per_kwh": _energy_price(table),
-            "price_per_kw": _capacity_price(table),
+            "price_per_kwh": not_negative(table, "price_per_kwh", per_kwh(table, "price_per_kwh")),
+            "price_per_kw": not_negative(
+                table, "price_per_kw", per_kw(table, "price_per_kw", months.notna().to_numpy())
+            ),
         }
     )
     # A window may run past its month's end, as an event may, but it belongs to the month of its start.
     opens_in = pd.Series(start.tz_convert(table.attempt.timezone).strftime("%Y-%m"))
     table.refuse(months.notna() & opens_in.notna() & (opens_in != months), "the start is not in that month.")
-    rows = rows.drop_duplicates()
+    # A rejected bid commits nothing. Beside an accepted one for the same customers, it is left out.
+    key = [*_SCOPE, "start"]
+    rows = rows.loc[is_rejected.sort_values(kind="stable").index]
+    rows = rows[~(rows.duplicated(key) & is_rejected[rows.index])].drop_duplicates()
     rows = rows.assign(line=table.lines[rows.index])
     rows = rows.sort_values([*_SCOPE, "start", "line"], na_position="first", ignore_index=True)
     _refuse_overlaps(table, rows)
     return rows
-
-
-def _names(table: SideTable, role: str) -> pd.Series:
-    """`dr accept` puts an apostrophe before a name that a spreadsheet would take for a formula."""
-    return table.text(role, required=False).str.replace(r"^'(?=[=+@-])", "", regex=True)
 
 
 def _months(table: SideTable) -> pd.Series:
@@ -71,34 +72,9 @@ def _months(table: SideTable) -> pd.Series:
 
 def _span(table: SideTable) -> list[pd.DatetimeIndex]:
     """`start` and `end` as instants; NaT where a commitment covers its whole event or month."""
-    given = table.text("start", required=False).notna().to_numpy()
-    table.refuse(
-        given != table.text("end", required=False).notna(), "give both a start and an end, or neither."
-    )
-    instants = [np.full(len(given), "NaT", "datetime64[s]") for _ in range(2)]
-    read = table.wall_times("start", "end", optional=("start", "end")) if given.any() else []
-    for stamps, seconds in zip(read, instants, strict=False):
-        at = clock.localise(stamps.seconds, table.stamps.clock, stamps.offset)
-        table.refuse(given & at.skipped, skipped_time(table))
-        table.refuse(
-            given & (at.first != at.last),
-            f"this time occurs twice in {table.stamps.clock}. Add its offset, such as +01:00.",
-        )
-        seconds[given] = at.first[given].astype("datetime64[s]")
-    table.refuse(instants[1] <= instants[0], "the end is not after the start. Correct one of them.")
-    return [pd.DatetimeIndex(seconds, tz="UTC").as_unit("us") for seconds in instants]
-
-
-def _energy_price(table: SideTable) -> np.ndarray:
-    if np.isnan(stated := table.number("price_per_kwh")).all():
-        return stated
-    return not_negative(table, "price_per_kwh", per_kwh(table, "price_per_kwh"))
-
-
-def _capacity_price(table: SideTable) -> np.ndarray:
-    """Per kW, unless the header says per MW."""
-    unit = unit_in(table.header("price_per_kw"))
-    return not_negative(table, "price_per_kw", table.number("price_per_kw")) / (unit.to_kilo if unit else 1)
+    start, end = spans(table, optional=("start", "end"))
+    table.refuse(np.isnat(start) != np.isnat(end), "give both a start and an end, or neither.")
+    return [pd.DatetimeIndex(instants, tz="UTC").as_unit("us") for instants in (start, end)]
 
 
 def _refuse_overlaps(table: SideTable, rows: pd.DataFrame) -> None:

@@ -6,8 +6,9 @@ import pandas as pd
 from dr_assets.readers.attempt import quoted
 from dr_assets.readers.batch import utc
 from dr_assets.readers.cells import clock
+from dr_assets.readers.side_inputs.amounts import per_kwh
 from dr_assets.readers.side_inputs.table import SideTable
-from dr_assets.readers.side_inputs.values import per_kwh, skipped_time, tariff_groups, unique_rows
+from dr_assets.readers.side_inputs.values import skipped_time, tariff_groups, unique_rows
 
 
 def price_rows(table: SideTable) -> pd.DataFrame:

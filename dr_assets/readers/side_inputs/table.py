@@ -1,7 +1,7 @@
-"""A small input's named columns, read as text, numbers and instants."""
+"""A small input's columns, read as text, numbers and instants."""
 
-import difflib
-import re
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,277 +10,220 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from dr_assets.readers import limits
-from dr_assets.readers import vocabulary as known
 from dr_assets.readers.attempt import Attempt, NoTable, listed, quoted, setting
-from dr_assets.readers.cells.date_text import is_written_date, parse_time
+from dr_assets.readers.cells.date_text import is_no_date
 from dr_assets.readers.cells.numbers import NumberReader
 from dr_assets.readers.cells.stamps import StampReader, Stamps, not_a_stamp
-from dr_assets.readers.columns.stamp_forms import with_plain_stamps
-from dr_assets.readers.columns.time_columns import named_column
+from dr_assets.readers.columns.column import Column
+from dr_assets.readers.columns.fields import Assignment, Field
+from dr_assets.readers.columns.time_columns import When
+from dr_assets.readers.columns.unread import Sign, ask_about_unread
 from dr_assets.readers.files.documents import Input, documents
 from dr_assets.readers.grid import Block, Grid, distinct_text, id_problem, note_lookalikes
-from dr_assets.readers.vocabulary import name_key, unit_in, words
+from dr_assets.readers.vocabulary import words
 
-# Each kind's required columns, then its optional ones.
-COLUMNS = {
-    "declarations": (("event_id", "meter_id", "participates"), ("declared_kw", "declared_price")),
-    "events": (
-        ("event_id", "tariff_group", "start", "end"),
-        (
-            "reward_per_kwh",
-            "price_cap",
-            "status",
-            "cancelled",
-            "direction",
-            "meter_id",
-            "bid_kw",
-            "held_out",
-            "zone",
-        ),
-    ),
-    "calls": (("event_id", "meter_id"), ("held_out",)),
-    "commitments": (
-        ("committed_kw",),
-        ("event_id", "month", "price_per_kwh", "price_per_kw", "tariff_group", "zone", "start", "end"),
-    ),
-    "prices": (("tariff_group", "start", "end", "price_per_kwh"), ()),
-    "weather": (("time", "temperature_c"), ("station", "issued", "irradiance_w_m2")),
-    "customers": (
-        ("meter_id", "tariff_group"),
-        ("sector", "industry", "capacity_kw", "enrolled_on", "left_on", "weather_station", "zone"),
-    ),
-}
-_STAMPS = ("time", "start", "end", "issued")
-_PRICES = ("price_per_kwh", "price_per_kw")
+_ENDS = ("end", "left_on")
+# 1600, 16.00 and 4 PM, which are times of day only in a column of them.
+_LOOSE_TIMES = (
+    (r"^\s*(\d{1,2})[.h]?([0-5]\d)\s*$", r"\1:\2"),
+    (r"(?i)^\s*(\d{1,2})\s*([ap]\.?m.*)$", r"\1:00 \2"),
+)
 
 
-def match_columns(grid: Grid, kind: str) -> dict[str, list[int]]:
-    """The columns for each of the kind's names. A stamp may be a date column and a time column."""
-    required, optional = COLUMNS[kind]
-    keys = [name_key(name) for name in grid.header]
-    found = {}
-    for role in required + optional:
-        if role in grid.attempt.source.columns:
-            fitting = [column for column in [named_column(grid, role)] if column is not None]
-        else:
-            names = known.SIDE_NAMES.get(role) or known.NAMES[role]
-            if kind == "events":
-                names = names | {"id"} if role == "event_id" else names - {"id"}
-            fitting = [column for column, key in enumerate(keys) if key in names]
-            if kind == "commitments" and role in _PRICES:
-                fitting = [c for c in fitting if _is_per_kw(grid.header[c]) == (role == "price_per_kw")]
-            if role == "meter_id":
-                fitting.sort(key=lambda column: known.METER_NAMES.index(keys[column]))
-            exact = [column for column in fitting if words(grid.header[column]) == words(role)]
-            fitting = fitting if role in _STAMPS else exact or fitting
-        if not fitting and kind == "weather" and role not in grid.attempt.source.columns:
-            fitting = _weather_columns(grid, role)
-        if fitting:
-            found[role] = fitting
-    return found
+@dataclass(frozen=True)
+class Form:
+    """A kind of side input: its fields, and the signs by which an unread column is asked about.
 
+    `prepare` rewrites the table before its columns are judged, and `trim` cuts its rows afterwards. With
+    `has_remarks`, a row of one phrase is passed over.
+    """
 
-def _is_per_kw(header: str) -> bool:
-    """Prices of energy and of capacity share their names, and differ in the unit."""
-    unit = unit_in(header)
-    return unit.is_power if unit else name_key(header) not in known.NAMES["price_per_kwh"]
+    kind: str
+    fields: tuple[Field, ...]
+    signs: tuple[Sign, ...] = ()
+    prepare: Callable[[Grid], Grid] = lambda grid: grid
+    trim: Callable[[Assignment, Block], Block] = lambda _, block: block
+    has_remarks: bool = True
 
-
-def _weather_columns(grid: Grid, role: str) -> list[int]:
-    """Columns whose names we do not know: the time by its cells, the temperature by its scale."""
-    columns = list(enumerate(grid.header[:40]))
-    if role == "time":
-        dated = [c for c, _ in columns if any(map(is_written_date, grid.examples(c)[:1]))]
-        return [c for c in dated if name_key(grid.header[c]) not in known.SIDE_NAMES["issued"]][:1]
-    is_other = re.compile(r"dew|feel|apparent|wet|soil|chill|heat|max|min|indoor|inside|daily|monthly")
-    degrees = [c for c, name in columns if re.search(r"(?i)° ?[cf]|[℃℉]|deg ?[cf]\b|temp(?!s\b|o\b)", name)]
-    return [c for c in degrees if role == "temperature_c" and not is_other.search(words(grid.header[c]))]
+    @property
+    def names(self) -> list[str]:
+        return [field.name for field in self.fields]
 
 
 class SideTable:
-    def __init__(self, path: Input, attempt: Attempt[Any], kind: str) -> None:
-        required, optional = COLUMNS[kind]
-        if unknown := [role for role in attempt.source.columns if role not in required + optional]:
-            raise attempt.error(
-                f"`columns.{unknown[0]}` in dr.toml is unknown. Use {', '.join(required + optional)}."
-            )
-        refusals: list[NoTable] = []
-        found = []
-        for grid in documents(path, attempt):
-            try:
-                if not isinstance(grid, Grid):
-                    raise (
-                        grid
-                        if isinstance(grid, NoTable)
-                        else attempt.no_table(f"it is not a table of {kind}. Correct `path` in dr.toml.")
-                    )
-                grid = with_plain_stamps(grid) if kind == "weather" else grid
-                columns = match_columns(grid, kind)
-                if missing := [role for role in required if role not in columns]:
-                    raise grid.attempt.no_table(
-                        f"{kind} need a column `{missing[0]}`, but the columns are {listed(grid.header)}. "
-                        f"Add it, or name the column that holds it. {setting(f'columns.{missing[0]}', '...')}"
-                    )
-                found.append((grid, columns, _whole(grid)))
-            except NoTable as refusal:
-                refusals.append(refusal)
-        if len(found) > 1:
-            parts = listed([grid.attempt.part for grid, _, _ in found])
-            raise attempt.error(f"{kind} stand in {parts}. Keep one, or name it with `sheet` in dr.toml.")
-        if not found:
-            raise refusals[0] if refusals else attempt.no_table("the archive is empty. Export it again.")
-        self.grid, self._columns, block = found[0]
+    def __init__(self, path: Input, attempt: Attempt[Any], form: Form) -> None:
+        if unknown := [name for name in attempt.source.columns if name not in form.names]:
+            raise attempt.error(f"`columns.{unknown[0]}` in dr.toml is unknown. Use {', '.join(form.names)}.")
+        by_sample, block = _the_table(path, attempt, form)
+        self.grid = by_sample.grid
         self.attempt = self.grid.attempt
-        self._refuse_misspelt(optional)
-        block = self._first_table(block) if kind == "weather" else block
-        self.block = self.grid.without_furniture(
-            block, self._suspects(block, required), remarks=kind != "customers"
-        )
+        block = form.trim(by_sample, block)
+        self.block = self.grid.without_furniture(block, _suspects(by_sample, block), form.has_remarks)
         self.lines = self.block.lines
+        self.currency = ""
+        """That of the prices read so far, if any names one."""
+        # Judged again, since one cancellation far down a column changes what the column is.
+        self._assignment = _complete(Assignment(self.grid, form.fields, self.block), form)
+        self._when = self._find_stamps(form)
+        ask_about_unread(self._assignment, form.signs)
         self._numbers = NumberReader(self.grid)
-        stamps = [column for role in _STAMPS for column in self._columns.get(role, [])]
-        self.stamps = StampReader(self.grid, stamps)
-        self._note_unread()
+        zones = self.column("timezone").index if self.has("timezone") else None
+        self.stamps = StampReader(self.grid, [c for when in self._when.values() for c in when.columns], zones)
+        self._state_roles()
+
+    def has(self, role: str) -> bool:
+        return role in self._assignment.found
+
+    def columns(self, role: str) -> list[Column]:
+        """Those of a field that takes many."""
+        return self._assignment.found.get(role, [])
+
+    def column(self, role: str) -> Column:
+        if role in self._when:
+            return self._assignment.columns[self._when[role].columns[-1]]
+        return self._assignment.column(role)
+
+    @property
+    def columns_read(self) -> list[Column]:
+        return [column for columns in self._assignment.found.values() for column in columns]
 
     def header(self, role: str) -> str:
-        return self.grid.header[self._column(role)] if role in self._columns else ""
+        return self.column(role).header if self.has(role) else ""
+
+    def line_of(self, at_fault: Any) -> int:
+        return int(self.lines[np.asarray(at_fault).argmax()])
 
     def refuse(self, at_fault: Any, problem: str) -> None:
         """Stop at the first row for which `at_fault` holds."""
-        if (at_fault := np.asarray(at_fault)).any():
-            raise self.attempt.error(problem, int(self.lines[at_fault.argmax()]))
+        if np.asarray(at_fault).any():
+            raise self.attempt.error(problem, self.line_of(at_fault))
 
     def text(self, role: str, required: bool = True) -> pd.Series:
-        if role not in self._columns:
+        """Null where a cell is empty or the column is missing. `required` refuses an empty cell."""
+        if not self.has(role):
             return pd.Series([None] * len(self.block), dtype="str")
-        codes, labels = self.grid.labels(self.block, self._column(role))
+        codes, labels = self.grid.labels(self.block, self.column(role).index)
         note_lookalikes(self.attempt, labels if required else ())
-        for code, label in enumerate(labels if required else ()):
-            if problem := id_problem(label):
+        for code, label in enumerate(labels):
+            if (required or label) and (problem := id_problem(label)):
                 self.refuse(codes == code, f"column {quoted(self.header(role))} {problem}")
         return pd.Series(pd.array([label or None for label in labels], dtype="str").take(codes))
 
-    def number(self, role: str) -> np.ndarray:
-        if role not in self._columns or not len(self.block):
+    def number(self, role: str, cells: pa.Array | None = None) -> np.ndarray:
+        """NaN where a cell is empty or the column is missing. `cells` stand in for the column's own."""
+        if not self.has(role) or not len(self.block):
             return np.full(len(self.block), np.nan)
-        return self._numbers.read(self.block, [self._column(role)])[:, 0]
+        index = self.column(role).index
+        columns = list(self.block.columns)
+        columns[index] = columns[index] if cells is None else cells
+        return self._numbers.read(Block(columns, self.lines), [index])[:, 0]
 
     def wall_times(
         self, *roles: str, within_days: bool = False, optional: tuple[str, ...] = ()
     ) -> list[Stamps]:
-        """The stamps of the columns, with their dates settled. An empty `optional` one is marked `bad`."""
-        read = []
-        for role in roles:
-            if role not in self._columns:
-                read.append(self.stamps.read(pa.nulls(len(self.block), pa.string()), self.lines))
-                continue
-            date, time = self._date_and_time(role)
-            stamps = self.stamps.read(
-                self.block.columns[date], self.lines, None if time is None else self.block.columns[time]
-            )
-            bad = stamps.bad & (self.text(role, False).notna().to_numpy() if role in optional else True)
-            if bad.any():
-                cell = " ".join(self.block.cell(int(bad.argmax()), c) for c in (date, time) if c is not None)
-                self.refuse(bad, not_a_stamp(cell, self.grid.header[date]))
-            read.append(stamps)
+        """The stamps of the fields, with their dates settled.
+
+        An `optional` one is marked `bad` where it is empty, or is an open end such as 9999-12-31.
+        """
+        read = [self._stamps(role, role in optional) for role in roles]
         midnights = self.stamps.settle(within_days and self.stamps.timed)
         for stamps in read:
             stamps.seconds += midnights[stamps.open_date]
-        return read
+            stamps.open_date[:] = 0
+        return [self.stamps.in_their_zones(stamps, self.block) for stamps in read]
 
-    def days(self, *roles: str) -> list[np.ndarray]:
-        """The dates in optional columns, as `datetime64[D]`; NaT where a cell is empty."""
-        read = {}
-        for role in (role for role in roles if role in self._columns and len(self.block)):
-            column = self._column(role)
-            blank = self.text(role, required=False).isna().to_numpy()
-            stamps = self.stamps.read(self.block.columns[column], self.lines)
-            if (bad := stamps.bad & ~blank).any():
-                cell = self.block.cell(int(bad.argmax()), column)
-                name = quoted(self.header(role))
-                mend = f"Write it like 2024-01-31, or pass the column over. {setting(f'columns.{role}', '')}"
-                self.refuse(bad, f"{quoted(cell)} in column {name} is not a date. {mend}")
-            read[role] = stamps, blank
-        midnights = self.stamps.settle(False)
-        dates = [np.full(len(self.block), "NaT", "datetime64[D]") for _ in roles]
-        for role, (stamps, blank) in read.items():
-            seconds = stamps.seconds + midnights[stamps.open_date]
-            dates[roles.index(role)][~blank] = seconds[~blank].astype("datetime64[s]")
-        return dates
+    def shares_its_date(self, role: str, other: str) -> bool:
+        return self.has(role) and self.has(other) and self._when[role].date == self._when[other].date
 
-    def _date_and_time(self, role: str) -> tuple[int, int | None]:
-        columns = self._columns[role]
-        clocks = [c for c in columns if (cells := self.grid.examples(c)) and parse_time(cells[0])]
-        dates = [column for column in columns if column not in clocks]
-        if not dates:
-            dates = [
-                c for c, name in enumerate(self.grid.header) if name_key(name) in ("date", "datum", "日期")
-            ]
-        dates.sort(key=lambda column: words(self.grid.header[column]) != role)
-        if not dates or (
-            clocks and ":" in "".join(self.grid.examples(dates[0])[:50]).replace("00:00:00", "")
-        ):
-            return (dates or clocks)[0], None
-        return dates[0], next(iter(clocks), None)
+    def _stamps(self, role: str, is_optional: bool) -> Stamps:
+        if not self.has(role):
+            return self.stamps.read(pa.nulls(len(self.block), pa.string()), self.lines)
+        when = self._when[role]
+        times = None if when.time is None else self.block.columns[when.time].cast(pa.string())
+        for pattern, usual in _LOOSE_TIMES if times is not None else ():
+            times = pc.replace_substring_regex(times, pattern, usual)
+        stamps = self.stamps.read(self.block.columns[when.date], self.lines, times)
+        bad = stamps.bad
+        if is_optional and bad.any():
+            codes, labels = self.grid.labels(self.block, min(self.columns(role), key=_date_first).index)
+            bad = bad & ~np.array([is_no_date(label, role in _ENDS) for label in labels], bool)[codes]
+        if bad.any():
+            cell = " ".join(self.block.cell(int(bad.argmax()), column) for column in when.columns)
+            self.refuse(bad, not_a_stamp(cell, self.header(role)))
+        return stamps
 
-    def _column(self, role: str) -> int:
-        first, *others = self._columns[role]
-        rivals = [
-            c
-            for c in others
-            if role != "meter_id" or name_key(self.grid.header[c]) == name_key(self.grid.header[first])
-        ]
-        if rivals and role not in _STAMPS:
-            names = [self.grid.header[column] for column in (first, *rivals)]
-            if len(set(map(words, names))) == 1:
-                raise self.attempt.error(f"two columns are named {quoted(names[0])}. Rename or delete one.")
-            raise self.attempt.undecided(
-                f"`{role}` could be any of {listed(names)}.", f"columns.{role}", *names
-            )
-        return first
+    def _find_stamps(self, form: Form) -> dict[str, When]:
+        """A bare time of day falls on `date`. An end falls on `end_date`, or else on the start's date."""
+        dates = {name: self.column(name).index for name in ("date", "end_date") if self.has(name)}
+        found: dict[str, When] = {}
+        for name in (f.name for f in form.fields if f.stamp and f.name not in dates and self.has(f.name)):
+            date = dates.get("date")
+            if name == "end":
+                date = dates.get("end_date", found["start"].date if "start" in found else date)
+            found[name] = self._assignment.when(name, date)
+        return found
 
-    def _first_table(self, block: Block) -> Block:
-        """Weather services put a table of days below that of hours, under the same name for the time."""
-        time = self._columns["time"][0]
-        degrees = self._columns["temperature_c"][0]
-        codes, texts = distinct_text(block.columns[time])
-        for row in np.flatnonzero(codes == pc.index(texts, self.grid.header[time]).as_py()).tolist():
-            if words(block.cell(row, degrees)) != words(self.grid.header[degrees]):
-                self.attempt.note(f"Passed over the second table, from line {block.lines[row]}.")
-                return block.keep(np.arange(len(block)) < row)
-        return block
-
-    def _note_unread(self) -> None:
-        read = {columns[0] for role, columns in self._columns.items() if role not in _STAMPS}
-        read |= {
-            c for role in _STAMPS if role in self._columns for c in self._date_and_time(role) if c is not None
-        }
-        for role, columns in self._columns.items():
-            self.attempt.roles.update(
-                {name: role for c in columns if c in read and (name := self.grid.header[c]) != role}
-            )
+    def _state_roles(self) -> None:
+        for role, columns in self._assignment.found.items():
+            self.attempt.roles.update({column.label: role for column in columns if column.header != role})
+            if role in self._assignment.hinted:
+                self.attempt.note(f"Read as `{role}`: {listed([column.label for column in columns])}.")
+        read = {column.index for column in self.columns_read}
         if unread := [name for column, name in enumerate(self.grid.header) if name and column not in read]:
             self.attempt.note(f"Columns not read: {listed(unread, 20)}.")
 
-    def _refuse_misspelt(self, optional: tuple[str, ...]) -> None:
-        used = {column for columns in self._columns.values() for column in columns}
-        spare = {words(name): name for column, name in enumerate(self.grid.header) if column not in used}
-        for role in optional:
-            absent = role not in self._columns and role not in self.attempt.source.columns
-            for close in difflib.get_close_matches(words(role), spare, 1, 0.85) if absent else ():
-                doubt = f"column {quoted(spare[close])} looks like a misspelt `{role}`."
-                raise self.attempt.undecided(doubt, f"columns.{role}", spare[close], "")
 
-    def _suspects(self, block: Block, required: tuple[str, ...]) -> np.ndarray:
-        """Rows that lack a required cell, repeat the header or hold a total's label in place of a date."""
-        suspects = np.zeros(len(block), bool)
-        for role in required:
-            column = self._columns[role][0]
-            codes, texts = distinct_text(block.columns[column])
-            name = words(self.grid.header[column])
-            odd = [_is_out_of_place(text.strip(), name, role in _STAMPS) for text in texts.to_pylist()]
-            suspects |= np.array(odd, bool)[codes]
-        return suspects
+def _date_first(column: Column) -> bool:
+    return column.holds not in ("date", "stamp")
+
+
+def _the_table(path: Input, attempt: Attempt[Any], form: Form) -> tuple[Assignment, Block]:
+    """The one part of the file that has the form's required fields, and its rows."""
+    refusals: list[NoTable] = []
+    found = []
+    for grid in documents(path, attempt):
+        try:
+            if isinstance(grid, NoTable):
+                raise grid
+            if not isinstance(grid, Grid):
+                raise attempt.no_table(f"it is not a table of {form.kind}. Correct `path` in dr.toml.")
+            grid = form.prepare(grid)
+            found.append((_complete(Assignment(grid, form.fields), form), _whole(grid)))
+        except NoTable as refusal:
+            refusals.append(refusal)
+    if len(found) > 1:
+        parts = listed([assignment.attempt.part for assignment, _ in found])
+        raise attempt.error(f"{form.kind} stand in {parts}. Keep one, or name it with `sheet` in dr.toml.")
+    if not found:
+        raise refusals[0] if refusals else attempt.no_table("the archive is empty. Export it again.")
+    return found[0]
+
+
+def _complete(assignment: Assignment, form: Form) -> Assignment:
+    for field in form.fields:
+        if field.required and field.name not in assignment.found:
+            raise missing_column(assignment.grid, form.kind, field.name)
+    return assignment
+
+
+def missing_column(grid: Grid, kind: str, role: str) -> NoTable:
+    return grid.attempt.no_table(
+        f"{kind} need a column `{role}`, but the columns are {listed(grid.header)}. "
+        f"Add it, or name the column that holds it. {setting(f'columns.{role}', '...')}"
+    )
+
+
+def _suspects(assignment: Assignment, block: Block) -> np.ndarray:
+    """Rows that lack a required cell, repeat the header or hold a total's label in place of a date."""
+    suspects = np.zeros(len(block), bool)
+    for field in (field for field in assignment.fields.values() if field.required):
+        column = assignment.found[field.name][0]
+        codes, texts = distinct_text(block.columns[column.index])
+        odd = [
+            _is_out_of_place(text.strip(), words(column.header), field.stamp) for text in texts.to_pylist()
+        ]
+        suspects |= np.array(odd, bool)[codes]
+    return suspects
 
 
 def _is_out_of_place(cell: str, header: str, is_stamp: bool) -> bool:

@@ -1,18 +1,20 @@
 """Columns and checks that several side inputs share."""
 
-import re
-
 import numpy as np
 import pandas as pd
 
-from dr_assets.readers.attempt import quoted, setting
+from dr_assets.readers.attempt import quoted
+from dr_assets.readers.cells import clock
+from dr_assets.readers.cells.date_text import DAY, is_written_date
+from dr_assets.readers.cells.stamps import Stamps
+from dr_assets.readers.cells.zones import zone_in_winter
+from dr_assets.readers.columns.column import Column, is_blank
+from dr_assets.readers.columns.fields import meaning_of
+from dr_assets.readers.columns.unread import meaning_key
+from dr_assets.readers.side_inputs.glossaries import FLAGS, Glossary
 from dr_assets.readers.side_inputs.table import SideTable
-from dr_assets.readers.vocabulary import unit_in
 
-_TIME_ZONE = re.compile(
-    r"(Africa|America|Asia|Atlantic|Australia|Canada|Etc|Europe|Indian|Pacific|US)/[\w/+-]+"
-    r"|(UTC|GMT)([+-][\d:]+)?|[+-]\d\d:\d\d|[ECMP][SD]T|[CEW]ES?T|BST"
-)
+_QUARTER = 900
 
 
 def skipped_time(table: SideTable) -> str:
@@ -25,46 +27,108 @@ def tariff_groups(table: SideTable) -> pd.Series:
     return groups
 
 
-def network_zones(table: SideTable) -> pd.Series:
-    """The optional zone of the network. A column of time zones is not one, whatever its name."""
-    names = table.text("zone", required=False)
-    stated = names.dropna().unique()
-    if len(stated) and "zone" not in table.attempt.source.columns and all(map(_TIME_ZONE.fullmatch, stated)):
-        header = table.header("zone")
-        table.attempt.note(
-            f"Column {quoted(header)} holds time zones, and is not read. If they are zones of the network, "
-            f"say so. {setting('columns.zone', header)}"
+def meanings(table: SideTable, role: str, glossary: Glossary) -> pd.DataFrame:
+    """What each cell stands for, with a column for each of the field's. Null where it is blank."""
+    read = {column.index: _meanings(table, role, column, glossary) for column in table.columns(role)}
+    return pd.DataFrame(read, index=range(len(table.block)), dtype="str")
+
+
+def meaning(table: SideTable, role: str, glossary: Glossary) -> pd.Series:
+    """The same, for a field of one column."""
+    if not table.has(role):
+        return table.text(role)
+    return _meanings(table, role, table.column(role), glossary)
+
+
+def says(table: SideTable, role: str, glossary: Glossary, *wanted: str) -> pd.Series:
+    """Whether any of the field's columns has one of these meanings."""
+    return meanings(table, role, glossary).isin(wanted).any(axis=1)
+
+
+def flags(table: SideTable, role: str) -> pd.Series:
+    """An optional column of true or false, where a blank is false."""
+    return says(table, role, FLAGS, "true")
+
+
+def _meanings(table: SideTable, role: str, column: Column, glossary: Glossary) -> pd.Series:
+    codes, labels = table.grid.labels(table.block, column.index)
+    read: list[str | None] = []
+    for code, label in enumerate(labels):
+        told = meaning_of(label, table.attempt, role)
+        found = told if told in glossary.choices else glossary.meaning(label)
+        # The time of a cancellation or an opt-out says that there was one.
+        found = found or ("true" if glossary is FLAGS and is_written_date(label) else None)
+        if found is None and not is_blank(label):
+            key = meaning_key(label if told is None else f"{role}: {label}")
+            ways = {f"It means {choice.replace('_', ' ')}": {key: choice} for choice in glossary.choices}
+            ways[f"Column {quoted(column.label)} changes nothing"] = {meaning_key(column.label): "ignore"}
+            if role in table.attempt.source.columns or role == "participates":
+                ways.popitem()
+            choices = " or ".join(glossary.choices)
+            doubt = f"the {role} {quoted(label)} is unknown. Write {choices}, or say what it means."
+            raise table.attempt.question(doubt, ways, table.line_of(codes == code))
+        read.append(found)
+    return pd.Series(pd.array(read, dtype="str").take(codes))
+
+
+def to_the_minute(seconds: np.ndarray) -> np.ndarray:
+    """An end at 18:59:59 is the last second of a period that ends at 19:00."""
+    return (seconds + 30) // 60 * 60
+
+
+def spans(table: SideTable, optional: tuple[str, ...] = ()) -> tuple[np.ndarray, np.ndarray]:
+    """`start` and `end` as `datetime64[s]` in UTC, NaT where an `optional` one is empty."""
+    opens, closes = table.wall_times("start", "end", optional=optional)
+    exact = closes.seconds
+    for stamps in (opens, closes):
+        stamps.seconds = to_the_minute(stamps.seconds)
+    # 15:00 to 17:59, or 15:01 to 18:00: some systems name the first and the last minute.
+    closes.seconds += 60 * (((closes.seconds + 60) % _QUARTER == 0) & (opens.seconds % _QUARTER == 0))
+    is_late = ((opens.seconds - 60) % _QUARTER == 0) & (closes.seconds % _QUARTER == 0) & ~closes.bad
+    if is_late.all() and len(is_late):
+        opens.seconds -= 60
+        table.attempt.note("Starts a minute after the quarter hour are read as on it.")
+    if (moved := (closes.seconds != exact) & ~closes.bad).any():
+        example = clock.shown(closes.seconds[moved][0])
+        table.attempt.note(f"Ends that name the last second or minute are rounded, as to {example}.")
+    if table.shares_its_date("end", "start"):
+        closes.seconds += DAY * _runs_past_midnight(opens.seconds, closes.seconds)
+    _ask_about_winter_time(table, opens)
+    start, end = (_instants(table, stamps) for stamps in (opens, closes))
+    table.refuse(end <= start, "the end is not after the start. Correct one of them.")
+    return start, end
+
+
+def _runs_past_midnight(start: np.ndarray, end: np.ndarray) -> np.ndarray:
+    """From 21:00 to 01:00 does. From 16:00 to 7:00 has more likely lost its PM."""
+    return (end < start) & ((end + DAY - start <= DAY // 2) | (end % DAY == 0))
+
+
+def _instants(table: SideTable, stamps: Stamps) -> np.ndarray:
+    at = clock.localise(stamps.seconds, table.stamps.clock, stamps.offset)
+    table.refuse(at.skipped & ~stamps.bad, skipped_time(table))
+    table.refuse(
+        (at.first != at.last) & ~stamps.bad,
+        f"this time occurs twice in {table.stamps.clock}, as the clocks go back. Add its offset, such "
+        "as +01:00.",
+    )
+    return np.where(stamps.bad, np.datetime64("NaT"), at.first.astype("datetime64[s]"))
+
+
+def _ask_about_winter_time(table: SideTable, stamps: Stamps) -> None:
+    """`EST` beside a day in July may be meant exactly, or may stand for New York's clock."""
+    names = [] if table.stamps.zones is None else table.column("timezone").cells
+    if len(names) == 1 and (zone := zone_in_winter(names[0], table.attempt.timezone)):
+        exact, loose = (
+            clock.localise(stamps.seconds, c, stamps.offset).first for c in (table.stamps.clock, zone)
         )
-        return names.mask(names.notna())
-    return names
-
-
-def not_negative(table: SideTable, role: str, values: np.ndarray) -> np.ndarray:
-    table.refuse(values < 0, f"column {quoted(table.header(role))} is negative. Correct it.")
-    return values
-
-
-def kilowatts(table: SideTable, role: str) -> np.ndarray:
-    values = not_negative(table, role, table.number(role))
-    unit = unit_in(table.header(role))
-    return unit.in_kilo(values) if unit else values
-
-
-def per_kwh(table: SideTable, role: str) -> np.ndarray:
-    """A price per kWh, unless the header or dr.toml says per MWh."""
-    told = table.attempt.source.unit
-    unit = unit_in(told or table.header(role))
-    if told and (unit is None or unit.is_power):
-        raise table.attempt.error(f'`unit` in dr.toml is {quoted(told)}. Write "kWh" or "MWh".')
-    if unit and unit.is_power:
-        raise table.attempt.error(
-            f"column {quoted(table.header(role))} is not a price of energy. Convert it to per kWh."
-        )
-    if unit is None and role == "price_per_kwh":
-        raise table.attempt.undecided(
-            f"column {quoted(table.header(role))} could be per kWh or per MWh.", "unit", "kWh", "MWh"
-        )
-    return table.number(role) / (unit.to_kilo if unit else 1)
+        if (in_summer := (exact != loose) & ~stamps.bad).any():
+            ways = {
+                f"The stamps are on {names[0]} all year": {"timezone": table.stamps.clock},
+                f"They follow the clocks of {zone}": {"timezone": zone},
+            }
+            doubt = f"{quoted(names[0])} is winter time, but this date lies in summer time."
+            raise table.attempt.question(doubt, ways, table.line_of(in_summer))
 
 
 def unique_rows(

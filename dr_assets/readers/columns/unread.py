@@ -1,0 +1,78 @@
+"""Columns that no field reads. One that looks as if it changes the result is asked about."""
+
+import difflib
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from dr_assets.readers.attempt import Undecided, listed, quoted
+from dr_assets.readers.columns.column import Column
+from dr_assets.readers.columns.fields import IGNORE, Assignment, Test
+from dr_assets.readers.vocabulary import words
+
+_LIKENESS = 0.85
+
+
+@dataclass(frozen=True)
+class Sign:
+    """A reason not to pass a column over. `bears_on` ends the sentence "It may say ...".
+
+    `fields` are those that the column might fill. The sign does not count once all the fields in `unless` are
+    read.
+    """
+
+    bears_on: str
+    shown_by: Test
+    fields: tuple[str, ...] = ()
+    unless: tuple[str, ...] = ()
+
+
+def ask_about_unread(assignment: Assignment, signs: Sequence[Sign]) -> None:
+    """Stop at the first free column that shows a sign, or whose name is nearly that of an unfilled field."""
+    attempt = assignment.attempt
+    signs = [sign for sign in signs if not sign.unless or not set(sign.unless) <= set(assignment.found)]
+    free = assignment.free
+    for name in assignment.fields:
+        if name not in assignment.found and name not in attempt.source.columns:
+            spare = {column.plain: column.header for column in free if column.plain != words(name)}
+            for close in difflib.get_close_matches(words(name), spare, 1, _LIKENESS):
+                ways = {f"It is `{name}`": {f"columns.{name}": spare[close]}} | _unread([spare[close]])
+                raise attempt.question(f"column {quoted(spare[close])} looks like a misspelt `{name}`.", ways)
+    shown = {x: [sign for sign in signs if sign.shown_by(x)] for x in free if x.cells}
+    if doubtful := [column for column in shown if shown[column]]:
+        raise _question(assignment, doubtful, shown[doubtful[0]])
+
+
+def _question(assignment: Assignment, doubtful: list[Column], signs: list[Sign]) -> Undecided:
+    column = doubtful[0]
+    name = column.label
+    fields = [field for sign in signs for field in sign.fields if field in assignment.fields]
+    told = assignment.attempt.source.columns
+    ways: dict[str, dict[str, Any]] = {}
+    for field in fields if column.header else ():
+        if not told.get(field):
+            rival = (
+                f", in place of {quoted(assignment.found[field][0].header)}"
+                if field in assignment.found
+                else ""
+            )
+            ways[f"It is `{field}`{rival}"] = {f"columns.{field}": name}
+    ways |= _unread([name])
+    if len(doubtful) > 1:
+        ways |= _unread([each.label for each in doubtful])
+    return assignment.attempt.question(
+        f"column {quoted(name)} is not read, but it may say {signs[0].bears_on}: it holds "
+        f"{listed(column.cells, 3)}.",
+        ways,
+    )
+
+
+def _unread(names: list[str]) -> dict[str, dict[str, Any]]:
+    meaning = "It changes nothing" if len(names) == 1 else f"None of {listed(names)} changes anything"
+    return {meaning: {meaning_key(name): IGNORE for name in names}}
+
+
+def meaning_key(text: str) -> str:
+    """The key of dr.toml that says what a header or a word means."""
+    return f"meanings.{json.dumps(text, ensure_ascii=False)}"
