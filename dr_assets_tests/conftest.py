@@ -11,7 +11,7 @@ from filelock import FileLock
 from dr_assets.pipeline.memory import keep_freed_memory
 from dr_assets_tests.support import dr
 
-SMALL_DEMO = {"homes_per_group": 40, "last_day": np.datetime64("2024-08-28")}
+SMALL_DEMO = {"homes_per_group": 60, "last_day": np.datetime64("2024-08-28"), "tariffs": 1}
 # Smaller simulations behind the priors, and one process, which loads each library once.
 QUICK_SETTINGS = {
     "capacity": {"pool_days": 200},

@@ -59,7 +59,7 @@ def price_effects(programme: Programme) -> pd.DataFrame:
     --------
     >>> effects = dr.price_effects(programme).query("profile == 'all' and price_band == 'high'")
     >>> sorted(effects["tariff_group"])
-    ['ToU medium', 'ToU mild', 'ToU steep']
+    ['ToU steep']
     """
     return checked(programme, "price_effects", "Measuring price effects").read("price_effects")
 

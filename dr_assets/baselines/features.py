@@ -36,7 +36,9 @@ class Feature(NamedTuple):
 
 def degrees_above(celsius: np.ndarray, threshold: float | np.ndarray, softness: float = 2.0) -> np.ndarray:
     """Degrees above a threshold, with the corner rounded because thermostats differ."""
-    return softness * np.logaddexp(0, (celsius - threshold) / softness)
+    above = celsius - threshold
+    # softness * log(1 + exp(above / softness)), in a form that cannot overflow and is quicker than logaddexp.
+    return np.asarray(np.maximum(above, 0) + softness * np.log1p(np.exp(np.abs(above) / -softness)))
 
 
 def _heating(celsius: np.ndarray) -> np.ndarray:

@@ -27,6 +27,7 @@ def write_demo(
     homes_per_group: int = HOMES_PER_GROUP,
     last_day: np.datetime64 = model.LAST_DAY,
     sites: int = 24,
+    tariffs: int = len(model.TARIFFS),
 ) -> model.Utility:
     """Write the inputs up to `last_day`, and dr.toml. The next days' readings wait in the folder `later`."""
     settings = folder / "dr.toml"
@@ -37,7 +38,7 @@ def write_demo(
     later.mkdir(parents=True, exist_ok=True)
     for delivered in inputs.glob("*-later.csv.gz"):
         delivered.unlink()
-    simulated = simulate_inputs(seed, homes_per_group, last_day, sites)
+    simulated = simulate_inputs(seed, homes_per_group, last_day, sites, tariffs)
     for group, kwh in simulated.homes_kwh.items():
         name = re.sub("[^a-z]+", "-", group.lower())
         arrived = kwh.columns < simulated.today
@@ -54,7 +55,7 @@ def write_demo(
     if settings.exists() and "calls" not in tomllib.loads(settings.read_text("utf-8")):
         settings.replace(folder / "dr.earlier.toml")  # an older release's demo, whose files were others
     if not settings.exists():
-        settings.write_text(settings_text(), "utf-8")
+        settings.write_text(settings_text(tariffs), "utf-8")
     return simulated.utility
 
 

@@ -32,8 +32,10 @@ class Inputs:
     """The other inputs, by name."""
 
 
-def simulate_inputs(seed: int, homes_per_group: int, last_day: np.datetime64, sites: int) -> Inputs:
-    utility = model.simulate_utility(seed, homes_per_group, last_day)
+def simulate_inputs(
+    seed: int, homes_per_group: int, last_day: np.datetime64, sites: int, tariffs: int
+) -> Inputs:
+    utility = model.simulate_utility(seed, homes_per_group, last_day, tariffs)
     factories = simulate_factories(
         model.CALENDAR, model.FIRST_DAY, last_day, seed, sites, _SITE_SIZES_KW, model.LEAD_DAYS
     )
@@ -60,11 +62,11 @@ def simulate_inputs(seed: int, homes_per_group: int, last_day: np.datetime64, si
 
 
 def frames(
-    seed: int = 0, homes_per_group: int = 40, last_day: str = "2024-08-28", sites: int = 12
+    seed: int = 0, homes_per_group: int = 60, last_day: str = "2024-08-28", sites: int = 12, tariffs: int = 1
 ) -> dict[str, Any]:
     """A simulated utility, as the arguments of `dr_assets.Programme`. No figure from it is of real customers.
 
-    It has homes on three time-of-use tariffs and on a flat one, and some sites. Its readings begin on 1 March
+    It has homes on time-of-use tariffs and on a flat one, and some sites. Its readings begin on 1 March
     2024, and have the gaps, spikes and dead meters that real ones do.
 
     Parameters
@@ -77,6 +79,8 @@ def frames(
         The last day of readings, from June to November 2024. `dr demo` has 2024-11-27.
     sites : int
         Commercial and industrial sites. `dr demo` has 24.
+    tariffs : int
+        One to three time-of-use tariffs, each with its own group of homes. `dr demo` has three.
 
     Returns
     -------
@@ -91,11 +95,11 @@ def frames(
     >>> list(inputs["readings"])
     ['meter_id', 'time', 'kwh']
     """
-    inputs = simulate_inputs(seed, homes_per_group, np.datetime64(last_day, "D"), sites)
+    inputs = simulate_inputs(seed, homes_per_group, np.datetime64(last_day, "D"), sites, tariffs)
     homes = pd.concat(inputs.homes_kwh.values()).rename_axis(index="meter_id", columns="time")
     plants = inputs.site_readings.assign(kwh=inputs.site_readings["kw"] * _SITE_HOURS).drop(columns="kw")
     readings = pd.concat([homes.stack().rename("kwh").reset_index(), plants]).dropna()
-    settings = tomllib.loads(settings_text())
+    settings = tomllib.loads(settings_text(tariffs))
     for paths in ("readings", *inputs.side):
         del settings[paths]
     return {

@@ -10,7 +10,7 @@ INPUTS = Path("data", "demo")
 _SIDE_FILES = ("customers", "weather", "prices", "events", "calls", "declarations")
 
 
-def settings_text() -> str:
+def settings_text(tariffs: int) -> str:
     place = INPUTS.as_posix()
     lines = [
         MARK,
@@ -31,7 +31,7 @@ def settings_text() -> str:
             'stamp = "start"',
         ]
     lines += ["", "# Every group starts on the flat rate. The prices file adds the events' price on top."]
-    for group in (model.CONTROL_GROUP, *model.TARIFFS):
+    for group in (model.CONTROL_GROUP, *model.steepest_tariffs(tariffs)):
         flat = ["[[tariffs]]", f'tariff_group = "{group}"', f"price_per_kwh = {model.FLAT_PRICE}"]
         lines += [*flat, ""]
         if group in model.TARIFFS:

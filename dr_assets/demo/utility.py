@@ -45,7 +45,13 @@ class Utility:
         return float(100 * (actual / flat - 1))
 
 
-def simulate_utility(seed: int, homes_per_group: int, last_day: np.datetime64 = LAST_DAY) -> Utility:
+def steepest_tariffs(count: int) -> dict[str, tuple[float, float]]:
+    return dict(list(TARIFFS.items())[-count:])
+
+
+def simulate_utility(
+    seed: int, homes_per_group: int, last_day: np.datetime64 = LAST_DAY, tariffs: int = len(TARIFFS)
+) -> Utility:
     """Homes from `FIRST_DAY` through the day that is bid for, `LEAD_DAYS` after `last_day`."""
     random = np.random.default_rng(seed)
     start = CALENDAR.instant(FIRST_DAY)
@@ -66,7 +72,8 @@ def simulate_utility(seed: int, homes_per_group: int, last_day: np.datetime64 = 
     prices = {}
     customers = []
     calls = []
-    for number, (group, levels) in enumerate({**TARIFFS, CONTROL_GROUP: (FLAT_PRICE, FLAT_PRICE)}.items(), 1):
+    offered = steepest_tariffs(tariffs)
+    for number, (group, levels) in enumerate({**offered, CONTROL_GROUP: (FLAT_PRICE, FLAT_PRICE)}.items(), 1):
         customers.append(members := _members(number, group, homes_per_group))
         joined, left = (
             members[name].to_numpy("datetime64[D]")[:, None] for name in ("enrolled_on", "left_on")
@@ -89,7 +96,7 @@ def simulate_utility(seed: int, homes_per_group: int, last_day: np.datetime64 = 
         times,
         weather.round(1).iloc[:: 60 // MINUTES].rename_axis("time").reset_index(),
         pd.concat(customers),
-        events.merge(pd.Series(list(TARIFFS), name="tariff_group"), "cross"),
+        events.merge(pd.Series(list(offered), name="tariff_group"), "cross"),
         pd.concat([pd.DataFrame(columns=["event_id", "meter_id"]), *calls]),
         homes,
         prices,

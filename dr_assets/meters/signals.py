@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
 
 from dr_assets.meters.calendar import Calendar
 from dr_assets.meters.prices import price_at
@@ -11,6 +12,7 @@ from dr_assets.meters.prices import price_at
 PRICE_TOLERANCE = 0.1
 """Prices within this share of each other count as the same."""
 HABIT_DAYS = 28
+_LEAST_HABIT_DAYS = 3
 
 
 @dataclass(frozen=True)
@@ -98,18 +100,19 @@ class Signals:
         grid = self.calendar.instants(np.repeat(days, len(clocks)), np.tile(clocks, len(days)))
         past = np.where(self.in_event(grid, 1), np.nan, price_at(self.prices, grid)).reshape(len(days), -1)
         business = self.calendar.is_business(days)
-        habit = np.full(past.shape, np.nan)
-        for day in range(HABIT_DAYS, len(days)):
-            recent = np.arange(day - HABIT_DAYS, day)
-            alike = np.sort(past[recent[business[recent] == business[day]]], axis=0)
-            known = np.isfinite(alike).sum(axis=0)
-            habit[day] = np.where(
-                known >= 3, alike[np.maximum(known - 1, 0) // 2, np.arange(len(clocks))], np.nan
-            )
-        usual = habit[(dates - days[0]).astype(int), column]
+        # By date, clock time and each of the days before the date.
+        recent = sliding_window_view(past[:-1], HABIT_DAYS, axis=0)
+        same_type = sliding_window_view(business[:-1], HABIT_DAYS) == business[HABIT_DAYS:, None]
+        alike = np.sort(np.where(same_type[:, None], recent, np.nan))
+        known = np.isfinite(alike).sum(axis=2, keepdims=True)
+        median = np.take_along_axis(alike, np.maximum(known - 1, 0) // 2, axis=2)
+        habit = np.where(known >= _LEAST_HABIT_DAYS, median, np.nan)
+        usual = habit[(dates - dates.min()).astype(int), column, 0]
         return np.where(np.isnan(usual), price, usual)
 
     def unusual_price(self, times: pd.DatetimeIndex) -> np.ndarray:
+        if self.prices.empty:
+            return np.zeros(len(times), bool)
         price = price_at(self.prices, times)
         usual = self.habitual_price(times)
         return np.asarray(np.abs(price - usual) > PRICE_TOLERANCE * np.abs(usual))
@@ -121,6 +124,8 @@ class Signals:
 
 def _touches(spans: pd.DataFrame, starts: pd.DatetimeIndex, ends: pd.DatetimeIndex) -> np.ndarray:
     """By span and interval: whether the two overlap."""
+    if spans.empty:
+        return np.zeros((0, len(starts)), bool)
     opens, closes, first, last = (
         pd.DatetimeIndex(each).as_unit("us").asi8 for each in (spans["start"], spans["end"], starts, ends)
     )
@@ -131,4 +136,5 @@ def _rows_of(rows: pd.DataFrame | None, meters: pd.Index) -> pd.DataFrame:
     """Those about these meters, with each meter's place among them as `row`."""
     if rows is None or rows.empty:
         return pd.DataFrame()
-    return rows.assign(row=meters.get_indexer(rows["meter_id"])).query("row >= 0")
+    places = meters.get_indexer(rows["meter_id"])
+    return rows.assign(row=places)[places >= 0]

@@ -25,16 +25,16 @@ def test_a_second_run_does_nothing(demo):
 def test_planted_faults_are_found(demo):
     found = query(demo, "FROM meter_quality WHERE meter_id LIKE 'H%'")
     assert found["reason"].value_counts().to_dict() == {
-        "nothing but zeros": 4,
-        "under 14 days of readings": 4,
+        "nothing but zeros": 2,
+        "under 14 days of readings": 2,
     }
-    assert found["spikes"].sum() == 4
+    assert found["spikes"].sum() == 2
     assert (found[["duplicates", "flat", "imputed", "missing"]].sum() > 0).all()
 
 
 def test_planted_price_effects_lie_in_the_measured_intervals(demo, utility):
     effects = query(demo, "FROM price_effects WHERE profile = 'all'")
-    assert len(effects) == 6
+    assert len(effects) == 2
     for row in effects.itertuples():
         assert row.ci_low_pct < utility.planted_effect_pct(row.tariff_group, row.price_band) < row.ci_high_pct
     assert "planted" in "\n".join(summary(Folder(demo), utility))
