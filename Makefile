@@ -1,7 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# The tests start many processes, and each would compile every module again.
+unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: install demo check test test-release test-real-data bytecode lint style types types-on-windows bench docs pins system-packages lowest
+.PHONY: install demo check test test-release test-real-data lint style types types-on-windows bench docs pins system-packages lowest
 
 install: .venv/installed
 
@@ -20,23 +22,20 @@ check:
 	$(MAKE) --jobs 2 style types
 	$(PYTEST) -m "not project and not slow and not release and not realdata"
 
-test: bytecode
-	$(MAKE) --jobs 2 system-packages lint
+test:
+	$(MAKE) --jobs 2 install system-packages
+	$(MAKE) --jobs 2 lint
 	$(PYTEST) -m "not release and not realdata"
 
 # Whole runs that overlap other tests, and for which CI has no time. Run them before a release.
-test-release: bytecode
+test-release: install
 	$(PYTEST) -m release
 
 # Each of these skips where its data set is absent. They share no fixture, so they are dealt out one by one.
-test-real-data: bytecode
+test-real-data: install
 	$(BIN)/pytest --numprocesses 2 --maxschedchunk 1 -m "realdata and not release"
 
-# For the many processes that the tests start where Python is told to keep no bytecode.
-bytecode: install
-	$(BIN)/python -m compileall -q dr_assets harness
-
-lint: style types types-on-windows
+lint: types types-on-windows style
 
 style: install
 	$(BIN)/ruff check .

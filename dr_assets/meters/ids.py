@@ -9,7 +9,8 @@ import pyarrow.compute as pc
 
 def among(ids: pd.Series, others: Any) -> pd.Series:
     """`ids.isin(others)`, which on pandas' own strings takes seconds for a large programme's ids."""
-    if ids.dtype != "str":
+    if not isinstance(ids.dtype, pd.StringDtype):
         return ids.isin(others)
-    own, wanted = (pa.array(pd.Index(each).astype("str")) for each in (ids, others))
+    own = pa.array(ids.array)
+    wanted = pa.array(pd.Index(others, dtype=ids.dtype).array)
     return pd.Series(pc.is_in(own, wanted).to_numpy(zero_copy_only=False), ids.index, name=ids.name)

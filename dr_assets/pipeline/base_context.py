@@ -67,11 +67,15 @@ class BaseContext(Source, Results):
     def score(
         self, scope: str, method: str, values: Mapping[str, float], labels: str | None = None, **columns: str
     ) -> None:
-        rows = pd.DataFrame({"metric": list(values), "value": [float(value) for value in values.values()]})
-        labelled = rows.assign(
-            system=self._step.group, scope=scope, method=method, labels=labels or self.programme.labels
-        )
-        self.write("metrics", labelled.assign(**columns))
+        rows = {
+            "metric": list(values),
+            "value": [float(value) for value in values.values()],
+            "system": self._step.group,
+            "scope": scope,
+            "method": method,
+            "labels": labels or self.programme.labels,
+        }
+        self.write("metrics", pd.DataFrame(rows | columns))
 
     def log(self, fit: Fit) -> None:
         if fit.register and fit.register not in self._step.models:
