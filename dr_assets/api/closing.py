@@ -16,6 +16,7 @@ from dr_assets.pipeline.step import Step, with_upstream
 from dr_assets.report.spreadsheet import csv_text
 from dr_assets.settlement import ledger, money, notices
 from dr_assets.settlement.ledger import Closing, MonthAccount
+from dr_assets.settlement.payments import assumed_reward
 from dr_assets.steps.registry import STEPS, select
 from dr_assets.steps.settlement.accounts import sum_months
 from dr_assets.steps.settlement.history import keep_balances, keep_settlement_history, read_ledger
@@ -196,6 +197,9 @@ def _doubts(project: Project, stored: StoredLedger, month: str) -> list[str]:
     read = project.warehouse.read
     payments = ledger.payments_in(read, project.calendar, month)
     doubts = [*filter(None, [notices.out_of_days(payments)]), *notices.other_fallbacks(payments)]
+    events = read("events")
+    paid = events[events["event_id"].isin(payments["event_id"])]
+    doubts += filter(None, [assumed_reward(paid, project.settings.bids)])
     if payments.empty:
         doubts.append(f"Nobody has a payment in {month}.")
     reach = read("coverage")["end"].max()

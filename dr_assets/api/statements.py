@@ -16,6 +16,7 @@ from dr_assets.report.spreadsheet import csv_text
 from dr_assets.report.statement_records import Records, event_rows, with_energy, with_local_times
 from dr_assets.settlement.joins import merged
 from dr_assets.settlement.ledger import month_bounds
+from dr_assets.settlement.payments import assumed_reward
 from dr_assets.steps.settlement.history import keep_balances, read_ledger
 from dr_assets.store import atomic, history
 from dr_assets.store.parquet import Where
@@ -78,6 +79,10 @@ class Statements:
         if not len(meters):
             raise UserError(f"No meter was called from {self.first} to {self.last}. {self._settled}")
         return sorted(meters)
+
+    def warnings(self) -> list[str]:
+        said = assumed_reward(self._read("events", where=self._period), self._project.settings.bids)
+        return [said] if said else []
 
     def open_months(self) -> list[str]:
         """The period's months that have payments and have not been closed."""

@@ -9,6 +9,9 @@ from dr_assets.project.sections.payments import Payments
 from dr_assets.resources.doubts import Doubt
 from dr_assets.resources.kind import Invitation
 
+ASSUMED_REWARD = (
+    "The money rests on an assumed reward. Set `reward_per_kwh` under [bids], or give the event one."
+)
 _NORMAL_Q95 = 1.645
 _NOTICEABLE_C = 0.05
 _PERIODS = {
@@ -42,7 +45,8 @@ def about_terms(terms: Terms) -> list[Doubt]:
         f"{', or at the price that they declared' * rules.pay_as_declared}. Load that moves the wrong way "
         f"{_PERIODS[rules.judged_by]} {wrong_way}."
     )
-    return [Doubt("contract", " ".join(market)), Doubt("customer_terms", customers)]
+    said = [Doubt("contract", " ".join(market)), Doubt("customer_terms", customers)]
+    return [Doubt("reward", ASSUMED_REWARD), *said] if terms.reward_is_assumed else said
 
 
 def _default_contract(rules: Payments) -> list[str]:

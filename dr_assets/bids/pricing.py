@@ -73,6 +73,7 @@ def terms_for(programme: Programme, calls: list[GroupCall], stated: Stated, zone
         month_share=month_share,
         offer_per_kwh=bids.reward_per_kwh,
         bids=bids,
+        events_have_rewards=not np.isnan([call.reward_per_kwh for call in calls]).any(),
     )
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from dr_assets.programme.direction import DECREASE
 from dr_assets.project.sections.households import Bids
 from dr_assets.project.sections.payments import Payments
-from dr_assets.settlement.terms import PaymentTerms, default_penalty
+from dr_assets.settlement.terms import PaymentTerms, default_penalty, states_a_reward
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,15 @@ class Terms:
     """What customers are offered where their event names no reward; by default the market's price."""
     bids: Bids = field(default_factory=Bids)
     """`[bids]`, with what was stated in its place."""
+    events_have_rewards: bool = False
+
+    @property
+    def reward_is_assumed(self) -> bool:
+        """Whether the market's price is our default, because nobody has given one."""
+        is_given = self.events_have_rewards or self.rules.market_contract.price_per_kwh is not None
+        return (
+            not (is_given or states_a_reward(self.bids)) and self.reward_per_kwh == self.bids.reward_per_kwh
+        )
 
     @cached_property
     def payment(self) -> PaymentTerms:

@@ -89,6 +89,9 @@ def run(args: argparse.Namespace) -> int:
 
 def headline(bid: Any) -> list[str]:
     """Of a `Bid`, or of a row of `next_bid` on the local clock."""
+    from dr_assets.bids.assumptions import ASSUMED_REWARD
+
+    reward = "an ASSUMED reward" if ASSUMED_REWARD in str(getattr(bid, "assumptions", "")) else "a reward"
     change = "increase " if getattr(bid, "direction", None) == "increase" else "reduction"
     return [
         f"Recommended bid: {bid.bid_kw:,.1f} kW for {bid.start:%A %d %B %Y, %H:%M} to {bid.end:%H:%M %Z} "
@@ -97,7 +100,7 @@ def headline(bid: Any) -> list[str]:
         f"  Expected {change}  {bid.expected_kw:,.1f} kW "
         f"(90% interval {bid.q05_kw:,.1f} to {bid.q95_kw:,.1f})",
         f"  Chance of shortfall {bid.shortfall_chance:.0%}",
-        f"  Expected revenue    {bid.expected_revenue:,.2f} at a reward of {bid.reward_per_kwh:g} "
+        f"  Expected revenue    {bid.expected_revenue:,.2f} at {reward} of {bid.reward_per_kwh:g} "
         f"and a penalty of {bid.penalty_per_kwh:g} a kWh",
         *_cost_and_margin(bid.offer_per_kwh, bid.expected_cost, bid.expected_margin, bid.loss_chance),
     ]

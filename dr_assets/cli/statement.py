@@ -68,7 +68,7 @@ def run(args: argparse.Namespace) -> int:
     ledger = Ledger(project, STEPS)
     statements = Statements(ledger, *(args.month or (args.first, args.last)))
     meters = statements.checked(args.meters) if args.meters else statements.called()
-    for warning in staleness(ledger, select(["settlement"])):
+    for warning in [*staleness(ledger, select(["settlement"])), *statements.warnings()]:
         print(f"Warning: {warning}", file=sys.stderr)
     try:
         if args.meters or args.all:

@@ -34,7 +34,8 @@ def implausible(meters: pd.DataFrame) -> dict[str, str | None]:
     if len(large):
         warnings["plausible_size"] = (
             f"A mean load of {large.iloc[0]:,.0f} kW is no single home's, but was read for "
-            f"{_some(large.index)}. Check `unit` and `cumulative` in dr.toml, or the customers' `sector`."
+            f"{_some(large.index)}. Check `unit` and `cumulative` in dr.toml, or the customers' `sector`: "
+            "a feeder's is `network`."
         )
     elif mean_kw.median() < _SMALLEST_HOME_KW:
         warnings["plausible_size"] = (

@@ -8,7 +8,7 @@ import pandas as pd
 from dr_assets.programme import direction
 from dr_assets.project.sections.households import Bids
 from dr_assets.project.sections.payments import Payments
-from dr_assets.settlement.terms import PaymentTerms, default_penalty
+from dr_assets.settlement.terms import PaymentTerms, default_penalty, states_a_reward
 
 _KEY = ["event_id", "meter_id"]
 _FIGURES = ["delivered_kwh", "credited_kwh", "shortfall_kwh", "capacity_amount", "total", "floor"]
@@ -19,6 +19,18 @@ def priced_events(events: pd.DataFrame, bids: Bids) -> pd.DataFrame:
     reward = events["reward_per_kwh"].fillna(bids.reward_per_kwh)
     kept = events[["event_id", "start", "direction"]]
     return kept.assign(reward_per_kwh=reward, penalty_per_kwh=default_penalty(bids, reward))
+
+
+def assumed_reward(events: pd.DataFrame, bids: Bids) -> str | None:
+    """A warning if any of these rows of `events` is paid at our default, because nobody has given a reward."""
+    unpriced = events.loc[events["reward_per_kwh"].isna(), "event_id"].unique()
+    if states_a_reward(bids) or not len(unpriced):
+        return None
+    return (
+        f"The money rests on an assumed reward of {bids.reward_per_kwh:g} a kWh in {len(unpriced):,} of "
+        f"{events['event_id'].nunique():,} events, such as {unpriced[0]}. Give them a `reward_per_kwh`, or "
+        "set one under [bids]."
+    )
 
 
 def customer_payments(

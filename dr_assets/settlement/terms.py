@@ -45,6 +45,10 @@ class Periods(NamedTuple):
     """Each one's share of those hours; by default they are equal."""
 
 
+def states_a_reward(bids: Bids) -> bool:
+    return "reward_per_kwh" in bids.model_fields_set
+
+
 def default_penalty(bids: Bids, reward_per_kwh: Any) -> Any:
     """The penalty per kWh of the default contract: that of `[bids]`, or else twice the reward."""
     if bids.penalty_per_kwh is None:

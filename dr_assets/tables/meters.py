@@ -19,7 +19,6 @@ from dr_assets.tables.declare import (
 
 QUALITIES = ("measured", "estimated", "imputed", "missing")
 FLAGS = ("conflict", "spike", "flat", "register_gap", "register_rollover", "part_channels")
-SITE_SECTORS = ["commercial", "industrial"]
 DIRECTIONS = ("decrease", "increase")
 CALLED = ("enrolled", "listed", "accepted")
 REASONS = (
@@ -37,7 +36,7 @@ ZONE_SEPARATOR = ";"
 _CUSTOMER = (
     METER_ID,
     text("tariff_group", "Its latest tariff group, under which all its loads are stored; see `enrolments`."),
-    text("sector", "The kind of customer.", values=("residential", "commercial", "industrial")),
+    text("sector", "The kind of customer.", values=("residential", "commercial", "industrial", "network")),
     text("industry", "An industrial site's trade.", nullable=True),
     number("capacity_kw", "Contracted capacity.", nullable=True),
 )

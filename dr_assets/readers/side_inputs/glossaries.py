@@ -102,6 +102,7 @@ SECTORS = Glossary(
     commercial="""commercial com comm coml c business sme smb nondomestic nonresidential nonres gewerbe 商业
     一般工商业""",
     industrial="industrial industry ind indl i industrie 工业 大工业",
+    network="network feeder substation primarysubstation secondarysubstation transformer 馈线 变电站 台区",
 )
 AWARDS = Glossary(
     "bid offer",

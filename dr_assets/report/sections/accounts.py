@@ -5,6 +5,7 @@ import pandas as pd
 from dr_assets.report.blocks import Block, Figures, Grid, Section, Source, Text
 from dr_assets.report.formats import amount
 from dr_assets.settlement.money import months_of, round_money
+from dr_assets.settlement.payments import assumed_reward
 
 ASSUMED = "*"
 """Marks revenue for which no commitment is recorded."""
@@ -117,6 +118,10 @@ def _headline(source: Source, months: pd.DataFrame) -> Figures:
 def _caveats(source: Source, months: pd.DataFrame) -> list[Block]:
     total = months[["events", "uncommitted_events", "pending_events", "assumed_revenue"]].sum()
     said: list[Block] = []
+    events = source.read("events")
+    shown = events[months_of(events["start"], source.settings.timezone).isin(months["month"])]
+    if assumed := assumed_reward(shown, source.settings.bids):
+        said.append(Text(assumed, True, "assumed_reward"))
     if total["uncommitted_events"]:
         sentence = (
             f"No commitment is recorded for {total['uncommitted_events']:,.0f} of {total['events']:,.0f} "

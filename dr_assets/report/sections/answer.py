@@ -5,6 +5,7 @@ from itertools import zip_longest
 
 import pandas as pd
 
+from dr_assets.bids.assumptions import ASSUMED_REWARD
 from dr_assets.report.blocks import Block, Chart, Figures, Grid, Section, Source, Text
 from dr_assets.report.charts import bids, events
 from dr_assets.report.formats import amount, kw, span
@@ -38,11 +39,14 @@ def sections(source: Source) -> list[Section]:
 
 
 def _margin(source: Source, bid: pd.Series) -> tuple[str, str]:
+    assumed = f", at an assumed reward of {bid['reward_per_kwh']:g} a kWh" * (
+        ASSUMED_REWARD in str(bid["assumptions"])
+    )
     if pd.isna(bid["expected_margin"]):
-        return source.money(bid["expected_revenue"]), "expected revenue, before customers are paid"
+        return source.money(bid["expected_revenue"]), f"expected revenue{assumed}, before customers are paid"
     return (
         source.money(bid["expected_margin"]),
-        f"expected margin: {source.exact(bid['expected_revenue'])} of revenue less "
+        f"expected margin{assumed}: {source.exact(bid['expected_revenue'])} of revenue less "
         f"{source.exact(bid['expected_cost'])} to customers; {bid['loss_chance']:.0%} chance of a loss",
     )
 
