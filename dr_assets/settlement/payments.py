@@ -22,7 +22,7 @@ def priced_events(events: pd.DataFrame, bids: Bids) -> pd.DataFrame:
 
 
 def assumed_reward(events: pd.DataFrame, bids: Bids) -> str | None:
-    """A warning if any of these rows of `events` is paid at our default, because nobody has given a reward."""
+    """A warning if any of these rows of `events` is paid at our default reward."""
     unpriced = events.loc[events["reward_per_kwh"].isna(), "event_id"].unique()
     if states_a_reward(bids) or not len(unpriced):
         return None
