@@ -14,6 +14,7 @@ _GENERIC = re.compile(
     r"active|electric(al|ity)?|total|net|interval|general|grid|meter|mean|avg|average|in|per|hh|half|hour|use"
     r"|from|to|gc|[有功总用]+"
 )
+_REACTIVE = re.compile(r"blind(arbeit|energie|leistung|strom)|\breat?tiv|\bapparent|[km]varh|[km]vah")
 _REGISTER_ALIASES = {"dag": "day", "jour": "day", "nacht": "night", "nuit": "night", "off peak": "offpeak"}
 _EXPORT_CODE = re.compile(r"(?i)(^[ap]-|^-[ap]|(^|#)b\d|^as(?=_))([ (/_\[]|$)")
 _IMPORT_CODE = re.compile(r"(?i)(^[ap]\+|^\+[ap]|(^|#)e\d|^ae(?=_))([ (/_\[]|$)")
@@ -46,7 +47,7 @@ def label_of(name: str) -> Label:
     direction = "export" if is_export else "import" if is_import else None
     registers = ["".join(groups) for groups in known.REGISTER.findall(plain)]
     registers = registers or re.findall(r"(?:import|export)\w* (\d)\b", plain)[:1]
-    is_other = known.NOT_ENERGY.search(plain) or known.OTHER_UNIT.search(name)
+    is_other = known.NOT_ENERGY.search(plain) or known.OTHER_UNIT.search(name) or _REACTIVE.search(plain)
     return Label(
         name,
         unit_in(name),

@@ -31,6 +31,11 @@ def with_plain_stamps(grid: Grid) -> Grid:
     return _rewritten(grid, parts, ["date"], _joined)
 
 
+def is_span(cell: str) -> bool:
+    """Whether a cell holds two dates, as in `2024-01-01 to 2024-01-31`."""
+    return len(cell) < 80 and _between_dates(cell) is not None
+
+
 def _between_dates(cell: str) -> str | None:
     for mark in _BETWEEN.finditer(cell):
         if is_written_date(cell[: mark.start()]) and is_written_date(cell[mark.end() :]):

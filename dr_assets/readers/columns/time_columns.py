@@ -10,13 +10,15 @@ from dr_assets.readers import vocabulary as known
 from dr_assets.readers.attempt import listed, setting
 from dr_assets.readers.cells.date_text import DAY, is_written_date, parse_date, parse_time, split_stamp
 from dr_assets.readers.cells.numbers import is_number
+from dr_assets.readers.columns.channels import label_of
 from dr_assets.readers.grid import Grid
-from dr_assets.readers.vocabulary import name_key, roles, words
+from dr_assets.readers.vocabulary import name_key, roles, unit_in, words
 
 STEPS = (1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60)
 # Slots in a day, then slots in the day that the clocks go back.
 _SLOT_MINUTES = {24: 60, 48: 30, 96: 15, 144: 10, 288: 5, 25: 60, 50: 30, 100: 15}
 _EXAMPLES = 20
+_REMARKS = re.compile(r"flag|status|quality")
 
 
 @dataclass(frozen=True)
@@ -160,18 +162,22 @@ def _kind(grid: Grid, column: int, insist: bool = False) -> str | None:
 
 
 def find_slots(grid: Grid) -> Slots | None:
-    timed = {c: found for c, name in enumerate(grid.header) if (found := _header_time(name))}
+    # Reactive energy, costs and the like may have a whole set of columns beside the readings.
+    names = {c: name for c, name in enumerate(grid.header) if not _is_other_set(name)}
+    timed = {c: found for c, name in names.items() if (found := _header_time(name))}
     if len(timed) >= 4:
         return _timed_slots(grid, timed)
     groups: dict[str, dict[int, int]] = {}
-    for column, name in enumerate(grid.header):
-        if match := re.fullmatch(r"(\D{0,20})(\d{1,4})(\D{0,12})", name):
+    for column, name in names.items():
+        if match := re.fullmatch(r"(\D{0,40})(\d{1,4})(\D{0,30})", name):
             groups.setdefault(words(f"{match[1]} {match[3]}"), {})[column] = int(match[2])
     full = [
         g
         for g in groups.values()
         if len(g) in _SLOT_MINUTES and all(map(is_number, grid.examples(min(g))[:1]))
     ]
+    if len(in_energy := [group for group in full if unit_in(grid.header[min(group)])]) == 1:
+        full = [g for g in full if g in in_energy or not _REMARKS.search(words(grid.header[min(g)]))]
     if len(full) > 1:
         raise grid.attempt.error(
             "it has several sets of numbered columns: "
@@ -188,6 +194,11 @@ def find_slots(grid: Grid) -> Slots | None:
         if set(np.diff(sorted(seconds.values())) * len(seconds)) == {DAY}:
             return _timed_slots(grid, {column: (second, False) for column, second in seconds.items()})
     return None
+
+
+def _is_other_set(name: str) -> bool:
+    # The number goes first: Q1 alone is reactive energy, but among Q1 to Q96 it is a quarter of an hour.
+    return label_of(re.sub(r"[\d:]+", " ", name)).is_other_quantity
 
 
 def _header_time(name: str) -> tuple[int, bool] | None:

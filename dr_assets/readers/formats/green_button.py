@@ -26,7 +26,9 @@ _WATTS = "38"
 _FORWARD = "1"
 _NET = "4"
 _REVERSE = "19"
-_RUNNING_TOTALS = ("1", "3", "9")
+# Bulk, continuous cumulative, cumulative, summation, latching and bounded quantities.
+_RUNNING_TOTALS = ("1", "2", "3", "9", "13", "14")
+_DELTA = "4"
 # Valid, raw, validated, verified and of revenue quality. The rest are edited, estimated or failed a check.
 _MEASURED = {"", "0", "14", "17", "18", "19"}
 _MEAN = "2"
@@ -145,6 +147,8 @@ def _not_energy(reading_type: dict[str, str], readings: np.ndarray) -> str | Non
     qualifier = reading_type.get("dataQualifier")
     if unit not in (_WATT_HOURS, _WATTS, "") or flow not in (_FORWARD, _NET, _REVERSE):
         return f"readings with unit code {unit} and flow direction {flow}"
+    if unit == _WATTS and reading_type.get("accumulationBehaviour") in ("2", "3"):
+        return "sums of billing periods' peaks, which give no energy"
     is_daily_power = unit == _WATTS and qualifier != _MEAN and (readings[:, 1] > DAY / 2).any()
     return "peaks or lows, which give no energy" if qualifier in _EXTREMES or is_daily_power else None
 
@@ -264,6 +268,18 @@ def _reading(element: Element, attempt: Attempt[Any]) -> tuple[float, ...]:
     return start, seconds, value, float(not codes <= _MEASURED)
 
 
+def _is_register(attempt: Attempt[Any], behaviour: str | None, values: np.ndarray) -> bool:
+    """Utilities put the codes of running totals on plain interval data too, so the values must agree."""
+    if behaviour == _DELTA:
+        return False
+    changes = np.diff(values)
+    only_rises = (changes > 0).any() and (changes >= 0).all()
+    if behaviour in _RUNNING_TOTALS and only_rises and attempt.source.cumulative is None:
+        attempt.note("Values are a register's running total, as `accumulationBehaviour` says.")
+        return True
+    return conventions.is_cumulative(attempt, np.zeros(len(values), np.int32), values, [])
+
+
 def _batch(
     attempt: Attempt[Any], meter: str, reading_type: dict[str, str], readings: np.ndarray
 ) -> pd.DataFrame:
@@ -287,10 +303,7 @@ def _batch(
     seconds = np.where(seconds > 0, seconds, usual_seconds).astype(np.int64)
     known = [(meter, Channel(export=flow == _REVERSE))]
     series = np.zeros(len(ts), np.int32)
-    # Utilities also put these codes on plain interval data, so the values must agree.
-    if reading_type.get("accumulationBehaviour") in _RUNNING_TOTALS and conventions.is_cumulative(
-        attempt, series, values, []
-    ):
+    if not unit.is_power and _is_register(attempt, reading_type.get("accumulationBehaviour"), values):
         return batch(known, series, ts + seconds, 0, values, estimated > 0, cumulative=True)
     minutes = (seconds + 30) // 60
     daily = np.abs(minutes - 1440) <= 60

@@ -6,19 +6,22 @@ from itertools import takewhile
 import numpy as np
 import pandas as pd
 
+from dr_assets.errors import UserError
 from dr_assets.project.sections.sources import ReadingsSource
 from dr_assets.readers import limits
 from dr_assets.readers import vocabulary as known
 from dr_assets.readers.attempt import Attempt, counted, quoted
 from dr_assets.readers.batch import Channel, Series
+from dr_assets.readers.cells.date_text import is_written_date
 from dr_assets.readers.cells.numbers import NumberReader, is_number, rough_numbers
 from dr_assets.readers.cells.stamps import StampReader, Stamps, not_a_stamp
 from dr_assets.readers.columns.layout import Layout, unknown_unit
+from dr_assets.readers.columns.stamp_forms import is_span
 from dr_assets.readers.columns.time_columns import When
 from dr_assets.readers.columns.value_columns import Value
 from dr_assets.readers.formats.labelled import Labels, RowLabels
 from dr_assets.readers.formats.spool import Rows, take
-from dr_assets.readers.grid import Block, Grid, id_problem, note_lookalikes
+from dr_assets.readers.grid import Block, Grid, distinct_text, id_problem, note_lookalikes
 from dr_assets.readers.vocabulary import name_key, unit_in, words
 
 _SENTINELS = (-9999, -99999, -999999)
@@ -41,7 +44,7 @@ class RecordReader:
         self._sizes = np.zeros(0, np.int64)
         self._sentinels = 0
         self._sum = 0.0
-        self._unstamped: list[tuple[float, int]] = []
+        self._totals: list[tuple[float, UserError]] = []
 
     def read(self, block: Block) -> Rows:
         block, stamps, sections = self._stamped(block)
@@ -63,14 +66,12 @@ class RecordReader:
             rows |= {"end_wall": end.seconds, "end_date": end.open_date, "end_offset": end.offset}
         if "period" in helpers:
             rows["period"] = self._period(block)
-        values = self._numbers.read(
-            block, layout.slots.columns if layout.slots else [v.column for v in layout.values]
-        )
+        values = self._values(block)
         if (sentinel := values <= max(_SENTINELS)).any():
             sentinel &= np.isin(values, _SENTINELS)
             self._sentinels += int(sentinel.sum())
             values[sentinel] = np.nan
-        self._sum += 0 if layout.slots else np.nansum(values)
+        self._sum += np.nansum(values)
         if "multiplier" in helpers:
             values *= np.nan_to_num(self._numbers.read(block, [helpers["multiplier"]]), nan=1)
         rows["estimated"] = self._apply_flags(block, values)
@@ -97,6 +98,10 @@ class RecordReader:
         self._count(rows["series"])
         return rows
 
+    def _values(self, block: Block) -> np.ndarray:
+        slots = self.layout.slots
+        return self._numbers.read(block, slots.columns if slots else [v.column for v in self.layout.values])
+
     def _count(self, series: np.ndarray) -> None:
         added = np.bincount(series, minlength=len(self.series))
         self._sizes = np.pad(self._sizes, (0, len(added) - len(self._sizes)))
@@ -117,16 +122,16 @@ class RecordReader:
                 )
         if self._sentinels:
             self.attempt.note(f"{counted(self._sentinels, 'value')} such as -9999 read as missing.")
-        if self._unstamped:
-            totals, lines = zip(*self._unstamped, strict=True)
+        if self._totals:
+            totals, refusals = zip(*self._totals, strict=True)
             # Subtotals and a grand total count everything twice.
             if (
                 self._sizes.sum() < 4
                 or not self._sum
                 or not np.isclose(sum(totals) / self._sum, [1, 2], rtol=0.002).any()
             ):
-                raise self.attempt.error(not_a_stamp("", self.grid.header[self.layout.when.date]), lines[0])
-            self.attempt.note("Passed over rows without a stamp that hold the total of the others.")
+                raise refusals[0]
+            self.attempt.note("Passed over rows that hold the total of the others.")
 
     def refuse_merged_series(self, clashes: np.ndarray, lines: Callable[[int], np.ndarray]) -> None:
         """Refuse rows that an unread column tells apart. `clashes` counts each stamp's other values."""
@@ -183,6 +188,7 @@ class RecordReader:
 
     def _stamped(self, block: Block) -> tuple[Block, Stamps, dict[int, str]]:
         """The rows that have a stamp, their stamps, and the label of each section by its first line."""
+        block = self._without_closing_total(block)
         stamps = self._read(block, self.layout.when)
         headers, sections = self.labels.sections(block, stamps.bad)
         if stamps.bad.any():
@@ -193,21 +199,42 @@ class RecordReader:
         return block, stamps, sections
 
     def _bare_totals(self, block: Block, unstamped: np.ndarray) -> np.ndarray:
-        """Rows of nothing but numbers. `finish` checks that they are totals."""
+        """Rows of numbers, with nothing or a span of dates for a stamp. `finish` checks that they are totals."""
         bare = np.zeros(len(block), bool)
-        labels = self.layout.helpers.values()
-        for row in np.flatnonzero(unstamped)[:1000].tolist() if not self.layout.slots else ():
+        date = self.layout.when.date
+        labels = {date, *self.layout.helpers.values(), *(self.layout.end.columns if self.layout.end else ())}
+        for row in np.flatnonzero(unstamped)[:1000].tolist():
             cells = [block.cell(row, column).strip() for column in range(len(block.columns))]
-            if any(cells) and not cells[self.layout.when.date]:
+            if not cells[date] or is_span(cells[date]):
                 numbers = [cell for column, cell in enumerate(cells) if column not in labels]
                 is_labelled = any(known.TOTAL.match(words(cell)) for cell in cells)
                 bare[row] = not is_labelled and any(numbers) and all(map(is_number, numbers))
-        if bare.any():
-            totals = self._numbers.read(block.keep(bare), [value.column for value in self.layout.values])
-            self._unstamped += zip(
-                np.nansum(totals, axis=1).tolist(), block.lines[bare].tolist(), strict=True
-            )
+        for row in np.flatnonzero(bare).tolist():
+            self._hold_total(block, row, not_a_stamp(block.cell(row, date), self.grid.header[date]))
         return bare
+
+    def _without_closing_total(self, block: Block) -> Block:
+        """A last row that has dates, but nothing or "Total" where the others name their meter."""
+        column = self.layout.helpers.get("meter_id")
+        last = len(block) - 1
+        if column is None or last < 1 or not self.layout.end:
+            return block
+        before, meter = (words(block.cell(row, column)) for row in (last - 1, last))
+        is_dated = is_written_date(block.cell(last, self.layout.when.date).strip())
+        if not is_dated or meter == before or (meter and not known.TOTAL.fullmatch(meter)):
+            return block
+        codes, _ = distinct_text(block.columns[column])
+        others = codes != codes[last]
+        if (~others).sum() > 1 or np.isnan(self._values(block.keep(~others))).all():
+            return block
+        self._hold_total(block, last, "this row names no meter, and is not the others' total. Correct it.")
+        return block.keep(others)
+
+    def _hold_total(self, block: Block, row: int, problem: str) -> None:
+        """`problem` is what is wrong with the row if it proves to be no total."""
+        alone = Block([column[row : row + 1] for column in block.columns], block.lines[row : row + 1])
+        refusal = self.attempt.error(problem, int(block.lines[row]))
+        self._totals.append((float(np.nansum(self._values(alone))), refusal))
 
     def _energy_rows(self, block: Block, stamps: Stamps, labelled: Labels) -> tuple[Block, Stamps, Labels]:
         """Drops rows of other quantities."""

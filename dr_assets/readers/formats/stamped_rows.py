@@ -11,6 +11,7 @@ from dr_assets.readers.formats.intervals import DAILY, interval_minutes, refuse_
 from dr_assets.readers.formats.placing import Placer, series_key
 from dr_assets.readers.formats.records import RecordReader
 from dr_assets.readers.formats.spool import Rows, take
+from dr_assets.readers.formats.totals import spanning_totals
 
 
 class StampedRows:
@@ -31,6 +32,14 @@ class StampedRows:
 
     def finish(self, rows: Rows) -> pd.DataFrame | None:
         rows["wall"] = self._on_grid(rows["wall"] + self.midnights[rows["date"]], np.isnan(rows["value"]))
+        if self.layout.end:
+            totals = spanning_totals(rows, rows["end_wall"] + self.midnights[rows["end_date"]])
+            if totals.any():
+                line = rows["line"][totals].min()
+                self.attempt.note(
+                    f"Passed over rows that total those whose dates they span, from line {line}."
+                )
+                rows = take(rows, ~totals)
         if self.closes is None:
             self.closes = (
                 self.has_times
