@@ -13,6 +13,7 @@ from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import IO, Any, Literal
 
+from dr_assets.errors import UserError
 from dr_assets.readers import limits
 from dr_assets.readers.attempt import Attempt
 
@@ -63,10 +64,17 @@ def members(path: Path, attempt: Attempt[Any]) -> Iterator[Member]:
     if not path.is_file():
         problem = "is not a file" if path.exists() else "does not exist"
         raise attempt.error(f"it {problem}. Correct `path` in dr.toml.")
+    size = checked_size(path, attempt.place())
+    yield from _unpack(path.name, lambda: path.open("rb"), size, attempt, depth=0)
+
+
+def checked_size(path: Path, place: str) -> int:
+    """The file's bytes. One that is over the limit is refused before any of it is read."""
     size = path.stat().st_size
     if size > limits.FILE_BYTES:
-        raise attempt.error(f"it is over the limit of {limits.FILE_BYTES // limits.GB} GB a file. Split it.")
-    yield from _unpack(path.name, lambda: path.open("rb"), size, attempt, depth=0)
+        most = limits.FILE_BYTES // limits.GB
+        raise UserError(f"{place}: it is over the limit of {most} GB a file. Split it.")
+    return size
 
 
 def check_unpacked(attempt: Attempt[Any], size: int, packed: int, most: int | None = None) -> None:

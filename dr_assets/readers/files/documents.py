@@ -10,6 +10,7 @@ from dr_assets.readers.attempt import Attempt, NoTable
 from dr_assets.readers.files.containers import Member, members
 from dr_assets.readers.files.decoding import Text
 from dr_assets.readers.files.delimited import delimited_grid, first_lines
+from dr_assets.readers.files.epw import EPW, epw_grid
 from dr_assets.readers.files.typed import NamedFrame, frame_grid, parquet_grids, workbook_grids
 from dr_assets.readers.files.weather_services import json_grid, noaa_grid
 from dr_assets.readers.grid import Grid
@@ -37,7 +38,7 @@ Document = Grid | Nem12 | Markup
 def documents(path: Input, attempt: Attempt[Any]) -> Iterator[Document | NoTable]:
     """Each part of the file, or why it is none of them."""
     if isinstance(path, NamedFrame):
-        yield frame_grid(path, attempt)
+        yield noaa_grid(frame_grid(path, attempt))
         return
     for member in members(path, attempt):
         try:
@@ -52,9 +53,9 @@ def _documents(member: Member) -> Iterator[Document]:
             f"it is {member.description}. Save it as CSV, .xlsx or Parquet, plain or in gzip or zip."
         )
     if member.kind == "parquet":
-        yield from parquet_grids(member)
+        yield from map(noaa_grid, parquet_grids(member))
     elif member.kind == "workbook":
-        yield from workbook_grids(member)
+        yield from map(noaa_grid, workbook_grids(member))
     elif (opening := (text := Text(member)).opening()).startswith(b"<"):
         yield Markup(text)
     elif re.match(rb'(\[\s*)?\{\s*"', opening):
@@ -63,5 +64,7 @@ def _documents(member: Member) -> Iterator[Document]:
         start = first_lines(text)
         if nem := _NEM.search(start[:20_000]):
             yield Nem12(text, nem[1] or nem[2])
+        elif epw := EPW.match(start):
+            yield epw_grid(text, epw[1])
         else:
             yield noaa_grid(delimited_grid(text, start))

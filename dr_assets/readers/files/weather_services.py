@@ -1,32 +1,39 @@
-"""The files of NOAA, Open-Meteo and the US National Weather Service, as plain tables of weather."""
+"""The files of NOAA, Open-Meteo and the US National Weather Service, and Octopus's JSON, as plain tables."""
 
 import json
 import re
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from dr_assets.readers import limits
+from dr_assets.readers.attempt import Attempt, counted
 from dr_assets.readers.cells import clock
 from dr_assets.readers.files.decoding import Text
-from dr_assets.readers.grid import Grid, grid_of_rows
+from dr_assets.readers.grid import Grid, Row, clean, grid_of_rows
 
-# NOAA's quality codes for a value that is suspect or erroneous.
-_FAILED = ("2", "3", "6", "7")
+# NOAA's quality codes for a value that passed, was not checked, or was accepted or set by a validator.
+# The other digits mean suspect or erroneous, and GHCNh's other letters each name a check that it failed.
+_PASSED = frozenset(["", *"01459AIMPR"])
+# GHCNh's climatological outlier; but in the older codes, a station that reports whole degrees.
+_OUTLIER_OR_WHOLE = "C"
+_DATE_PARTS = ("YEAR", "MONTH", "DAY", "HOUR", "MINUTE")
 
 
 def noaa_grid(grid: Grid) -> Grid:
     """Any other table is returned as it is. Of several reports at one time, the first counts."""
     names = [name.upper() for name in grid.header]
-    if "DATE" not in names:
+    dates = ("DATE",) if "DATE" in names else _DATE_PARTS
+    if not set(dates) <= set(names):
         return grid
     if {"TMP", "REPORT_TYPE"} <= set(names):  # Integrated Surface Database
         wanted = "TMP"
         heading = "temperature (°C)"
         zone = "UTC"
-    elif "TEMPERATURE_QUALITY_CODE" in names:  # Global Historical Climatology Network, hourly
+    elif {"TEMPERATURE", "TEMPERATURE_QUALITY_CODE"} <= set(names):  # Global Historical Climatology Network
         wanted = "TEMPERATURE"
         heading = "temperature (°C)"
         zone = "UTC"
@@ -36,24 +43,49 @@ def noaa_grid(grid: Grid) -> Grid:
         zone = clock.standard_time(grid.attempt.timezone)
     else:
         return grid
-    station = next((name for name in ("STATION", "STATION_ID") if name in names), "")
-    reports: dict[tuple[str, str], tuple[int, list[str]]] = {}
+    station = "STATION" if "STATION" in names else "STATION_ID"
+    reports = []
     for block in grid.blocks():
         columns = [
             block.columns[names.index(name)].cast("string").fill_null("").to_pylist()
             if name in names
             else [""] * len(block)
-            for name in (station or "STATION", "DATE", wanted, "TEMPERATURE_QUALITY_CODE")
+            for name in (station, wanted, "TEMPERATURE_QUALITY_CODE", *dates)
         ]
-        for line, place, time, cell, code in zip(block.lines.tolist(), *columns, strict=True):
+        for line, place, cell, code, *time in zip(block.lines.tolist(), *columns, strict=True):
             if tenths := re.fullmatch(r"([+-]\d{4}),(\w)", cell):
                 cell = "" if tenths[1] == "+9999" else str(int(tenths[1]) / 10)
-                code = tenths[2]
-            if cell.strip(" *M") and not cell.endswith("s") and code not in _FAILED:
-                reports.setdefault((place, time), (line, [place, time, cell]))
+                # ISD has none of GHCNh's checks: its letters all mark values that stand.
+                code = "" if tenths[2].isalpha() else tenths[2]
+            if cell.strip(" *M"):
+                stamp = time[0] if len(time) == 1 else "{}-{}-{} {:0>2}:{:0>2}".format(*time)
+                code = "s" if cell.endswith("s") else clean(code).removesuffix(".0")
+                reports.append(_Report(line, place, stamp, cell, code))
     grid.attempt.note("Of NOAA's columns, the station, the time and the unflagged air temperature are read.")
-    plain = grid_of_rows(grid.attempt, grid.stem, ["station", "time", heading], list(reports.values()))
+    rows: dict[tuple[str, str], Row] = {}
+    for line, place, stamp, cell, _ in _passed(reports, grid.attempt):
+        rows.setdefault((place, stamp), (line, [place, stamp, cell]))
+    plain = grid_of_rows(grid.attempt, grid.stem, ["station", "time", heading], list(rows.values()))
     return replace(plain, titles=[["timezone", zone]])
+
+
+class _Report(NamedTuple):
+    line: int
+    station: str
+    time: str
+    degrees: str
+    code: str
+
+
+def _passed(reports: list[_Report], attempt: Attempt[Any]) -> list[_Report]:
+    totals = Counter(report.station for report in reports)
+    marked = Counter(report.station for report in reports if report.code == _OUTLIER_OR_WHOLE)
+    # Most of a station's record cannot be outliers.
+    whole = {station for station, count in marked.items() if 2 * count > totals[station]}
+    passed = [r for r in reports if r.code in _PASSED or (r.code == _OUTLIER_OR_WHOLE and r.station in whole)]
+    if failed := len(reports) - len(passed):
+        attempt.note(f"Left out {counted(failed, 'temperature')} that failed NOAA's quality checks.")
+    return passed
 
 
 def json_grid(text: Text) -> Grid:
@@ -66,13 +98,16 @@ def json_grid(text: Text) -> Grid:
     try:
         document = json.loads(content)
         places = document if isinstance(document, list) else [document]
-        records = list(_open_meteo(places) if "utc_offset_seconds" in places[0] else _nws(document))
+        if "results" in places[0]:  # Octopus Energy's unit rates, a page or a list of pages
+            records = [dict(rate) for page in places for rate in page["results"] if "value_inc_vat" in rate]
+        else:
+            records = list(_open_meteo(places) if "utc_offset_seconds" in places[0] else _nws(document))
     except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RecursionError):
         records = []
     if not records:
         raise attempt.no_table(
-            "it is JSON, but not sound hourly weather from Open-Meteo or the US National Weather Service. "
-            "Save it as CSV, .xlsx or Parquet."
+            "it is JSON, but not sound hourly weather from Open-Meteo or the US National Weather Service, "
+            "nor Octopus's unit rates. Save it as CSV, .xlsx or Parquet."
         )
     header = list(records[0])
     rows = [["" if record.get(name) is None else str(record[name]) for name in header] for record in records]
@@ -111,7 +146,11 @@ def _nws(document: Any) -> Iterator[dict[str, Any]]:
             for hour in range(min(pd.Timedelta(length) // pd.Timedelta(hours=1), 240)):
                 time = pd.Timestamp(start) + pd.Timedelta(hours=hour)
                 yield {"time": time.isoformat(), "issued": issued, "temperature_c": celsius}
-        if "timestamp" in facts and degrees.get("qualityControl") not in ("X", "Q", "B"):
+        if "timestamp" in facts and str(degrees.get("qualityControl")).removeprefix("qc:") not in (
+            "X",
+            "Q",
+            "B",
+        ):
             station = facts.get("station", "")
             celsius = _celsius(degrees["value"], degrees["unitCode"])
             yield {"time": facts["timestamp"], "station": station.split("/")[-1], "temperature_c": celsius}
