@@ -11,7 +11,7 @@ from pathlib import Path
 import dr_assets
 from dr_assets import demo
 from dr_assets.project.sections.base import Section
-from dr_assets.project.sections.sources import Source
+from dr_assets.project.sections.sources import SEVERAL_FILES, Source
 from dr_assets.project.settings import SIDE_INPUTS, Settings, section_type
 from dr_assets.tables import TABLES_BY_GROUP
 
@@ -51,9 +51,9 @@ def settings_lines(model=Settings, title="Top level", path=""):
             continue
         if name == SIDE_INPUTS[0]:
             nested += settings_lines(section, ", ".join(f"`[{side}]`" for side in SIDE_INPUTS))
-        if name == "events":
+        if name in SEVERAL_FILES:
             added = set(section.model_fields) - set(Source.model_fields) | {"path"}
-            nested += [line for line in settings_lines(section, "`[events]`") if _is_about(line, added)]
+            nested += [line for line in settings_lines(section, f"`[{name}]`") if _is_about(line, added)]
         value = None if field.is_required() else field.get_default(call_default_factory=True)
         default = (
             "required" if field.is_required() else "" if value in (None, (), {}) else f"`{json.dumps(value)}`"

@@ -23,7 +23,7 @@ from dr_assets.readers import read_commitments, read_customers, read_events
 from dr_assets.report.spreadsheet import inert
 from dr_assets.settlement.money import checked_month
 from dr_assets.settlement.revenue import pay_in_full
-from dr_assets.steps.meters.sources import event_files
+from dr_assets.steps.meters.sources import side_sources
 from dr_assets.store import atomic
 from dr_assets.tables.accounts import COMMITMENTS
 
@@ -165,8 +165,8 @@ def _events(folder: Folder, settings: Settings) -> pd.DataFrame:
     if settings.events is None:
         raise UserError("A commitment is settled on events, and dr.toml names no `events` file. Add one.")
     rows = pd.concat(
-        read_events(folder.root / name, settings.events, settings.timezone).assign(file=name)
-        for name in event_files(folder, settings.events)
+        read_events(folder.root / name, source, settings.timezone).assign(file=name)
+        for name, source in side_sources(folder, settings, "events")
     ).reset_index(drop=True)
     if "openadr_id" not in rows:
         return rows

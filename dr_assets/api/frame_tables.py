@@ -12,6 +12,7 @@ from dr_assets.programme.shard import MeterRows, Where
 from dr_assets.programme.source import Partition, select
 from dr_assets.store.parquet import conformed, empty_frame
 from dr_assets.tables import TABLES
+from dr_assets.tables.meters import SKIPPED_FLAGS
 
 _LOADS = "loads"
 """It alone keeps its categorical columns, which take a fraction of the memory of text."""
@@ -84,7 +85,7 @@ class FrameRows:
             return
         for part in self.parts[_LOADS]:
             if part["meter_id"].cat.categories.isin(meters).any():
-                usable = (part["quality"] == "measured") & (part["flag"] != "spike")
+                usable = (part["quality"] == "measured") & ~part["flag"].isin(SKIPPED_FLAGS)
                 yield Readings.of(part.assign(kwh=np.where(usable, part["kwh"] - part["export_kwh"], np.nan)))
 
 

@@ -16,7 +16,9 @@ from dr_assets.meters.cleaning import clean
 from dr_assets.meters.daily import daily_totals
 from dr_assets.meters.ids import among
 from dr_assets.meters.intervals import interval_spells
+from dr_assets.meters.outages import flag_outages
 from dr_assets.meters.series import DAY, MINUTE
+from dr_assets.meters.strays import spans_and_strays, strays_warning, stretches, within_spans
 from dr_assets.pipeline.base_context import with_partition
 from dr_assets.programme import inputs
 from dr_assets.programme.deadline import Deadline
@@ -62,14 +64,17 @@ class Frames(Local):
         self, readings: pd.DataFrame, side: inputs.Tables, settings: Settings, notes: list[str]
     ) -> None:
         """`readings` and `side` are as the readers give them."""
+        ts = pd.DatetimeIndex(readings["ts"]).asi8
+        spans, strays = spans_and_strays(stretches(readings["meter_id"], ts, ts, 1))
+        if len(strays):
+            warn(f"readings: {strays_warning(strays, settings.timezone)}", notes)
+            readings = within_spans(readings, spans)
         self._readings = readings
         self._side = side
         self._notes = notes
         self._programme = Programme(self, settings, PLACE)
         self._tables = FrameTables()
         self._cleaned = False
-        spans = readings.groupby("meter_id", observed=True)["ts"].agg(first_reading="min", last_reading="max")
-        spans = spans.reset_index().astype({"meter_id": "str"})
         with _about_frames():
             tables = inputs.as_tables(self._programme, side, spans, lambda text: warn(_reworded(text), notes))
         if unlisted := (~tables["customers"]["listed"]).sum():
@@ -113,8 +118,7 @@ class Frames(Local):
         rows["file"] = pd.Categorical.from_codes(rows["file"], [source.path for source in settings.readings])
         tables = {kind: empty_frame(TABLES[kind]) for kind in SIDE_INPUTS}
         for kind, frame in side.items():
-            how = getattr(settings, kind)
-            (how,) = how if isinstance(how, tuple) else [how]
+            (how,) = settings.sources(kind)
             with _reading(kind, notes) as said:
                 read = getattr(readers, f"read_{kind}")
                 tables[kind] = read(readers.NamedFrame(kind, frame), how, settings.timezone, said).assign(
@@ -183,8 +187,8 @@ class Frames(Local):
             parts: dict[str, list[pd.DataFrame]] = {table: [] for table in CLEANED}
             for run in split(members, settings.compute.shard_meters, finest_minutes=15):
                 cleaned = clean(near[among(near["meter_id"], run["meter_id"])], settings.cleaning, start, end)
-                daily = daily_totals(cleaned.loads, calendar)
-                made = (cleaned.loads, daily, cleaned.counts, interval_spells(cleaned.loads))
+                loads = flag_outages(cleaned.loads, settings.outages, run, calendar)
+                made = (loads, daily_totals(loads, calendar), cleaned.counts, interval_spells(loads))
                 for table, rows in zip(CLEANED, made, strict=True):
                     parts[table].append(with_partition(rows, *partition))
             for table, frames in parts.items():

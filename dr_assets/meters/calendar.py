@@ -12,6 +12,7 @@ import pandas as pd
 from dr_assets.errors import UserError
 
 NERC = "NERC"
+_SAMPLE_YEAR = 2024
 _NORTHERN_SEASONS = ("winter", "spring", "summer", "autumn")
 
 
@@ -140,6 +141,30 @@ def _country(code: str, year: int) -> _Year:
     dates = days.tolist()
     return _Year(
         days[[day in known for day in dates]], days[[not known.is_working_day(day) for day in dates]]
+    )
+
+
+@cache
+def lacking_holidays(code: str) -> str | None:
+    """A warning if a country is named alone, and most of its parts keep holidays that it does not."""
+    if code == NERC or "-" in code:
+        return None
+    import holidays
+
+    national = _country(code, _SAMPLE_YEAR).days_off
+    parts = holidays.country_holidays(code).subdivisions
+    kept = [holidays.country_holidays(code, subdiv=part, years=_SAMPLE_YEAR) for part in parts]
+    names = {day: name for own in kept for day, name in own.items()}
+    lacking = [
+        name
+        for day, name in sorted(names.items())
+        if np.datetime64(day) not in national and 2 * sum(day in own for own in kept) > len(parts)
+    ]
+    if not lacking:
+        return None
+    return (
+        f'`holidays = "{code}"` lacks days that most of the country keeps, which then count as working days: '
+        f'{", ".join(lacking)}. Name your part of it, as in "{code}-{parts[0]}". Its parts are {", ".join(parts)}.'
     )
 
 

@@ -5,10 +5,11 @@ import pandas as pd
 
 from dr_assets.meters.calendar import Calendar
 from dr_assets.meters.series import MINUTE, SHORTEST_DAY_MINUTES
+from dr_assets.tables.meters import SKIPPED_FLAGS
 
 
 def daily_totals(loads: pd.DataFrame, calendar: Calendar) -> pd.DataFrame:
-    """From loads in order of meter and time. A part day, or one with a spike, has no total."""
+    """From loads in order of meter and time. A part day, or one with a spike or an outage, has no total."""
     if loads.empty:
         return pd.DataFrame()
     minutes = loads["minutes"].to_numpy().astype(np.int64)
@@ -25,7 +26,7 @@ def daily_totals(loads: pd.DataFrame, calendar: Calendar) -> pd.DataFrame:
     def total(values: np.ndarray) -> np.ndarray:
         return np.add.reduceat(values, opens)
 
-    sound = loads["kwh"].notna().to_numpy() & (loads["flag"] != "spike").to_numpy()
+    sound = loads["kwh"].notna().to_numpy() & ~loads["flag"].isin(SKIPPED_FLAGS).to_numpy()
     day_minutes = np.diff(midnights)[day] // MINUTE
     whole = (total(minutes * sound) >= day_minutes) | (
         total(minutes * (sound & (minutes >= SHORTEST_DAY_MINUTES))) > 0

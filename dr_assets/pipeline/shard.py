@@ -12,6 +12,7 @@ from dr_assets.meters.panel import Readings
 from dr_assets.programme.shard import Where
 from dr_assets.store.parquet import read_parts, row_groups
 from dr_assets.tables import TABLES
+from dr_assets.tables.meters import SKIPPED_FLAGS
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,9 @@ class StoredRows:
             for block in row_groups(TABLES["loads"], path, columns, meters):
                 imported = block["kwh"].to_numpy(zero_copy_only=False)
                 net = imported - block["export_kwh"].to_numpy(zero_copy_only=False)
-                net[~_is(block["quality"], "measured") | _is(block["flag"], "spike")] = np.nan
+                net[~_is(block["quality"], "measured")] = np.nan
+                for flag in SKIPPED_FLAGS:
+                    net[_is(block["flag"], flag)] = np.nan
                 yield Readings(
                     ids=block["meter_id"].dictionary.to_pylist(),
                     meter=block["meter_id"].indices.to_numpy(),

@@ -10,6 +10,7 @@ import pandas as pd
 from dr_assets.errors import UserError
 from dr_assets.meters.calendar import Calendar
 from dr_assets.meters.ids import among
+from dr_assets.meters.outages import check_outages
 from dr_assets.meters.prices import price_table
 from dr_assets.meters.series import DAY
 from dr_assets.programme import enrolment, openadr, sectors, zones
@@ -53,6 +54,7 @@ def as_tables(programme: Programme, side: Tables, spans: pd.DataFrame, note: Not
         spells.groupby("meter_id", as_index=False).last().merge(spans, "outer", "meter_id", indicator=True)
     )
     customers["listed"] = customers["_merge"] != "right_only"
+    check_outages(programme.settings.outages, customers, programme.settings_place)
     return side | {
         "customers": customers.fillna({"tariff_group": _DEFAULT_GROUP, "sector": sectors.RESIDENTIAL}),
         "enrolments": enrolment.spells(spells, programme.calendar),

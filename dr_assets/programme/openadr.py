@@ -31,8 +31,7 @@ def resolve(
     if "openadr_id" not in rows:
         _refuse_contradictions(rows)
         return Resolved(rows, pd.DataFrame(), pd.DataFrame())
-    assert settings.events
-    targets = Targets(spells, settings.events, settings.control_group)
+    targets = Targets(spells, settings.sources("events"), settings.control_group)
     events = []
     setpoints = []
     ranked = []

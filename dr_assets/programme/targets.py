@@ -2,7 +2,7 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import pandas as pd
@@ -37,8 +37,12 @@ class Aim(NamedTuple):
 class Targets:
     """Looks targets up among the rows of the customers file."""
 
-    def __init__(self, spells: pd.DataFrame, source: EventsSource, control_group: str | None) -> None:
-        self._source = source
+    def __init__(
+        self, spells: pd.DataFrame, sources: Sequence[EventsSource], control_group: str | None
+    ) -> None:
+        # An event's revisions may lie in any of the files, so what is said of targets holds for them all.
+        self._meanings = {name: meant for source in sources for name, meant in source.targets.items()}
+        self._groups_and_zones = next(filter(None, (source.groups_and_zones for source in sources)), None)
         self._spells = spells
         self._group_zones = zones.by_group(spells)
         self._callable = sorted(set(self._group_zones) - {control_group})
@@ -52,7 +56,7 @@ class Targets:
         """The names among an event's (type, name) pairs, by kind. Empty if all of them are someone else's."""
         found = defaultdict(set)
         for type_, name in targets:
-            meant = self._source.targets.get(name)
+            meant = self._meanings.get(name)
             if meant == _EVERYONE:
                 found[_EVERYONE].add(name)
             elif meant != "":
@@ -80,13 +84,13 @@ class Targets:
         ]
         if not groups:
             return in_zones
-        if self._source.groups_and_zones is None:
+        if self._groups_and_zones is None:
             raise UserError(
                 f"{place} is aimed at the group '{groups[0]}' and the zone '{min(named['zone'])}'. Set "
                 f'`groups_and_zones = "both"` {_SETTING} if it calls the customers that are in both, or '
                 '"either" if it calls those in either.'
             )
-        if self._source.groups_and_zones == "both":
+        if self._groups_and_zones == "both":
             return [aim for aim in in_zones if aim.tariff_group in groups]
         return [*map(Aim, groups), *(aim for aim in in_zones if aim.tariff_group not in groups)]
 

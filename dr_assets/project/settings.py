@@ -10,7 +10,7 @@ from itertools import takewhile
 from pathlib import Path
 from typing import Any, Literal
 
-from pydantic import BaseModel, Field, ValidationError, field_validator
+from pydantic import BaseModel, Field, TypeAdapter, ValidationError, ValidationInfo, field_validator
 from pydantic_core import ErrorDetails
 
 from dr_assets.errors import UserError
@@ -21,11 +21,18 @@ from dr_assets.project.sections.demand import BlockTariff, Demand
 from dr_assets.project.sections.dispatch import Dispatch
 from dr_assets.project.sections.households import Bids, Capacity, Profiles
 from dr_assets.project.sections.industrial import Industrial
-from dr_assets.project.sections.meters import Cleaning, Tariff
+from dr_assets.project.sections.meters import Cleaning, Outage, Tariff
 from dr_assets.project.sections.operations import Compute, Monitoring, Retraining
 from dr_assets.project.sections.payments import Payments
 from dr_assets.project.sections.planning import ExAnte
-from dr_assets.project.sections.sources import EventsSource, ReadingsSource, Source
+from dr_assets.project.sections.sources import (
+    SEVERAL_FILES,
+    EventsSource,
+    PricesSource,
+    ReadingsSource,
+    Source,
+    WeatherSource,
+)
 
 SIDE_INPUTS = ("customers", "weather", "prices", "events", "calls", "declarations", "commitments")
 
@@ -39,11 +46,11 @@ class Settings(Section):
     """The meter exports."""
     customers: Source | None = None
     """Each meter's tariff group, sector and enrolment. Without it every meter is a home in one group."""
-    weather: Source | None = None
-    """Outdoor temperature; it may reach into the future."""
-    prices: Source | None = None
-    """Prices per tariff group."""
-    events: EventsSource | None = None
+    weather: WeatherSource | tuple[WeatherSource, ...] | None = None
+    """Outdoor temperature, which may reach into the future: a file, a folder or a glob pattern, or several."""
+    prices: PricesSource | tuple[PricesSource, ...] | None = None
+    """Prices per tariff group: a file, a folder or a glob pattern, or several."""
+    events: EventsSource | tuple[EventsSource, ...] | None = None
     """Past and planned events, as tables or OpenADR 3: a file, a folder or a glob pattern, or several."""
     calls: tuple[Source, ...] = ()
     """Call lists: a file, a folder or a glob pattern, or several. An event that they name calls only their
@@ -66,6 +73,7 @@ class Settings(Section):
     """The inputs are simulated, and every figure says so."""
     seed: int = Field(0, ge=0, lt=2**31)
     """The seed of every random draw."""
+    outages: tuple[Outage, ...] = ()
     tariffs: tuple[Tariff, ...] = ()
     cleaning: Cleaning = Cleaning()
     baselines: Baselines = Baselines()
@@ -83,15 +91,32 @@ class Settings(Section):
     retraining: Retraining = Retraining()
     compute: Compute = Compute()
 
-    @field_validator(*(name for name in SIDE_INPUTS if name != "calls"), mode="before")
+    def sources(self, kind: str) -> tuple[Any, ...]:
+        """The tables of dr.toml that name an input's files, in their order."""
+        given = getattr(self, kind)
+        return given if isinstance(given, tuple) else (given,) if given else ()
+
+    @field_validator(*(name for name in SIDE_INPUTS if name not in ("calls", *SEVERAL_FILES)), mode="before")
     @classmethod
     def _path_alone(cls, value: Any) -> Any:
         return {"path": value} if isinstance(value, str) else value
 
-    @field_validator("events", mode="before")
+    @field_validator(*SEVERAL_FILES, mode="before")
     @classmethod
-    def _paths_alone(cls, value: Any) -> Any:
-        return {"path": value} if isinstance(value, list | tuple) else value
+    def _paths_or_tables(cls, value: Any, info: ValidationInfo) -> Any:
+        """Validated here, so that an error speaks only of the form that was written."""
+        section: Any = SEVERAL_FILES[str(info.field_name)]
+        if not isinstance(value, list | tuple):
+            return None if value is None else section.model_validate(cls._path_alone(value))
+        if all(isinstance(path, str) for path in value):
+            return section(path=value)
+        return TypeAdapter(tuple[section, ...]).validate_python([cls._path_alone(each) for each in value])
+
+    @field_validator("outages", mode="before")
+    @classmethod
+    def _days_alone(cls, value: Any) -> Any:
+        outages = value if isinstance(value, list | tuple) else [value]
+        return [{"days": [each]} if isinstance(each, str | datetime.date) else each for each in outages]
 
     @field_validator("readings", "calls", mode="before")
     @classmethod

@@ -11,7 +11,7 @@ SKIPPED = {
     "clock_change": "The clock changed",
     "event_day": "You were called to an event",
     "unusual_price": "The price was unusual",
-    "missing_readings": "A reading is missing, estimated or implausible",
+    "missing_readings": "A reading is missing, estimated or implausible, or the supply failed",
     "no_weather": "The temperature is not known",
     "low_use": "Your use was unusually low",
     "among_highest": "Dropped as highest",

@@ -16,7 +16,7 @@ from dr_assets.meters.series import DAY
 from dr_assets.programme.shard import Where
 from dr_assets.store import atomic
 from dr_assets.tables.declare import Column, Table
-from dr_assets.tables.meters import LOADS
+from dr_assets.tables.meters import LOADS, SKIPPED_FLAGS
 
 _ARROW_TYPES = {
     "VARCHAR": pa.string(),
@@ -148,7 +148,7 @@ def _day_digests(loads: pd.DataFrame) -> dict[str, int]:
     ts = pd.DatetimeIndex(loads["ts"]).asi8
     mixed = pd.util.hash_array(meters.categories.to_numpy(object))[meters.codes]
     scramble(mixed, ts + loads["minutes"].to_numpy(), loads["kwh"].to_numpy(), loads["export_kwh"].to_numpy())
-    mixed[(loads["quality"].array != "measured") | (loads["flag"].array == "spike")] = 0
+    mixed[(loads["quality"].array != "measured") | loads["flag"].array.isin(SKIPPED_FLAGS)] = 0
     day = ts // DAY
     first = int(day.min())
     sums = np.zeros(day.max() - first + 1, np.uint64)

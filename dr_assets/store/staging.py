@@ -7,8 +7,9 @@ import json
 import shutil
 import uuid
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from dr_assets.meters.series import DAY, MINUTE, subdivide
+from dr_assets.meters.strays import stretches
 from dr_assets.store import atomic
 from dr_assets.store.parquet import scramble
 
@@ -30,13 +32,13 @@ class Chunk:
     name: str
     meters: list[str]
     readings: list[int]
-    firsts: list[int]
-    lasts: list[int]
     days: list[int]
     day_digests: list[int]
     day_kwh: list[float]
     registers: bool
     finest_minutes: int
+    stretches: dict[str, list[Any]] = field(default_factory=dict)
+    """The columns that `strays.stretches` gives. An earlier release's summary has none."""
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,9 @@ class Staged:
     @classmethod
     def load(cls, folder: Path) -> "Staged":
         summary = json.loads((folder / "summary.json").read_text("utf-8"))
-        return cls(folder, summary["notes"], [Chunk(**chunk) for chunk in summary["chunks"]])
+        known = {each.name for each in fields(Chunk)}
+        chunks = [Chunk(**{name: chunk[name] for name in known & set(chunk)}) for chunk in summary["chunks"]]
+        return cls(folder, summary["notes"], chunks)
 
 
 def stage(batches: Iterable[pd.DataFrame], notes: list[str], folder: Path) -> None:
@@ -115,21 +119,19 @@ def _write(batch: pd.DataFrame, path: Path) -> Chunk:
     runs["last"] = np.maximum.reduceat(ts, first)
     # A register's level says nothing of a day's energy, so its readings count as 1 kWh each.
     runs["kwh"] = np.where(runs["cumulative"], runs["readings"], np.add.reduceat(np.abs(kwh), first))
-    by_meter = runs.groupby("meter_id").agg(
-        readings=("readings", "sum"), first=("start", "min"), last=("last", "max")
-    )
+    by_meter = runs.groupby("meter_id")["readings"].sum()
+    joined = stretches(runs["meter_id"], *(runs[name].to_numpy() for name in ("start", "last", "readings")))
     by_day = runs.groupby("day")[["digest", "kwh"]].sum()
     return Chunk(
         name=path.name,
         meters=by_meter.index.tolist(),
-        readings=by_meter["readings"].tolist(),
-        firsts=by_meter["first"].tolist(),
-        lasts=by_meter["last"].tolist(),
+        readings=by_meter.tolist(),
         days=by_day.index.tolist(),
         day_digests=by_day["digest"].tolist(),
         day_kwh=by_day["kwh"].tolist(),
         registers=bool(runs["cumulative"].any()),
         finest_minutes=int(runs["minutes"].replace(0, 15).min()),
+        stretches={name: joined[name].tolist() for name in joined},
     )
 
 

@@ -18,7 +18,8 @@ from dr_assets.tables.declare import (
 )
 
 QUALITIES = ("measured", "estimated", "imputed", "missing")
-FLAGS = ("conflict", "spike", "flat", "register_gap", "register_rollover", "part_channels")
+FLAGS = ("conflict", "spike", "flat", "register_gap", "register_rollover", "part_channels", "outage")
+SKIPPED_FLAGS = ("spike", "outage")
 SITE_SECTORS = ["commercial", "industrial"]
 DIRECTIONS = ("decrease", "increase")
 CALLED = ("enrolled", "listed", "accepted")
@@ -220,7 +221,7 @@ LOADS = Table(
         text(
             "quality", "`estimated` comes from the source or a conflict, `imputed` from us.", values=QUALITIES
         ),
-        text("flag", "What cleaning noticed. Models skip spikes.", nullable=True, values=FLAGS),
+        text("flag", "What cleaning noticed. Models skip spikes and outages.", nullable=True, values=FLAGS),
         TARIFF_GROUP,
         SEASON,
     ),

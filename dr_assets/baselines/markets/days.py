@@ -7,7 +7,7 @@ import numpy as np
 
 from dr_assets.baselines.history import weighted_mean
 from dr_assets.baselines.markets.presets import Rule
-from dr_assets.baselines.markets.timeline import BUSINESS, SameHours, Timeline
+from dr_assets.baselines.markets.timeline import BUSINESS, WEEKDAY_HOLIDAY, SameHours, Timeline
 
 
 class Verdict(IntEnum):
@@ -58,11 +58,12 @@ def choose_days(timeline: Timeline, rule: Rule, columns: np.ndarray) -> ChosenDa
     day = int(timeline.day_of[columns[0]])
     types = timeline.day_types(rule)
     slots = timeline.slots(rule, day, columns)
-    kind = int(types[day] != BUSINESS)
+    own_type = BUSINESS if types[day] == WEEKDAY_HOLIDAY else types[day]
+    kind = int(own_type != BUSINESS)
     # A window longer than a day must not reach into itself.
     newest = day - 1 - int(np.ptp(slots)) // history.per_day
     reach = np.arange(newest, max(day - rule.lookback_days, 0) - 1, -1)
-    days = reach[types[reach] == types[day]]
+    days = reach[types[reach] == own_type]
     hours = timeline.same_hours(days, slots)
     kw = hours.kw
     use = hours.use

@@ -99,7 +99,7 @@ MARKETS = {
     ),
     "nyiso_average_day": Rule(
         lookback_days=30,
-        day_types="three",
+        day_types="day_of_week",
         days=(10, 3),
         least_days=(5, 2),
         skip_event_days=(True, False),

@@ -10,7 +10,7 @@ from dr_assets.baselines.history import History, weighted_mean
 from dr_assets.baselines.markets.presets import Rule
 from dr_assets.meters.calendar import NERC
 
-BUSINESS, SATURDAY, REST = range(3)
+BUSINESS, SATURDAY, REST, WEEKDAY_HOLIDAY = range(4)
 
 
 class SameHours(NamedTuple):
@@ -68,7 +68,7 @@ class Timeline:
         return cells - day * self.history.per_day
 
     def day_types(self, rule: Rule) -> np.ndarray:
-        """By day: `BUSINESS`, `SATURDAY` where the rule sets those apart, or `REST`."""
+        """By day: `BUSINESS`, `REST` or, where the rule sets those apart, `SATURDAY` or `WEEKDAY_HOLIDAY`."""
         key = (rule.day_types, rule.holidays)
         history = self.history
         if key not in self._day_types:
@@ -76,6 +76,9 @@ class Timeline:
             types = np.full(len(history.dates), REST)
             if rule.day_types == "three":
                 types[np.is_busday(history.dates, "Sat") & ~calendar.is_holiday(history.dates)] = SATURDAY
+            if rule.day_types == "day_of_week":
+                types[np.is_busday(history.dates, "Sat")] = SATURDAY
+                types[np.is_busday(history.dates)] = WEEKDAY_HOLIDAY
             types[calendar.is_business(history.dates) | (rule.day_types == "one")] = BUSINESS
             self._day_types[key] = types
         return self._day_types[key]

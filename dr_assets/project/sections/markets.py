@@ -26,8 +26,9 @@ class RuleChanges(Section):
 
     lookback_days: int | None = Field(None, ge=1, le=366)
     """How far back baseline days may lie."""
-    day_types: Literal["one", "two", "three"] | None = None
-    """Days are all alike; business or other; or business, Saturday, and Sunday or holiday."""
+    day_types: Literal["one", "two", "three", "day_of_week"] | None = None
+    """Days are all alike; business or other; business, Saturday, and Sunday or holiday; or weekday, Saturday
+    and Sunday, where a holiday keeps its day of the week but is in no weekday's baseline."""
     holidays: Literal["project", "NERC"] | None = None
     """Whose holidays set the day types. `extra_holidays` count either way."""
     each_day_alone: bool | None = None

@@ -1,4 +1,4 @@
-"""Settings of cleaning and of tariffs written in dr.toml."""
+"""Settings of cleaning, and of the outages and tariffs written in dr.toml."""
 
 from datetime import date
 from typing import Annotated, Literal
@@ -30,6 +30,17 @@ class Cleaning(Section):
     """A meter with fewer days of readings is left out of the models."""
     min_coverage: float = Field(0.5, ge=0, le=1)
     """A meter with readings for less than this share of its own time span is left out of the models."""
+
+
+class Outage(Section):
+    """Days on which the supply failed. Their readings are left out of baselines, learning and settlement."""
+
+    days: tuple[date, ...] = Field(min_length=1)
+    """The local dates, such as `[2024-11-05, 2024-11-06]`."""
+    meters: tuple[str, ...] = ()
+    """The meters that it struck. Without `meters` or `zones`, it struck all."""
+    zones: tuple[str, ...] = ()
+    """The zones whose meters it struck, beside those of `meters`."""
 
 
 class TariffPeriod(Section):

@@ -66,11 +66,38 @@ class Source(Section):
         return mark
 
 
-class EventsSource(Source):
-    """The events: tables, or OpenADR 3 events in JSON."""
+class Files(Source):
+    """Files of a side input that share their settings."""
 
     path: str | tuple[str, ...]  # type: ignore[assignment]
     """A file, a folder or a glob pattern, relative to dr.toml; or a list of them."""
+
+
+class WeatherSource(Files):
+    """Observations and forecasts."""
+
+    station: str | None = None
+    """The station of rows that name none."""
+
+
+class PricesSource(Files):
+    """Tariffs, or a market's day-ahead prices."""
+
+    area: str | None = None
+    """The bidding zone, region or node to read, in files that hold several."""
+    paid_by: str | tuple[str, ...] | None = None
+    """The tariff group that pays the prices of files that name none, or a list of groups; `""` for nobody.
+    By default the project's only group, unless it has prices of its own."""
+
+    @property
+    def payers(self) -> list[str]:
+        names = [self.paid_by] if isinstance(self.paid_by, str) else self.paid_by or ()
+        return list(dict.fromkeys(filter(None, names)))
+
+
+class EventsSource(Files):
+    """The events: tables, or OpenADR 3 events in JSON."""
+
     targets: dict[str, str] = {}  # noqa: RUF012
     """What an OpenADR target stands for, as in `{ "SLAP-7" = "north" }`: a tariff group, a zone or a meter;
     `"all"` for all the customers; `""` for someone else's."""
@@ -78,6 +105,14 @@ class EventsSource(Source):
     """What a type of OpenADR payload means, as in `{ PRICE = "reward" }`."""
     groups_and_zones: Literal["both", "either"] | None = None
     """Whom an OpenADR event calls if its targets name groups and zones: those in both, or in either."""
+
+
+SEVERAL_FILES: dict[str, type[Files]] = {
+    "weather": WeatherSource,
+    "prices": PricesSource,
+    "events": EventsSource,
+}
+"""The side inputs whose `path` may be a list, and that may have several tables in dr.toml."""
 
 
 class ReadingsSource(Source):

@@ -4,11 +4,14 @@ from pathlib import Path
 
 import pandas as pd
 
+from dr_assets.baselines.markets import holidays
 from dr_assets.meters import plausibility
 from dr_assets.meters.calendar import Calendar
 from dr_assets.meters.cleaning import clean
 from dr_assets.meters.daily import daily_totals
 from dr_assets.meters.intervals import interval_spells
+from dr_assets.meters.outages import flag_outages
+from dr_assets.meters.strays import within_spans
 from dr_assets.pipeline.context import Context
 from dr_assets.pipeline.step import step
 from dr_assets.programme.calls import Schedule
@@ -16,7 +19,7 @@ from dr_assets.programme.inputs import season_days
 from dr_assets.programme.participation import resolve_all
 from dr_assets.programme.shard import split
 from dr_assets.programme.usable import judge_meters
-from dr_assets.project.sections.meters import Cleaning
+from dr_assets.project.sections.meters import Cleaning, Outage
 from dr_assets.steps.meters.sources import staged_files
 from dr_assets.store.staging import fetch
 
@@ -27,7 +30,7 @@ from dr_assets.store.staging import fetch
     overlaps=True,
     writes=("loads", "daily_loads", "cleaning_counts", "reading_intervals"),
     reads=("partitions", "customers", "source_files"),
-    settings=("cleaning",),
+    settings=("cleaning", "outages"),
     needs_folder=True,
 )
 def cleaned_loads(ctx: Context) -> None:
@@ -51,31 +54,35 @@ def cleaned_loads(ctx: Context) -> None:
     jobs = []
     for shard in split(members, ctx.settings.compute.shard_meters, finest):
         ids = set(shard["meter_id"])
-        jobs.append((sorted(ids), [(name, path) for name, path, c in chunks if not ids.isdisjoint(c.meters)]))
+        jobs.append((shard, [(name, path) for name, path, c in chunks if not ids.isdisjoint(c.meters)]))
     ctx.map_write(
         _clean_shard,
         jobs,
         days=days,
         span=(start, end),
         cleaning=ctx.settings.cleaning,
+        outages=ctx.settings.outages,
         calendar=ctx.calendar,
     )
 
 
 def _clean_shard(
-    job: tuple[list[str], list[tuple[str, Path]]],
+    job: tuple[pd.DataFrame, list[tuple[str, Path]]],
     days: range,
     span: tuple[pd.Timestamp, pd.Timestamp],
     cleaning: Cleaning,
+    outages: tuple[Outage, ...],
     calendar: Calendar,
 ) -> dict[str, pd.DataFrame]:
-    meters, chunks = job
-    cleaned = clean(fetch(chunks, meters, days), cleaning, *span)
+    customers, chunks = job
+    readings = within_spans(fetch(chunks, customers["meter_id"].tolist(), days), customers)
+    cleaned = clean(readings, cleaning, *span)
+    loads = flag_outages(cleaned.loads, outages, customers, calendar)
     return {
-        "loads": cleaned.loads,
-        "daily_loads": daily_totals(cleaned.loads, calendar),
+        "loads": loads,
+        "daily_loads": daily_totals(loads, calendar),
         "cleaning_counts": cleaned.counts,
-        "reading_intervals": interval_spells(cleaned.loads),
+        "reading_intervals": interval_spells(loads),
     }
 
 
@@ -84,11 +91,18 @@ def _clean_shard(
     writes=("meter_quality", "meters", "coverage"),
     reads=("customers", "enrolments", "cleaning_counts"),
     settings=("cleaning",),
-    checks={"no_conflicts": "No interval was given two different values.", **plausibility.CHECKS},
+    checks={
+        "no_conflicts": "No interval was given two different values.",
+        **plausibility.CHECKS,
+        **holidays.CHECKS,
+    },
+    # Only the warning is watched: were [baselines] among the settings, each change of it would refit the models.
+    watches=lambda project: project.settings.holidays or holidays.holidays_warning(project.settings),
 )
 def meter_quality(ctx: Context) -> None:
     """Decides which meters the models may use."""
     judge_meters(ctx.programme, ctx)
+    ctx.check("holidays_known", holidays.holidays_warning(ctx.settings))
 
 
 @step(

@@ -7,6 +7,8 @@ import pandas as pd
 
 from dr_assets.errors import UserError
 from dr_assets.meters.retraining import OPEN_DAYS, Snapshot, refit_reason
+from dr_assets.meters.series import DAY
+from dr_assets.meters.strays import spans_and_strays, strays_warning
 from dr_assets.pipeline.context import Context
 from dr_assets.pipeline.receipts import rows_digest
 from dr_assets.pipeline.step import step
@@ -28,15 +30,14 @@ from dr_assets.store.staging import Staged
 from dr_assets.store.warehouse import fingerprint
 from dr_assets.tables import TABLES
 
-_SPAN = {"first_reading": "min", "last_reading": "max"}
-
 
 @step(
     "meters",
     writes=("source_files", *SIDE_TABLES, "partitions", "training"),
-    settings=("readings", *SIDE_INPUTS, "tariffs", "retraining"),
+    settings=("readings", *SIDE_INPUTS, "outages", "tariffs", "retraining"),
     watches=sources.signature,
-    version=4,
+    checks={"no_strays": "No reading lies far in time from all the others of its meter."},
+    version=5,
 )
 def inputs(ctx: Context) -> None:
     """Reads the input files. A readings file is parsed again only when its content changes."""
@@ -45,11 +46,12 @@ def inputs(ctx: Context) -> None:
     staged = sources.staged_files(ctx.project, keys)
     sources.check_kinds(ctx.project, staged)
     sources.check_usage_points(staged)
-    side = as_tables(ctx.programme, side, _spans(staged), ctx.note)
+    spans, strays = _spans_and_strays(ctx, staged)
+    side = as_tables(ctx.programme, side, spans, ctx.note)
     customers = listed(side["customers"])
     for note in require_call_lists(ctx.project.folder, side["events"], customers["last_reading"].max()):
         ctx.note(note)
-    partitions = _partitions(ctx, side, staged)
+    partitions = _partitions(ctx, side, staged, strays)
     side["prices"] = with_tariffs(ctx.programme, side["prices"], partitions["season"])
     for name, rows in side.items():
         ctx.write(name, rows)
@@ -66,7 +68,7 @@ def _read_side_files(ctx: Context) -> Tables:
     for kind in SIDE_INPUTS:
         frames = []
         said = dict[str, list[str]]()
-        for name, source in sources.side_files(ctx.project, kind).items():
+        for name, source in sources.side_sources(ctx.project.folder, ctx.settings, kind):
             notes: list[str] = []
             read = getattr(readers, f"read_{kind}")
             frames.append(
@@ -75,29 +77,36 @@ def _read_side_files(ctx: Context) -> Tables:
             said.setdefault(" ".join(notes), []).append(name)
         for note, names in said.items():
             if note:
-                _note_about(ctx, names, note)
+                ctx.note(_about(names, note))
         side[kind] = pd.concat(frames, ignore_index=True) if frames else empty_frame(TABLES[kind])
     return side
 
 
-def _note_about(ctx: Context, files: list[str], note: str) -> None:
-    ctx.note(f"{files[0]}{f' and {len(files) - 1} more' if len(files) > 1 else ''}: {note}")
+def _about(files: list[str], note: str) -> str:
+    return f"{files[0]}{f' and {len(files) - 1} more' if len(files) > 1 else ''}: {note}"
 
 
-def _spans(staged: dict[str, Staged]) -> pd.DataFrame:
+def _spans_and_strays(ctx: Context, staged: dict[str, Staged]) -> tuple[pd.DataFrame, pd.DataFrame]:
     seen = [
-        pd.DataFrame({"meter_id": chunk.meters, "first_reading": chunk.firsts, "last_reading": chunk.lasts})
-        for file in staged.values()
+        pd.DataFrame(chunk.stretches).assign(file=name)
+        for name, file in staged.items()
         for chunk in file.chunks
     ]
     if not seen:
         raise UserError(f"{', '.join(staged)}: no readings were found. Check `readings` in dr.toml.")
-    spans = pd.concat(seen).groupby("meter_id").agg(_SPAN)
-    return spans.apply(pd.to_datetime, unit="us", utc=True).reset_index()
+    pieces = pd.concat(seen)
+    spans, strays = spans_and_strays(pieces)
+    warning = None
+    if len(strays):
+        files = strays.merge(pieces, on=["meter_id", "first"])["file"].unique()
+        warning = _about(list(files), strays_warning(strays, ctx.settings.timezone))
+    ctx.check("no_strays", warning)
+    return spans, strays
 
 
-def _partitions(ctx: Context, side: Tables, staged: dict[str, Staged]) -> pd.DataFrame:
+def _partitions(ctx: Context, side: Tables, staged: dict[str, Staged], strays: pd.DataFrame) -> pd.DataFrame:
     """Those that have readings, each with a fingerprint of its readings and its meters."""
+    outage_zones = [zone for outage in ctx.settings.outages for zone in outage.zones]
     rows = []
     chunks = [(name, chunk) for name, file in staged.items() for chunk in file.chunks]
     for (group, season), members in possible_partitions(side, ctx.calendar):
@@ -113,7 +122,12 @@ def _partitions(ctx: Context, side: Tables, staged: dict[str, Staged]) -> pd.Dat
         begun = members["first_reading"] < pd.Timestamp(span.stop, unit="D", tz="UTC")
         present = members.loc[begun & (members["tariff_group"] == group), "meter_id"]
         if digests:
-            rows.append((group, season, fingerprint([digests, present.tolist()])))
+            # Readings in other seasons can make a stray part of its meter's record.
+            aside = strays[strays["meter_id"].isin(ids) & (strays["first"] // DAY).isin(span)]
+            struck = members[members["zone"].isin(outage_zones)]
+            shaping = [digests, present.tolist()]
+            shaping += [rows_digest(each) for each in (aside, struck[["meter_id", "zone"]]) if len(each)]
+            rows.append((group, season, fingerprint(shaping)))
     return pd.DataFrame(rows, columns=["tariff_group", "season", "fingerprint"])
 
 
@@ -134,7 +148,7 @@ def _source_files(
         )
     files = pd.DataFrame(rows)
     for note, paths in files.groupby("notes")["path"]:
-        _note_about(ctx, list(paths), note)
+        ctx.note(_about(list(paths), note))
     if unlisted := files["unlisted_readings"].sum():
         ctx.note(f"{unlisted:,} readings of meters that are not in the customers file are left out.")
     return files
@@ -144,7 +158,8 @@ def _training(
     ctx: Context, side: dict[str, pd.DataFrame], listed: pd.DataFrame, staged: dict[str, Staged]
 ) -> pd.DataFrame:
     energy = pd.concat(pd.Series(c.day_kwh, c.days) for file in staged.values() for c in file.chunks)
-    energy = energy.groupby(level=0).sum()
+    first_day, last_day = (time.value // 1000 // DAY for time in _reach(side["customers"]))
+    energy = energy.groupby(level=0).sum().loc[first_day:last_day]
     first = int(energy.index[0])
     last = int(energy.index[-1])
     described = listed.set_index("meter_id")[["tariff_group", "sector", "industry", "capacity_kw"]]
@@ -170,6 +185,11 @@ def _training(
         outdated.unlink()
     atomic.write_text(folder / f"{key}.json", json.dumps(asdict(now)))
     return pd.DataFrame({"fingerprint": [key], "last_day": [pd.Timestamp(now.last_day, unit="D")]})
+
+
+def _reach(customers: pd.DataFrame) -> tuple[pd.Timestamp, pd.Timestamp]:
+    """The first and the last reading that is no stray."""
+    return customers["first_reading"].min(), customers["last_reading"].max()
 
 
 def _past_digest(side: dict[str, pd.DataFrame], last_day: int) -> str:

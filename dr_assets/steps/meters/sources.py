@@ -13,13 +13,13 @@ from dr_assets.errors import UserError
 from dr_assets.pipeline.compute import map_tasks
 from dr_assets.pipeline.project import Project
 from dr_assets.project.folder import Folder
-from dr_assets.project.sections.sources import EventsSource, ReadingsSource, Source
-from dr_assets.project.settings import SIDE_INPUTS
+from dr_assets.project.sections.sources import SEVERAL_FILES, ReadingsSource, Source
+from dr_assets.project.settings import SIDE_INPUTS, Settings
 from dr_assets.store import atomic
 from dr_assets.store.staging import Staged, stage
 from dr_assets.store.warehouse import fingerprint
 
-READER_VERSION = 3
+READER_VERSION = 4
 """Raise it when a reader's results change, so that files are read again."""
 
 
@@ -57,39 +57,42 @@ def _matches(root: Path, path: str) -> list[str]:
 
 
 def side_files(project: Project, kind: str) -> dict[str, Source]:
-    """The files of one side input, by their names relative to dr.toml. Calls and events may have several."""
-    root = project.folder.root
-    given = getattr(project.settings, kind)
-    if kind == "events" and given:
-        return dict.fromkeys(event_files(project.folder, given), given)
-    found: dict[str, Source] = {}
-    for source in given if kind == "calls" else filter(None, [given]):
-        # A folder or a pattern of call lists is empty until the first list is written.
-        several = kind == "calls" and (glob.has_magic(source.path) or (root / source.path).is_dir())
-        if not several and not (root / source.path).is_file():
-            raise UserError(
-                f"{project.folder.settings_file}: `{kind}` is '{source.path}', but {root / source.path} does "
-                "not exist. Correct the path or remove the key."
-            )
-        found |= dict.fromkeys(_matches(root, source.path), source)
-    return found
+    """The files of one side input, by their names relative to dr.toml."""
+    return dict(side_sources(project.folder, project.settings, kind))
 
 
-def event_files(folder: Folder, source: EventsSource) -> list[str]:
+def side_sources(folder: Folder, settings: Settings, kind: str) -> list[tuple[str, Source]]:
+    """Each file with its settings, in the order of dr.toml and then of names.
+
+    Of two tables that match a file the later counts, unless they take different prices from it.
+    """
+    found = {
+        (name, getattr(source, "area", None), getattr(source, "paid_by", None)): (name, source)
+        for source in settings.sources(kind)
+        for name in _side_names(folder, source, kind)
+    }
+    return list(found.values())
+
+
+def _side_names(folder: Folder, source: Source, kind: str) -> list[str]:
     """A path that matches nothing is an error, since the events that it held would be unpaid."""
+    paths = [source.path] if isinstance(source.path, str) else source.path
+    if not paths:
+        raise UserError(f"{folder.settings_file}: `{kind}` is an empty list. Name a file or remove the key.")
     names = []
-    for path in [source.path] if isinstance(source.path, str) else source.path:
-        found = _matches(folder.root, path)
-        if not found:
-            is_many = glob.has_magic(path) or (folder.root / path).is_dir()
+    for path in paths:
+        is_many = kind in ("calls", *SEVERAL_FILES) and (
+            glob.has_magic(path) or (folder.root / path).is_dir()
+        )
+        found = _matches(folder.root, path) if is_many or (folder.root / path).is_file() else []
+        # A folder or a pattern of call lists is empty until the first list is written.
+        if not found and not (is_many and kind == "calls"):
             raise UserError(
-                f"{folder.settings_file}: `events` is '{path}', but {folder.root / path} "
+                f"{folder.settings_file}: `{kind}` is '{path}', but {folder.root / path} "
                 f"{'matches no file' if is_many else 'does not exist'}. Correct the path or remove the key."
             )
         names += found
-    if not names:
-        raise UserError(f"{folder.settings_file}: `events` is an empty list. Name a file or remove the key.")
-    return list(dict.fromkeys(names))
+    return names
 
 
 def retrain_request(project: Project) -> str:
@@ -193,6 +196,9 @@ def check_usage_points(staged: dict[str, Staged]) -> None:
 
 
 def _hash(path: Path) -> str:
+    from dr_assets.readers.files.containers import checked_size
+
+    checked_size(path, str(path))
     try:
         with path.open("rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()

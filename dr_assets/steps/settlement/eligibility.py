@@ -19,6 +19,7 @@ def _needs_a_programme(facts: Facts) -> str | None:
     reads=("meters", "coverage", "loads", "weather", *SIGNAL_INPUTS),
     settings=("baselines",),
     needs=_needs_a_programme,
+    version=2,
 )
 def judge_eligibility(ctx: Context) -> None:
     """Tests the settling rule, or else each general rule, on recent days without an event."""

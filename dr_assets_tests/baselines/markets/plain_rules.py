@@ -176,12 +176,14 @@ def pjm_3_day_types(event):
 
 
 def nyiso_average_day(event):
-    days, keep = event.like_days(30, event.meter.three_types), 5 if event.working else 2
-    if event.working:
+    weekday = event.day.weekday() < 5
+    days, keep = event.like_days(30, lambda day: max(day.weekday(), 4)), 5 if weekday else 2
+    if weekday:
+        days = [day for day in days if event.meter.working(day)]
         loads = [kw for n in range(1, 31) for kw in event.on(event.day - n * DAY) if kw is not None]
         days = [day for day in days if day != event.day - DAY and not event.had_event(day)]
         days = [day for day in days if max(loads) <= 0 or event.use(day) >= max(loads) / 4]
-    days = event.highest(days[: 10 if event.working else 3], keep)
+    days = event.highest(days[: 10 if weekday else 3], keep)
     return event.scaled(days, event.before(4, 2), 0.8, 1.2) if len(days) == keep else None
 
 

@@ -1,3 +1,4 @@
+import re
 from datetime import date
 
 import numpy as np
@@ -5,10 +6,14 @@ import pandas as pd
 import pytest
 from pydantic import ValidationError
 
+from dr_assets.baselines.markets.days import Verdict, choose_days
+from dr_assets.baselines.markets.holidays import holidays_warning
 from dr_assets.baselines.markets.presets import MARKETS
+from dr_assets.baselines.markets.timeline import Timeline
 from dr_assets.baselines.rules import AT_THE_READING, RuleBook
 from dr_assets.meters.calendar import Calendar
 from dr_assets.project.sections.baselines import Baselines
+from dr_assets.project.settings import Settings
 from dr_assets_tests.baselines.markets import plain_rules
 from dr_assets_tests.support import history_of
 
@@ -133,3 +138,35 @@ def test_each_preset_agrees_with_a_plain_implementation(method, seed):
         expected = getattr(plain_rules, method)(plain_rules.Event(meter, start, end))
         found = engine.baseline(method, pd.Timestamp(start), pd.Timestamp(end)).kw[0]
         np.testing.assert_allclose(found, np.array(expected, float), atol=1e-9, err_msg=str(start))
+
+
+@pytest.mark.parametrize(
+    ("day", "expected"),
+    [
+        ("2024-09-08", ["2024-09-01", "2024-08-25", "2024-08-18"]),  # Not Labor Day, 2 September
+        ("2026-07-11", ["2026-07-04", "2026-06-27", "2026-06-20"]),  # With Independence Day
+    ],
+)
+def test_nyisos_weekend_goes_by_the_day_of_the_week_alone(day, expected):
+    history = history_of(np.ones(31 * 24), np.datetime64(day) - 30, calendar=Calendar("UTC", "NERC"))
+    chosen = choose_days(Timeline(history), MARKETS["nyiso_average_day"], 30 * 24 + np.arange(17, 19))
+    taken = chosen.days[chosen.verdicts[0] != Verdict.NOT_NEEDED]
+    assert history.dates[taken].astype(str).tolist() == expected
+
+
+@pytest.mark.parametrize(
+    ("keys", "warning"),
+    [
+        ({"holidays": "GB"}, 'Easter Monday, Late Summer Bank Holiday.*"GB-ENG"'),
+        ({"holidays": "AU"}, "King's Birthday"),
+        ({"baselines": {"method": "gb_bl01"}}, "`gb_bl01`.*Christmas"),
+        ({"baselines": {"groups": [{"tariff_group": "a", "method": "ercot_8_of_10"}]}}, "`ercot_8_of_10`"),
+        ({"baselines": {"method": "pjm_3_day_types"}}, None),
+        ({"baselines": {"method": "gb_bl01"}, "holidays": "GB-SCT"}, None),
+        ({"holidays": "NL"}, None),
+        ({}, None),
+    ],
+)
+def test_holidays_that_would_pass_for_working_days_get_a_warning(keys, warning):
+    found = holidays_warning(Settings(timezone="UTC", readings="-", **keys))
+    assert re.search(warning, found) if warning else found is None
