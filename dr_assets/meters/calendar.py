@@ -164,7 +164,8 @@ def lacking_holidays(code: str) -> str | None:
         return None
     return (
         f'`holidays = "{code}"` lacks days that most of the country keeps, which then count as working days: '
-        f'{", ".join(lacking)}. Name your part of it, as in "{code}-{parts[0]}". Its parts are {", ".join(parts)}.'
+        f'{", ".join(lacking)}. Name your part of it, as in "{code}-{parts[0]}". '
+        f"Its parts are {', '.join(parts)}."
     )
 
 

@@ -2,7 +2,7 @@
 
 A meter's readings fall into stretches, with over three days between them. Its record runs from its first
 long stretch to its last. A short stretch outside the record is a stray if it is far enough away for its
-size, and small beside the record. Strays would stretch the seasons, and move the bid to a day without history.
+size, and small beside the record. It would add empty seasons, and move the bid to a day without history.
 """
 
 from typing import Any
@@ -42,7 +42,7 @@ def stretches(meter_ids: Any, firsts: np.ndarray, lasts: np.ndarray, readings: A
 
 
 def spans_and_strays(pieces: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Each meter's `first_reading` and `last_reading` without its strays; and the stretches that are strays."""
+    """Each meter's `first_reading` and `last_reading` without strays; and the stretches that are strays."""
     rows = stretches(pieces["meter_id"], *(pieces[name].to_numpy() for name in ("first", "last", "readings")))
     kept = rows[~_is_stray(rows)].groupby("meter_id").agg({"first": "min", "last": "max"})
     own = kept.reindex(rows["meter_id"]).set_axis(rows.index)

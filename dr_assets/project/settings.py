@@ -47,7 +47,7 @@ class Settings(Section):
     customers: Source | None = None
     """Each meter's tariff group, sector and enrolment. Without it every meter is a home in one group."""
     weather: WeatherSource | tuple[WeatherSource, ...] | None = None
-    """Outdoor temperature, which may reach into the future: a file, a folder or a glob pattern, or several."""
+    """Outdoor temperature, observed or forecast: a file, a folder or a glob pattern, or several."""
     prices: PricesSource | tuple[PricesSource, ...] | None = None
     """Prices per tariff group: a file, a folder or a glob pattern, or several."""
     events: EventsSource | tuple[EventsSource, ...] | None = None

@@ -2,6 +2,7 @@
 
 import re
 from datetime import datetime, timedelta
+from itertools import pairwise
 
 from dr_assets.readers.attempt import Attempt, counted
 from dr_assets.readers.cells import clock
@@ -21,7 +22,7 @@ _MISSING_C = "99.9"
 
 
 def epw_grid(text: Text, separator: str) -> Grid:
-    """Hours run from 1 to 24 on the location's standard time, and each temperature is that of its hour's end."""
+    """Hours run from 1 to 24 on the place's standard time. A temperature is that of its hour's end."""
     attempt = text.attempt
     rows = (
         (line, [cell.strip() for cell in cells])
@@ -46,7 +47,7 @@ def epw_grid(text: Text, separator: str) -> Grid:
     records = [_record(row, is_hourly, attempt) for row in rows]
     if _is_typical_year([time for _, time, _ in records]):
         attempt.note(
-            "It is a typical year, joined from months of different years, and each is read under its own year. "
+            "It is a typical year, joined from months of different years, and each is read under its own. "
             "For the weather of the readings' days, download the actual year."
         )
     city = head["LOCATION"][_CITY]
@@ -79,5 +80,5 @@ def _record(row: Row, is_hourly: bool, attempt: Attempt) -> tuple[int, datetime,
 
 def _is_typical_year(times: list[datetime]) -> bool:
     return any(
-        abs(later - earlier) > timedelta(days=300) for earlier, later in zip(times, times[1:], strict=False)
+        abs(later - earlier) > timedelta(days=300) for earlier, later in pairwise(times)
     )

@@ -199,7 +199,7 @@ class RecordReader:
         return block, stamps, sections
 
     def _bare_totals(self, block: Block, unstamped: np.ndarray) -> np.ndarray:
-        """Rows of numbers, with nothing or a span of dates for a stamp. `finish` checks that they are totals."""
+        """Rows of numbers with a span of dates, or nothing, for a stamp. `finish` checks their sum."""
         bare = np.zeros(len(block), bool)
         date = self.layout.when.date
         labels = {date, *self.layout.helpers.values(), *(self.layout.end.columns if self.layout.end else ())}

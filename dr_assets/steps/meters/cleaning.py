@@ -96,7 +96,7 @@ def _clean_shard(
         **plausibility.CHECKS,
         **holidays.CHECKS,
     },
-    # Only the warning is watched: were [baselines] among the settings, each change of it would refit the models.
+    # Were [baselines] among its settings, each change there would refit every model that learns from loads.
     watches=lambda project: project.settings.holidays or holidays.holidays_warning(project.settings),
 )
 def meter_quality(ctx: Context) -> None:

@@ -2,7 +2,8 @@
 engine. Loads are hourly kW by UTC time, with None for a missing reading."""
 
 from datetime import UTC, datetime, time, timedelta
-from statistics import mean
+from functools import cache
+from statistics import fmean as mean
 from zoneinfo import ZoneInfo
 
 HOUR, DAY = timedelta(hours=1), timedelta(days=1)
@@ -17,6 +18,7 @@ class Meter:
         self.kw, self.temperature, self.zone, self.holidays = kw, temperature, ZoneInfo(zone), holidays
         self.called = {at for event in events for at in hours(*event)}
         self.event_days = {self.date(at) for at in self.called}
+        self.moved, self.energy = cache(self.moved), cache(self.energy)
 
     def date(self, at):
         return at.astimezone(self.zone).date()

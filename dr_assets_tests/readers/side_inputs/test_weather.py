@@ -5,14 +5,16 @@ import pandas as pd
 import pytest
 
 from dr_assets.errors import UserError
-from dr_assets.project.sections.sources import Source
+from dr_assets.project.sections.sources import WeatherSource
 from dr_assets.readers import read_weather
+from dr_assets.readers.attempt import Undecided
 from dr_assets_tests.readers.samples import rows, write
+from harness.feed_samples import epw, ghcnh
 
 
 def weather(tmp_path, content, zone="America/Chicago", notes=None, **settings):
     text = content if isinstance(content, str) else json.dumps(content)
-    return read_weather(write(tmp_path, text), Source(path="", **settings), zone, notes)
+    return read_weather(write(tmp_path, text), WeatherSource(path="", **settings), zone, notes)
 
 
 def test_a_plain_file_is_one_unnamed_station_of_observations(tmp_path):
@@ -63,11 +65,62 @@ def test_each_station_passes_through_the_repeated_hour(tmp_path):
         ("# All times are in UTC+05:30", "07-15 06:30"),
         ("Time zone: local standard time", "07-15 18:00"),
         ("Created 2024-08-01 10:00 UTC", "07-15 17:00"),
+        ("Downloaded 2024-08-01 10:00 (UTC)", "07-15 17:00"),
+        ("Hourly observations (UTC)", "07-15 12:00"),
+        ("Hourly temperature, Midway, GMT-6", "07-15 18:00"),
+        ("Observations in Eastern Time", "07-15 16:00"),
+        ("Times are CET/CEST", "07-15 10:00"),
+        ("UTC offset,-6", "07-15 18:00"),
+        ("WEST Chicago, station EST-4", "07-15 17:00"),
     ],
 )
 def test_the_clock_above_the_header(tmp_path, title, instant):
     text = f"{title}\n\ntime,temperature_2m (°C)\n2024-07-15T12:00,20\n"
     assert rows(weather(tmp_path, text), "time") == [(instant,)]
+
+
+def test_a_title_that_names_winter_time_is_asked_about_in_summer(tmp_path):
+    text = "Midway hourly (CST)\ntime,temp_c\n2024-{}-15 12:00,9\n"
+    assert rows(weather(tmp_path, text.format("01")), "time") == [("01-15 18:00",)]
+    with pytest.raises(Undecided) as doubt:
+        weather(tmp_path, text.format("07"))
+    assert doubt.value.choices == ("-06:00", "America/Chicago")
+
+
+HOURS = pd.date_range("2024-07-16 03:00Z", periods=6, freq="h")
+CELSIUS = [20.5, 41.0, 19.0, 18.5, 6.0, 17.5]
+
+
+@pytest.mark.parametrize(("codes", "kept"), [("1S5AoC", [0, 2, 3]), ("CCCCSC", [0, 1, 2, 3, 5]), ("23670E", [4])])
+def test_ghcnhs_failed_checks_are_left_out(tmp_path, codes, kept):
+    found = weather(tmp_path, ghcnh(HOURS, CELSIUS, codes))
+    assert list(zip(found["time"], found["temperature_c"], strict=True)) == [(HOURS[n], CELSIUS[n]) for n in kept]
+
+
+def test_any_files_quality_column_is_followed_or_asked_about(tmp_path):
+    def flagged(*flags, **settings):
+        table = pd.DataFrame({"time": HOURS[:3], "temp_c": CELSIUS[:3], "Temp flag": flags, "Wind flag": "bad"})
+        return weather(tmp_path, table.to_csv(index=False), **settings)["temperature_c"].tolist()
+
+    assert flagged("good", "Suspect", "") == [20.5, 19]
+    with pytest.raises(Undecided, match="line 3: 'W'"):
+        flagged("", "W", "")
+    assert flagged("", "W", "", meanings={"W": "failed"}) == [20.5, 19]
+    assert flagged("", "W", "", meanings={"W": "passed"}) == CELSIUS[:3]
+
+
+def test_epw_hours_end_on_standard_time(tmp_path):
+    text = epw(HOURS, [*CELSIUS[:5], 99.9])
+    assert "2024,7,15,24,60,?9?9?9E0,18.5," in text
+    notes = []
+    found = weather(tmp_path, text, notes=notes)
+    assert (list(found["time"]), list(found["temperature_c"])) == (list(HOURS[:5]), CELSIUS[:5])
+    assert rows(found, "station", "irradiance_w_m2")[0] == ("Testfield", 200)
+    assert "typical" not in " ".join(notes)
+    weather(tmp_path, text.replace("2024,7,16", "1998,7,16"), notes=notes)
+    assert "typical year" in " ".join(notes)
+    with pytest.raises(UserError, match="line 12: this is no EPW record"):
+        weather(tmp_path, text.replace("7,15,24", "7,15,25"))
 
 
 def test_noaas_local_data_is_on_standard_time_and_flagged_values_are_left_out(tmp_path):
