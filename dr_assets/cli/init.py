@@ -48,6 +48,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     readings.add_argument("--sheet", help="the sheet of a workbook")
     readings.add_argument("--meter-id", metavar="ID", help="the meter of files that name none")
 
+    prices = parser.add_argument_group("a market's prices")
+    prices.add_argument("--area", help="the bidding zone, region or node to read")
+    prices.add_argument(
+        "--paid-by", action="append", metavar="GROUP", help="a tariff group that pays them; may be repeated"
+    )
+
     named = parser.add_argument_group("one file or column (each may be repeated)")
     for flag, metavar, text in (
         ("--column", "ROLE=NAME", "a file's name for meter_id, time, value, temperature_c or another column"),

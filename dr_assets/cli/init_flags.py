@@ -28,6 +28,8 @@ def settings_from(args: argparse.Namespace, kind: str) -> dict[str, Any]:
     given["timezone"] = args.source_timezone
     if kind == "weather":
         given["unit"] = args.temperature_unit
+    if kind == "prices":
+        given |= {"area": args.area, "paid_by": args.paid_by}
     if kind == "readings":
         given |= {name: getattr(args, name) for name in _READINGS_FLAGS}
         given["separator"] = "\t" if args.separator in (r"\t", "tab") else args.separator

@@ -22,12 +22,15 @@ from dr_assets.cli.init_flags import (
 from dr_assets.cli.init_questions import Unanswered, ask, choose, decide, prompt, say
 from dr_assets.cli.settings_text import BID_TERMS, overview, path_patterns, settings_text
 from dr_assets.errors import UserError
-from dr_assets.meters.calendar import Calendar
+from dr_assets.meters.calendar import Calendar, lacking_holidays
+from dr_assets.programme.feeds import assumed_payer, only_payer
+from dr_assets.programme.inputs import DEFAULT_GROUP
 from dr_assets.project.folder import Folder
+from dr_assets.project.sections.sources import SEVERAL_FILES
 from dr_assets.project.settings import SIDE_INPUTS, Settings
 from dr_assets.readers.attempt import Finding, Undecided, listed, quoted
 from dr_assets.readers.columns.channels import label_of
-from dr_assets.readers.survey import OPENADR, Content, Survey, contents, source_of, try_out
+from dr_assets.readers.survey import Content, Survey, contents, source_of, try_out
 
 _KINDS = ("readings", *SIDE_INPUTS)
 
@@ -57,6 +60,8 @@ def create(args: argparse.Namespace) -> None:
             f"{with_flags(str(error))}\nNo dr.toml was written; `dr init --help` lists its flags."
         ) from None
     warnings = _settle_control_group(args, project, surveys)
+    warnings += _settle_payers(project, surveys)
+    warnings += filter(None, [args.holidays and lacking_holidays(args.holidays)])
     if args.temperature_unit and not any(survey.kind == "weather" for survey in surveys):
         warnings.append("--temperature-unit has no effect, since no file was read as weather (see --kind).")
     patterns = [path_patterns(survey, folder.root, folders) for survey in surveys]
@@ -111,7 +116,7 @@ def _project(args: argparse.Namespace) -> dict[str, str]:
 
 
 def _sort(paths: list[Path], args: argparse.Namespace, timezone: str) -> list[Survey]:
-    """A survey for each side input, and for each set of readings or call lists with the same columns."""
+    """A survey for each side input. Of a kind that may have several files, one for each layout."""
     found = [(path, content) for path in paths for content in _contents(path, args, timezone)]
     kinds, answers = _kinds(found, args)
     surveys: dict[tuple[Any, ...], Survey] = {}
@@ -120,9 +125,10 @@ def _sort(paths: list[Path], args: argparse.Namespace, timezone: str) -> list[Su
         given = settings_from(args, kind) | answers.get(content, {})
         settings = {key: Finding(value, "") for key, value in given.items()}
         key = (kind, path.parent, *content.signature) if kind in ("readings", "calls") else (kind,)
+        key = (kind, *content.signature) if kind in SEVERAL_FILES else key
         survey = surveys.setdefault(key, Survey(kind, [], settings, content.signature, content.numeric))
         survey.paths += [path] * (path not in survey.paths)
-        if len(key) == 1 and len(survey.paths) > 1 and OPENADR not in (survey.signature, content.signature):
+        if len(key) == 1 and len(survey.paths) > 1:
             raise UserError(
                 f"{survey.paths[0]} and {path} both hold {kind}. Join them, name just one, or use --kind."
             )
@@ -208,9 +214,8 @@ def _settle_control_group(
     args: argparse.Namespace, project: dict[str, str], surveys: list[Survey]
 ) -> list[str]:
     """Ask whether a group that no event calls is the control. Gives a warning if nobody could be asked."""
-    groups = {survey.kind: survey.groups for survey in surveys}
-    everyone = groups.get("customers", set())
-    uncalled = sorted(everyone - groups.get("events", set()))
+    everyone = _groups(surveys, "customers")
+    uncalled = sorted(everyone - _groups(surveys, "events"))
     if args.control_group or args.no_control_group or len(everyone) < 2 or not uncalled:
         return []
     doubt = f"No event calls the tariff group{'s' * (len(uncalled) > 1)} {listed(uncalled)}."
@@ -226,6 +231,27 @@ def _settle_control_group(
     }
     project |= choose(doubt, ways | {"There is no control group: bid them all": {}}, interactive=True)
     return []
+
+
+def _settle_payers(project: dict[str, str], surveys: list[Survey]) -> list[str]:
+    """Ask who pays prices that name no tariff group. Gives a warning where only one group can."""
+    priced = _groups(surveys, "prices")
+    named = priced | _groups(surveys, "events")
+    groups = sorted(_groups(surveys, "customers") or (named if len(named) == 1 else [DEFAULT_GROUP]))
+    warnings = []
+    for survey in (s for s in surveys if s.kind == "prices" and not s.groups and "paid_by" not in s.settings):
+        if payer := only_payer(groups, priced, project.get("control_group")):
+            warnings.append(f"{survey.paths[0].name}: {assumed_payer(payer)}")
+            continue
+        ways = {f"{quoted(group)} pays them": {"paid_by": group} for group in groups}
+        ways["No customer's price follows them"] = {"paid_by": ""}
+        doubt = f"{survey.paths[0]}: Its prices name no tariff group, and a market's price is not every customer's."
+        survey.settings["paid_by"] = Finding(choose(doubt, ways, _is_interactive())["paid_by"], "")
+    return warnings
+
+
+def _groups(surveys: list[Survey], kind: str) -> set[str]:
+    return {group for survey in surveys if survey.kind == kind for group in survey.groups}
 
 
 def _is_interactive() -> bool:

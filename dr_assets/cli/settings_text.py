@@ -103,9 +103,10 @@ def settings_text(
         lines += ["", *_comment(f"{survey.summary}.")]
         for note in _notes(survey):
             lines += _comment(note)
+        is_one_of_many = survey.kind in _MANY_FILES or sum(other.kind == survey.kind for other in surveys) > 1
         for name in [names] if survey.kind not in _MANY_FILES and len(names) > 1 else names:
             lines += [
-                f"[[{survey.kind}]]" if survey.kind in _MANY_FILES else f"[{survey.kind}]",
+                f"[[{survey.kind}]]" if is_one_of_many else f"[{survey.kind}]",
                 _line("path", name),
             ]
             for key, found in survey.settings.items():

@@ -20,7 +20,7 @@ from dr_assets.programme.source import Partition
 from dr_assets.project.settings import SIDE_INPUTS, Settings, suggestion
 
 SIDE_TABLES = (*SIDE_INPUTS, "enrolments", "cancelled_events", "openadr_intervals")
-_DEFAULT_GROUP = "default"
+DEFAULT_GROUP = "default"
 _MARGIN_DAYS = 3
 """Readings this far around a season help to clean its edges."""
 Tables = dict[str, pd.DataFrame]
@@ -56,7 +56,7 @@ def as_tables(programme: Programme, side: Tables, spans: pd.DataFrame, note: Not
     customers["listed"] = customers["_merge"] != "right_only"
     check_outages(programme.settings.outages, customers, programme.settings_place)
     return side | {
-        "customers": customers.fillna({"tariff_group": _DEFAULT_GROUP, "sector": sectors.RESIDENTIAL}),
+        "customers": customers.fillna({"tariff_group": DEFAULT_GROUP, "sector": sectors.RESIDENTIAL}),
         "enrolments": enrolment.spells(spells, programme.calendar),
         **schedule(side["events"], side["calls"])._asdict(),
     }
@@ -67,7 +67,7 @@ def everyone(settings: Settings, others: pd.DataFrame, spans: pd.DataFrame) -> p
     named = set(others.reindex(columns=["tariff_group"])["tariff_group"].dropna())
     named |= {tariff.tariff_group for tariff in settings.tariffs}
     return spans[["meter_id"]].assign(
-        tariff_group=named.pop() if len(named) == 1 else _DEFAULT_GROUP,
+        tariff_group=named.pop() if len(named) == 1 else DEFAULT_GROUP,
         sector=sectors.RESIDENTIAL,
         **dict.fromkeys(("industry", "capacity_kw", "weather_station", "zone")),
         **dict.fromkeys(("enrolled_on", "left_on"), pd.NaT),
