@@ -15,6 +15,7 @@ from dr_assets.meters.prices import price_table
 from dr_assets.meters.series import DAY
 from dr_assets.programme import enrolment, openadr, sectors, zones
 from dr_assets.programme.calls import schedule
+from dr_assets.programme.feeds import joined_prices, joined_weather
 from dr_assets.programme.programme import Programme
 from dr_assets.programme.source import Partition
 from dr_assets.project.currencies import could_agree, currency_named
@@ -49,7 +50,10 @@ def as_tables(programme: Programme, side: Tables, spans: pd.DataFrame, note: Not
         "commitments": openadr.with_setpoints(side["commitments"], resolved.setpoints, note),
         "openadr_intervals": resolved.openadr_intervals,
     }
-    _check_groups(programme, side, sorted(set(spells["tariff_group"])), note)
+    groups = sorted(set(spells["tariff_group"]))
+    side["weather"] = joined_weather(side["weather"], note)
+    side["prices"] = joined_prices(side["prices"], groups, programme.settings, note)
+    _check_groups(programme, side, groups, note)
     _check_stations(spells, side["weather"])
     _check_zones(spells, side["commitments"])
     side = _with_opt_outs(_without_strays(side, spells, note))

@@ -18,6 +18,7 @@ from dr_assets.readers.files.documents import Document, Input, Markup, Nem12, do
 from dr_assets.readers.formats.day_rows import DayRows
 from dr_assets.readers.formats.green_button import read_green_button
 from dr_assets.readers.formats.nem12 import read_nem12
+from dr_assets.readers.formats.price_exports import holds_only_prices
 from dr_assets.readers.formats.records import RecordReader
 from dr_assets.readers.formats.spool import Spool
 from dr_assets.readers.formats.stamped_rows import StampedRows
@@ -90,11 +91,15 @@ def joined(frames: list[pd.DataFrame]) -> pd.DataFrame:
 def _frames(document: Document) -> Iterator[pd.DataFrame]:
     if isinstance(document, Nem12):
         return read_nem12(document)
-    return (
-        read_green_button(document.text)
-        if isinstance(document, Markup)
-        else _table(with_plain_stamps(document))
-    )
+    if isinstance(document, Markup):
+        return read_green_button(document.text)
+    source = document.attempt.source
+    if not (source.columns.get("value") or source.channels) and holds_only_prices(document):
+        raise document.attempt.no_table(
+            "it holds prices, not a meter's readings. Name it under `prices` in dr.toml, and keep it out of "
+            "the `path` of the readings."
+        )
+    return _table(with_plain_stamps(document))
 
 
 def _table(grid: Grid) -> Iterator[pd.DataFrame]:

@@ -11,13 +11,14 @@ from typing import Any
 import pandas as pd
 
 from dr_assets.errors import UserError
-from dr_assets.project.sections.sources import EventsSource, ReadingsSource, Source
+from dr_assets.project.sections.sources import SEVERAL_FILES, ReadingsSource, Source
 from dr_assets.readers.attempt import Attempt, Finding, NoTable, Undecided, counted
 from dr_assets.readers.cells.numbers import is_number
 from dr_assets.readers.columns.channels import label_of
 from dr_assets.readers.columns.fields import Assignment
 from dr_assets.readers.files.documents import documents
 from dr_assets.readers.formats.green_button import WITH_CUSTOMER, shared_usage_point
+from dr_assets.readers.formats.price_exports import holds_only_prices, market_export
 from dr_assets.readers.glance import Glance
 from dr_assets.readers.grid import Grid
 from dr_assets.readers.readings import batches
@@ -75,7 +76,7 @@ def source_of(kind: str, settings: dict[str, Any]) -> Source:
             nested.setdefault(table, {})[json.loads(name) if name.startswith('"') else name] = value
         else:
             nested[key] = value
-    sections: dict[str, type[Source]] = {"readings": ReadingsSource, "events": EventsSource}
+    sections: dict[str, type[Source]] = {"readings": ReadingsSource, **SEVERAL_FILES}
     return sections.get(kind, Source).model_validate(nested)
 
 
@@ -118,8 +119,10 @@ def _content(grid: Grid) -> Content:
 
 def _kind(grid: Grid, has_numbers: bool) -> str:
     """A table that lacks one of its kind's columns keeps that kind, so that the refusal names the column."""
-    if kind := list_kind(grid):
+    if not market_export(grid) and (kind := list_kind(grid)):
         return kind
+    if holds_only_prices(grid):
+        return "prices"
     found = {kind: named_fields(grid, kind) for kind in FORMS}
     names = {role for columns in found.values() for role in columns}
     keys = set(map(name_key, grid.header))

@@ -129,6 +129,14 @@ def second_passes(
     return second
 
 
+def in_row_order(at: Instants, series: np.ndarray, wall: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Each row's instant by `second_passes`, where the rows of several series may be mixed."""
+    order = np.argsort(series, kind="stable")
+    second = np.zeros(len(order), bool)
+    second[order] = second_passes(series[order], wall[order], values[order], (at.first != at.last)[order])
+    return np.where(second, at.last, at.first)
+
+
 def check_skipped(
     attempt: Attempt[Any], name: str, wall: np.ndarray, lines: np.ndarray, next_hour: int
 ) -> None:

@@ -11,7 +11,8 @@ import pyarrow.compute as pc
 from dr_assets.readers.attempt import quoted
 from dr_assets.readers.cells import clock
 from dr_assets.readers.cells.date_text import CLOCK, DAY, NO_OFFSET, in_order, parse_date, parse_time
-from dr_assets.readers.cells.zones import clock_named, stated_clock
+from dr_assets.readers.cells.stated_clock import stated_clock
+from dr_assets.readers.cells.zones import clock_named
 from dr_assets.readers.grid import Block, Grid, clean, distinct_text
 
 _SPLIT = rf"(?s)^(?P<before>.*?)(?:(?P<time>{CLOCK})(?P<after>.*))?$"
@@ -48,7 +49,11 @@ class StampReader:
     def __init__(self, grid: Grid, columns: list[int], zones: int | None = None) -> None:
         self.attempt = attempt = grid.attempt
         self.grid = grid
-        stated = stated_clock([grid.header[column] for column in columns], grid.titles, attempt.timezone)
+        headers = [grid.header[column] for column in columns]
+        self.stated = (
+            None if attempt.source.timezone else stated_clock(headers, grid.titles, attempt.timezone)
+        )
+        stated = self.stated.zone if self.stated else None
         self.zones = None if attempt.source.timezone or stated else zones
         cells = set() if self.zones is None else set(map(clean, grid.examples(self.zones)))
         named = {clock_named(cell, attempt.timezone) for cell in cells} - {None}

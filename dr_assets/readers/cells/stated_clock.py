@@ -6,7 +6,7 @@ from typing import NamedTuple
 from zoneinfo import available_timezones
 
 from dr_assets.readers.cells import clock
-from dr_assets.readers.cells.zones import clock_named, zone_in_winter
+from dr_assets.readers.cells.zones import zone_abroad
 from dr_assets.readers.vocabulary import BOOKKEEPING_TIME, words
 
 _LABEL = re.compile(r"time ?zone|tz|zeitzone|tijdzone|fuseau horaire|zona horaria|时区")
@@ -15,7 +15,7 @@ _REMARK = re.compile(
     rf"\b({_LABEL.pattern}|(times?|timestamps|stamps|dates|hours) (are|in|is)|all times|standard time)\b"
 )
 _UTC = re.compile(r"(?i)(?<![a-z])(?:utc|gmt)(?![a-z])(?: ?([+-])(\d\d?)(?::?(\d\d)|(\.5))?)?")
-_ABBREVIATION = re.compile(r"\b[A-Z]{3,4}(?: ?/ ?[A-Z]{3,4})?\b|\b[ECMP]T(?=\W*$)|(?<=_)(?:[ecmp]pt|[ce]et)$")
+_ABBREVIATION = re.compile(r"\b[A-Z]{3,4}(?: ?/ ?[A-Z]{3,4})?\b|\b[ECMP]T$")
 # Only in brackets, at its end or beside the word "time" is a title's abbreviation surely that of a clock.
 _IN_A_TITLE = re.compile(
     r"[(\[]([^()\[\]]{2,30})[)\]]|(?:, |\bin )([A-Z]{3,4}(?: ?[+-][\d:]+)?)\W*$|\b(\w+) time\b"
@@ -36,8 +36,10 @@ class Stated(NamedTuple):
 
 def stated_clock(headers: list[str], titles: list[list[str]], home: str) -> Stated | None:
     """`headers` are those of the stamps, and `home` is the project's zone."""
-    texts = [*headers, *_labelled(titles), *_remarks(titles)]
-    return next(filter(None, (_named_in(text, home) for text in texts)), None)
+    remarks = [cell for row in titles for cell in row if _REMARK.search(words(cell))]
+    named = [_named_in(text, home, is_of_time=True) for text in (*headers, *_labelled(titles), *remarks)]
+    named += [_named_in(text, home, is_of_time=False) for text in _title_parts(titles)]
+    return next(filter(None, named), None)
 
 
 def _labelled(titles: list[list[str]]) -> list[str]:
@@ -57,9 +59,8 @@ def _labelled(titles: list[list[str]]) -> list[str]:
     return texts
 
 
-def _remarks(titles: list[list[str]]) -> list[str]:
-    """Sentences about the stamps, then parts of titles. When the file was made says nothing of them."""
-    sentences = [cell for row in titles for cell in row if _REMARK.search(words(cell))]
+def _title_parts(titles: list[list[str]]) -> list[str]:
+    """Those that may name a clock. When the file was made says nothing of its stamps."""
     parts = []
     for title in (", ".join(filter(None, map(str.strip, row[:20]))) for row in titles):
         is_dated = re.search(r"(?<![+\d-])\d\d?:\d\d", title)
@@ -67,10 +68,11 @@ def _remarks(titles: list[list[str]]) -> list[str]:
         if not (is_dated and is_made) and "offset" not in title.lower():
             parts += ["".join(groups) for groups in _IN_A_TITLE.findall(title)]
             parts += [found[0] for found in _SPELT_OUT.finditer(words(title))]
-    return sentences + parts
+    return parts
 
 
-def _named_in(text: str, home: str) -> Stated | None:
+def _named_in(text: str, home: str, is_of_time: bool) -> Stated | None:
+    """Unless a text is known to speak of the stamps, a word such as "Central" in it may be a place."""
     plain = words(text)
     if (iana := re.search(r"\b[A-Z]\w+(/[\w-]+)+", text)) and iana[0] in available_timezones():
         return Stated(iana[0])
@@ -84,24 +86,16 @@ def _named_in(text: str, home: str) -> Stated | None:
         return Stated("UTC")
     if re.search(r"\b(lst|local standard time)\b", plain):
         return Stated(clock.standard_time(home))
-    names = [name.upper() for name in _ABBREVIATION.findall(text)]
+    names = _ABBREVIATION.findall(text)
     names += [_initials(found[0], home) for found in _SPELT_OUT.finditer(plain)]
-    return next(filter(None, (_abbreviated(name, home) for name in names)), None)
+    if abroad := zone_abroad(" ".join([*names, text * is_of_time]), home):
+        return Stated(abroad)
+    own = clock.abbreviations(home)
+    is_winter = [own[name] == clock.standard_minutes(home) for name in names if name in own]
+    return Stated(home, in_doubt=True) if is_winter and all(is_winter) else None
 
 
 def _initials(name: str, home: str) -> str:
     initials = "".join(word[0] for word in name.split()).upper()
     is_bare = home.startswith("Australia/") and not name.startswith("australian") and "european" not in name
     return f"A{initials}" if is_bare and initials[0] in "EC" else initials
-
-
-def _abbreviated(name: str, home: str) -> Stated | None:
-    own = clock.abbreviations(home)
-    if name in own:
-        # The project's own summer time is no promise that the file holds no winter.
-        return Stated(home, in_doubt=own[name] == clock.standard_minutes(home))
-    if zone := zone_in_winter(name, home):
-        # Australia's markets keep AEST in every state and season.
-        return Stated(clock.standard_time(zone)) if name == "AEST" else Stated(zone, in_doubt=True)
-    zone = clock_named(name, home)
-    return Stated(zone) if zone else None

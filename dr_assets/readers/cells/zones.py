@@ -2,7 +2,6 @@
 
 import re
 from functools import cache, lru_cache
-from itertools import combinations, pairwise
 from zoneinfo import available_timezones
 
 from dr_assets.readers.cells import clock
@@ -27,8 +26,6 @@ _OTHERS = {
     "Pacific/Auckland": ("NZST", "NZDT", "nzt"),
 }
 _ALSO_WORDS = {"at", "wet", "west", "uk"}
-_ZONE_LABEL = re.compile(r"time ?zone|tz|zeitzone|tijdzone|fuseau horaire|zona horaria|时区")
-_ZONE_REMARK = re.compile(rf"\b({_ZONE_LABEL.pattern}|(times|timestamps|stamps|dates) (are|in)|all times)\b")
 _OFFSET = re.compile(r"(?i)\(?(?:utc|gmt)? ?([+-]?)(\d\d?)(?::?([0-5]\d)(?::00)?|[.,](\d+))?\)?")
 _PLAINLY_A_ZONE = re.compile(
     r"(Africa|America|Asia|Atlantic|Australia|Canada|Etc|Europe|Indian|Pacific|US)/[\w/+-]+"
@@ -36,36 +33,7 @@ _PLAINLY_A_ZONE = re.compile(
 )
 
 
-def stated_clock(headers: list[str], titles: list[list[str]], home: str) -> str | None:
-    """The clock that the stamps' header or the rows above it name. `home` is the project's zone."""
-    pairs = [pair for row in titles for pair in pairwise(row)]
-    pairs += [
-        pair for above, below in combinations(titles[:6], 2) for pair in zip(above, below, strict=False)
-    ]
-    texts = list(headers)
-    for name, cell in pairs:
-        if words(name) == "utc offset seconds" and re.fullmatch(r"-?\d{1,5}", cell):
-            texts.insert(len(headers), f"UTC{clock.offset_name(int(cell) // 60)}")
-        elif _ZONE_LABEL.fullmatch(words(name)) and not re.fullmatch(r"-?\d{3,}.*", cell):
-            texts.append(re.sub(r"^(?=\d)", "UTC+", re.sub(r"^(?=[+-]\d)", "UTC", cell.strip())))
-    texts += [cell for row in titles for cell in row if _ZONE_REMARK.search(words(cell))]
-    for text in texts:
-        if (iana := re.search(r"\b[A-Z]\w+(/[\w-]+)+", text)) and iana[0] in available_timezones():
-            return iana[0]
-        if utc := re.search(
-            r"(?i)(?<![a-z])(?:utc|gmt)(?![a-z])(?: ?([+-])(\d\d?)(?::?(\d\d)|(\.5))?)?", text
-        ):
-            minutes = int(utc[2] or 0) * 60 + int(utc[3] or 0) + 30 * bool(utc[4])
-            if minutes <= 14 * 60:
-                return clock.offset_name(-minutes if utc[1] == "-" else minutes) if minutes else "UTC"
-        if re.search(r"\b(lst|local standard time)\b", words(text)):
-            return clock.standard_time(home)
-        if abroad := _zone_abroad(text, home):
-            return abroad
-    return None
-
-
-def _zone_abroad(text: str, home: str) -> str | None:
+def zone_abroad(text: str, home: str) -> str | None:
     """Another zone than the project's that a text such as `Start (ET)` or `MTU (CET/CEST)` names."""
     tokens = words(text).split()
     for zone, (winter, summer, names) in _zones_near(home).items():

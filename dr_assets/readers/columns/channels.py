@@ -8,6 +8,7 @@ from functools import lru_cache
 from dr_assets.project.sections.sources import ReadingsSource
 from dr_assets.readers import vocabulary as known
 from dr_assets.readers.attempt import Attempt
+from dr_assets.readers.cells.money import price_unit
 from dr_assets.readers.vocabulary import Unit, unit_in, words
 
 _GENERIC = re.compile(
@@ -15,6 +16,7 @@ _GENERIC = re.compile(
     r"|from|to|gc|[有功总用]+"
 )
 _REACTIVE = re.compile(r"blind(arbeit|energie|leistung|strom)|\breat?tiv|\bapparent|[km]varh|[km]vah")
+_PER_ENERGY = re.compile(r"(?i)(/|per|[$£€]|eur|gbp|usd|aud|nzd|dkk|sek|nok|chf|pln|price\W*\w*)[ _]?[km]wh")
 _REGISTER_ALIASES = {"dag": "day", "jour": "day", "nacht": "night", "nuit": "night", "off peak": "offpeak"}
 _EXPORT_CODE = re.compile(r"(?i)(^[ap]-|^-[ap]|(^|#)b\d|^as(?=_))([ (/_\[]|$)")
 _IMPORT_CODE = re.compile(r"(?i)(^[ap]\+|^\+[ap]|(^|#)e\d|^ae(?=_))([ (/_\[]|$)")
@@ -47,7 +49,12 @@ def label_of(name: str) -> Label:
     direction = "export" if is_export else "import" if is_import else None
     registers = ["".join(groups) for groups in known.REGISTER.findall(plain)]
     registers = registers or re.findall(r"(?:import|export)\w* (\d)\b", plain)[:1]
-    is_other = known.NOT_ENERGY.search(plain) or known.OTHER_UNIT.search(name) or _REACTIVE.search(plain)
+    is_other = (
+        known.NOT_ENERGY.search(plain)
+        or known.OTHER_UNIT.search(name)
+        or _REACTIVE.search(plain)
+        or is_energy_price(name)
+    )
     return Label(
         name,
         unit_in(name),
@@ -58,6 +65,11 @@ def label_of(name: str) -> Label:
         is_generation=bool(known.GENERATION.search(plain)) and not direction,
         is_sum=bool(known.SUM.search(plain)),
     )
+
+
+def is_energy_price(name: str) -> bool:
+    """Whether a header gives money per energy. `CT kWh` and `Phase C kWh` do not, although they hold a coin."""
+    return bool(_PER_ENERGY.search(name)) and price_unit(name).is_money
 
 
 def told(name: str, attempt: Attempt[ReadingsSource]) -> str | None:

@@ -31,7 +31,7 @@ class Markup:
     text: Text
 
 
-Input = Path | NamedFrame
+Input = Path | NamedFrame | Member
 Document = Grid | Nem12 | Markup
 
 
@@ -40,7 +40,7 @@ def documents(path: Input, attempt: Attempt[Any]) -> Iterator[Document | NoTable
     if isinstance(path, NamedFrame):
         yield noaa_grid(frame_grid(path, attempt))
         return
-    for member in members(path, attempt):
+    for member in [path] if isinstance(path, Member) else members(path, attempt):
         try:
             yield from _documents(member)
         except NoTable as refusal:

@@ -9,9 +9,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from dr_assets.readers.attempt import Attempt, listed, quoted
-from dr_assets.readers.cells import clock
+from dr_assets.readers.cells.stated_clock import stated_clock
+from dr_assets.readers.cells.zones import is_plainly_a_zone
+from dr_assets.readers.columns.channels import is_energy_price, label_of
+from dr_assets.readers.columns.stamp_forms import with_plain_stamps
 from dr_assets.readers.grid import Block, Grid
-from dr_assets.readers.vocabulary import NAMES, name_key, words
+from dr_assets.readers.vocabulary import NAMES, name_key, roles, words
 
 _EUROPEAN_CLOCKS = {
     "CET": "Europe/Brussels",
@@ -21,6 +24,7 @@ _EUROPEAN_CLOCKS = {
 }
 _EASTERN = "America/New_York"
 _AREA = re.compile(r"(price|bidding|load|delivery|market)?(area|zone|region|node)(id|name|code)?|pnodename")
+_TRADED = re.compile(r"volume|traded|turnover|system|total ?demand")
 _NO_PRICE = r"(?i)^\s*(-*|n/[ae])\s*$"
 
 
@@ -47,16 +51,38 @@ def market_export(grid: Grid) -> Export | None:
     return next(filter(None, (layout(grid) for layout in _LAYOUTS)), None)
 
 
+def holds_only_prices(grid: Grid) -> bool:
+    """Whether a table is a market's export, or has prices of energy and no meter's readings beside them."""
+    if market_export(grid):
+        return True
+    others = [name for name in grid.header[:100] if not is_energy_price(name)]
+    readings = [
+        label
+        for label in map(label_of, others)
+        if (label.unit or "value" in roles(label.name)) and not label.is_other_quantity
+        if not (label.unit and label.unit.to_kilo > 1 and _TRADED.search(words(label.name)))
+    ]
+    has_meters = any(name_key(name) in NAMES["meter_id"] - {"id"} for name in others)
+    return len(others) < len(grid.header[:100]) and not readings and not has_meters
+
+
 def plain_prices(grid: Grid) -> Grid:
     """The prices of one area. A market's export becomes its stamps and a price that states its unit."""
     attempt = grid.attempt
-    export = market_export(grid)
+    # Whoever names the columns has said how to read them.
+    export = None if attempt.source.columns else market_export(grid)
     if export is None:
         has_groups = (
             "tariff_group" in attempt.source.columns or _column(grid, *NAMES["tariff_group"]) is not None
         )
-        areas = [column for column, name in enumerate(grid.header) if _AREA.fullmatch(name_key(name))]
-        return grid if has_groups or not areas else _of_one_area(grid, areas[0], keep_column=False)
+        areas = [
+            column
+            for column, name in enumerate(grid.header)
+            if _AREA.fullmatch(name_key(name)) and not any(map(is_plainly_a_zone, grid.examples(column)[:1]))
+        ]
+        return with_plain_stamps(
+            grid if has_groups or not areas else _of_one_area(grid, areas[0], keep_column=False)
+        )
     if export.area is not None:
         grid = _of_one_area(grid, export.area, keep_column=True)
     price = export.prices[""] if "" in export.prices else export.prices[_chosen(attempt, list(export.prices))]
@@ -76,7 +102,6 @@ def plain_prices(grid: Grid) -> Grid:
     settings = {
         "timezone": export.clock or attempt.source.timezone,
         "date_order": attempt.source.date_order or export.date_order,
-        "columns": {},
     }
     market = replace(attempt, source=attempt.source.model_copy(update=settings))
     header = [*export.stamp_names, f"price ({export.unit})"]
@@ -259,7 +284,8 @@ def _european_clock(grid: Grid, column: int) -> str | None:
     """These exports follow summer time, even where they say only CET."""
     header = grid.header[column]
     named = (zone for name, zone in _EUROPEAN_CLOCKS.items() if name in header.upper())
-    return next(named, None) or clock.stated([header], [], grid.attempt.timezone)
+    stated = stated_clock([header], [], grid.attempt.timezone)
+    return next(named, stated.zone if stated else None)
 
 
 def _currency(header: str) -> str | None:

@@ -11,6 +11,7 @@ from dr_assets.readers.columns.fields import Assignment
 from dr_assets.readers.files.documents import Input
 from dr_assets.readers.grid import Grid
 from dr_assets.readers.side_inputs import feed_forms, forms
+from dr_assets.readers.side_inputs.archives import every_member
 from dr_assets.readers.side_inputs.commitments import commitment_rows
 from dr_assets.readers.side_inputs.customers import customer_rows
 from dr_assets.readers.side_inputs.events import event_rows
@@ -76,6 +77,8 @@ def read_side_input(kind: str, path: Input, attempt: Attempt[Source]) -> pd.Data
     """
     if kind == "events" and isinstance(path, Path) and is_json(path, attempt):
         return openadr_rows(path, attempt)
+    if kind in ("weather", "prices") and isinstance(path, Path):
+        return every_member(path, attempt, lambda member: read_side_input(kind, member, attempt))
     table = SideTable(path, attempt, FORMS[kind])
     rows = _READERS[FORMS[kind]](table)
     return rows.assign(currency=table.currency) if table.currency else rows

@@ -6,27 +6,37 @@ import unicodedata
 import numpy as np
 import pandas as pd
 
-from dr_assets.readers.attempt import quoted
+from dr_assets.readers.attempt import counted, quoted
 from dr_assets.readers.batch import utc
 from dr_assets.readers.cells import clock
 from dr_assets.readers.cells.date_text import DAY, NO_OFFSET
 from dr_assets.readers.cells.stamps import Stamps, in_united_states
 from dr_assets.readers.side_inputs.climate import out_of_season
+from dr_assets.readers.side_inputs.glossaries import Glossary
 from dr_assets.readers.side_inputs.table import SideTable
-from dr_assets.readers.side_inputs.values import unique_rows
+from dr_assets.readers.side_inputs.values import says, unique_rows
 from dr_assets.readers.vocabulary import words
 
 KEY = ["station", "time", "issued"]
 _COLDEST_C = -70
 _HOTTEST_C = 60
 _BRIGHTEST_W_M2 = 2000
+_QUALITIES = Glossary(
+    "data value qc check",
+    passed="""passed pass good ok valid validated verified accepted checked unchecked notchecked raw provisional
+    preliminary measured observed estimated interpolated corrected""",
+    failed="failed fail bad poor suspect suspicious questionable doubtful erroneous error wrong invalid rejected missing",
+)
 
 
 def weather_rows(table: SideTable) -> pd.DataFrame:
     """`time`, `temperature_c`, `station` ("" if unnamed), `issued` (NaT if observed), `irradiance_w_m2`."""
     stamps, issues = table.wall_times("time", "issued", within_days=True, optional=("issued",))
     degrees = table.number("temperature_c")
-    stations = table.text("station", required=False).fillna("")
+    degrees = np.where(_failed_check(table), np.nan, degrees)
+    stations = table.text("station", required=False).fillna(
+        getattr(table.attempt.source, "station", None) or ""
+    )
     if np.isnan(degrees).all():
         raise table.attempt.error("it holds no temperatures. Add them, or remove `weather` from dr.toml.")
     issued = utc(clock.localise(issues.seconds, table.stamps.clock, issues.offset).last).where(~issues.bad)
@@ -44,6 +54,19 @@ def weather_rows(table: SideTable) -> pd.DataFrame:
     return unique_rows(table, rows[~np.isnan(degrees) & ~lost], KEY).drop(columns="line")
 
 
+def _failed_check(table: SideTable) -> np.ndarray:
+    """A code that every row has marks no value out, so it needs no meaning."""
+    columns = table.columns("quality")
+    if not any(column.varies for column in columns):
+        return np.zeros(len(table.block), bool)
+    failed = says(table, "quality", _QUALITIES, "failed").to_numpy()
+    if failed.any():
+        table.attempt.note(
+            f"Left out {counted(int(failed.sum()), 'temperature')} that failed a quality check."
+        )
+    return np.asarray(failed)
+
+
 def _instants(
     table: SideTable, stamps: Stamps, series: np.ndarray, degrees: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -53,11 +76,15 @@ def _instants(
     if (wall % DAY == 0).all() and ((stamps.offset == NO_OFFSET) | (stamps.offset == 0)).all():
         return clock.local_days(wall, table.attempt.timezone)[0], np.zeros(len(wall), bool)
     at = clock.localise(wall, zone, stamps.offset)
-    order = np.argsort(series, kind="stable")
-    second = np.zeros(len(wall), bool)
-    repeated = at.first != at.last
-    second[order] = clock.second_passes(series[order], wall[order], degrees[order], repeated[order])
-    seconds = np.where(second, at.last, at.first)
+    winter = clock.standard_time(zone)
+    if (
+        table.stamps.stated
+        and table.stamps.stated.in_doubt
+        and (clock.localise(wall, winter, stamps.offset).first != at.first).any()
+    ):
+        doubt = f"it names the winter time of {zone}, but has stamps in summer, which may be on either clock."
+        raise table.attempt.undecided(doubt, "timezone", winter, zone)
+    seconds = clock.in_row_order(at, series, wall, degrees)
     lost = at.skipped & ~np.isnan(degrees) & np.isin(seconds, seconds[~at.skipped])
     clock.check_skipped(table.attempt, zone, wall[lost], table.lines[lost], 0)
     return seconds, lost

@@ -103,7 +103,7 @@ def test_any_files_quality_column_is_followed_or_asked_about(tmp_path):
         return weather(tmp_path, table.to_csv(index=False), **settings)["temperature_c"].tolist()
 
     assert flagged("good", "Suspect", "") == [20.5, 19]
-    with pytest.raises(Undecided, match="line 3: 'W'"):
+    with pytest.raises(Undecided, match="line 3: the quality 'W'"):
         flagged("", "W", "")
     assert flagged("", "W", "", meanings={"W": "failed"}) == [20.5, 19]
     assert flagged("", "W", "", meanings={"W": "passed"}) == CELSIUS[:3]
