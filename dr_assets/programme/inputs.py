@@ -10,17 +10,19 @@ import pandas as pd
 from dr_assets.errors import UserError
 from dr_assets.meters.calendar import Calendar
 from dr_assets.meters.ids import among
+from dr_assets.meters.outages import check_outages
 from dr_assets.meters.prices import price_table
 from dr_assets.meters.series import DAY
 from dr_assets.programme import enrolment, openadr, sectors, zones
 from dr_assets.programme.calls import schedule
+from dr_assets.programme.feeds import joined_prices, joined_weather
 from dr_assets.programme.programme import Programme
 from dr_assets.programme.source import Partition
 from dr_assets.project.currencies import could_agree, currency_named
 from dr_assets.project.settings import SIDE_INPUTS, Settings, suggestion
 
 SIDE_TABLES = (*SIDE_INPUTS, "enrolments", "cancelled_events", "openadr_intervals")
-_DEFAULT_GROUP = "default"
+DEFAULT_GROUP = "default"
 EVERY_GROUP = ("all", "all customers", "all groups", "everyone", "*")
 _MARGIN_DAYS = 3
 """Readings this far around a season help to clean its edges."""
@@ -48,7 +50,10 @@ def as_tables(programme: Programme, side: Tables, spans: pd.DataFrame, note: Not
         "commitments": openadr.with_setpoints(side["commitments"], resolved.setpoints, note),
         "openadr_intervals": resolved.openadr_intervals,
     }
-    _check_groups(programme, side, sorted(set(spells["tariff_group"])), note)
+    groups = sorted(set(spells["tariff_group"]))
+    side["weather"] = joined_weather(side["weather"], note)
+    side["prices"] = joined_prices(side["prices"], groups, programme.settings, note)
+    _check_groups(programme, side, groups, note)
     _check_stations(spells, side["weather"])
     _check_zones(spells, side["commitments"])
     side = _with_opt_outs(_without_strays(side, spells, note))
@@ -57,8 +62,9 @@ def as_tables(programme: Programme, side: Tables, spans: pd.DataFrame, note: Not
         spells.groupby("meter_id", as_index=False).last().merge(spans, "outer", "meter_id", indicator=True)
     )
     customers["listed"] = customers["_merge"] != "right_only"
+    check_outages(programme.settings.outages, customers, programme.settings_place)
     return side | {
-        "customers": customers.fillna({"tariff_group": _DEFAULT_GROUP, "sector": sectors.RESIDENTIAL}),
+        "customers": customers.fillna({"tariff_group": DEFAULT_GROUP, "sector": sectors.RESIDENTIAL}),
         "enrolments": enrolment.spells(spells, programme.calendar),
         **schedule(side["events"], side["calls"])._asdict(),
     }
@@ -70,7 +76,7 @@ def everyone(settings: Settings, others: pd.DataFrame, spans: pd.DataFrame) -> p
     named = {name for name in named if name.lower() not in EVERY_GROUP} or named
     named |= {tariff.tariff_group for tariff in settings.tariffs}
     return spans[["meter_id"]].assign(
-        tariff_group=named.pop() if len(named) == 1 else _DEFAULT_GROUP,
+        tariff_group=named.pop() if len(named) == 1 else DEFAULT_GROUP,
         sector=sectors.RESIDENTIAL,
         **dict.fromkeys(("industry", "capacity_kw", "weather_station", "zone")),
         **dict.fromkeys(("enrolled_on", "left_on"), pd.NaT),
