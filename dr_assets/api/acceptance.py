@@ -15,7 +15,7 @@ from dr_assets.api.programme import Programme
 from dr_assets.api.stored import Stored
 from dr_assets.errors import UserError
 from dr_assets.programme import openadr, zones
-from dr_assets.programme.inputs import everyone
+from dr_assets.programme.inputs import EVERY_GROUP, everyone, for_every_group
 from dr_assets.project.folder import Folder
 from dr_assets.project.sections.sources import Source
 from dr_assets.project.settings import Settings, add_top_level_key, load_settings, suggestion
@@ -168,12 +168,14 @@ def _events(folder: Folder, settings: Settings) -> pd.DataFrame:
         read_events(folder.root / name, source, settings.timezone).assign(file=name)
         for name, source in side_sources(folder, settings, "events")
     ).reset_index(drop=True)
-    if "openadr_id" not in rows:
+    if "openadr_id" not in rows and not rows["tariff_group"].str.lower().isin(EVERY_GROUP).any():
         return rows
     customers = _customers(folder, settings)
     if customers is None:
         customers = everyone(settings, rows, pd.DataFrame({"meter_id": [""]}))
-    return openadr.resolve(rows, customers, settings, lambda _: None).events
+    return for_every_group(
+        openadr.resolve(rows, customers, settings, lambda _: None).events, customers, settings
+    )
 
 
 def _customers(folder: Folder, settings: Settings) -> pd.DataFrame | None:

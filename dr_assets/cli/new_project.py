@@ -226,7 +226,7 @@ def _settle_control_group(
     if args.control_group or args.no_control_group or len(everyone) < 2 or not uncalled:
         return []
     doubt = f"No event calls the tariff group{'s' * (len(uncalled) > 1)} {listed(uncalled)}."
-    if any(survey.kind == "events" and not survey.groups for survey in surveys):
+    if any(survey.kind == "events" and survey.groups == {"all"} for survey in surveys):
         doubt = f"The events name no tariff group, and so call each of {listed(uncalled)}."
     if not _is_interactive():
         return [
@@ -245,7 +245,7 @@ def _settle_control_group(
 def _settle_payers(project: dict[str, str], surveys: list[Survey]) -> list[str]:
     """Ask who pays prices that name no tariff group. Gives a warning where only one group can."""
     priced = _groups(surveys, "prices")
-    named = priced | _groups(surveys, "events")
+    named = priced | _groups(surveys, "events") - {"all"}
     groups = sorted(_groups(surveys, "customers") or (named if len(named) == 1 else [DEFAULT_GROUP]))
     warnings = []
     for survey in (s for s in surveys if s.kind == "prices" and not s.groups and "paid_by" not in s.settings):
@@ -261,25 +261,19 @@ def _settle_payers(project: dict[str, str], surveys: list[Survey]) -> list[str]:
 
 def _groups(surveys: list[Survey], kind: str) -> set[str]:
     return {group for survey in surveys if survey.kind == kind for group in survey.groups}
+
+
 def _unknown_groups(surveys: list[Survey]) -> list[str]:
     """A warning if the events' groups are not the customers', as when one file gives the programme's name."""
-    customers, events = (
-        {
-            group
-            for survey in surveys
-            if survey.kind == kind and survey.signature != OPENADR
-            for group in survey.groups
-        }
-        for kind in ("customers", "events")
-    )
+    customers = _groups(surveys, "customers")
+    events = _groups([survey for survey in surveys if survey.signature != OPENADR], "events")
     unknown = sorted(group for group in events - customers if group.lower() not in EVERY_GROUP)
     if not customers or not unknown:
         return []
     return [
-        f"The events name {listed(unknown)}, but the customers' tariff groups are "
-        f"{listed(sorted(customers))}. "
-        'Those events call nobody. Spell the groups alike, or set `columns.tariff_group = ""` for the events '
-        "to call every group."
+        f"The events of {listed(unknown)} call nobody, as the customers' tariff groups are "
+        f"{listed(sorted(customers))}. Spell the groups alike, or set "
+        '`columns.tariff_group = ""` for the events to call every group.'
     ]
 
 

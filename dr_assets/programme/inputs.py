@@ -73,7 +73,7 @@ def as_tables(programme: Programme, side: Tables, spans: pd.DataFrame, note: Not
 def everyone(settings: Settings, others: pd.DataFrame, spans: pd.DataFrame) -> pd.DataFrame:
     """Without a customers file, every meter is a home in the one group that the `others`' rows name."""
     named = set(others.reindex(columns=["tariff_group"])["tariff_group"].dropna())
-    named = {name for name in named if name.lower() not in EVERY_GROUP} or named
+    named -= {"all"}
     named |= {tariff.tariff_group for tariff in settings.tariffs}
     return spans[["meter_id"]].assign(
         tariff_group=named.pop() if len(named) == 1 else DEFAULT_GROUP,
@@ -84,10 +84,10 @@ def everyone(settings: Settings, others: pd.DataFrame, spans: pd.DataFrame) -> p
 
 
 def for_every_group(events: pd.DataFrame, customers: pd.DataFrame, settings: Settings) -> pd.DataFrame:
-    """The events' rows, of which one that names no group becomes one for each group but the control."""
+    """The events' rows, of which one for `all` becomes one for each group but the control."""
     groups = sorted(set(customers["tariff_group"]) - {settings.control_group})
     named = events["tariff_group"]
-    is_open = named.isna() | (named.str.lower().isin(EVERY_GROUP) & ~named.isin(customers["tariff_group"]))
+    is_open = named.str.lower().isin(EVERY_GROUP) & ~named.isin(customers["tariff_group"])
     if not is_open.any():
         return events
     spread = (

@@ -36,9 +36,10 @@ class Column:
     @cached_property
     def key(self) -> str:
         """The name without its case, spacing, unit and currency."""
-        if not price_unit(self.header).is_money:
-            return name_key(self.header)
-        bare = words(known.UNIT_PATTERN.sub(" ", known.QUALIFIERS.sub(" ", self.header)))
+        header = re.sub(r"(?<=[a-z])Per(?=[kKM]W)", " per ", self.header)
+        if not price_unit(header).is_money:
+            return name_key(header)
+        bare = words(known.UNIT_PATTERN.sub(" ", known.QUALIFIERS.sub(" ", header)))
         return "".join(word for word in bare.split() if not is_unit_word(word))
 
     @cached_property

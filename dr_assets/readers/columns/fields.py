@@ -135,7 +135,8 @@ class Assignment:
         columns = [column for column in self.found[name] if column.cells] or self.found[name][:1]
         dated = {x.index: x.holds for x in columns if x.holds in ("date", "stamp")}
         clocks = {x.index: "clock" for x in columns if x.index not in dated}
-        own = likeliest_time(self.grid, dated, name)
+        ours = {x.index: dated[x.index] for x in columns if x.index in dated and x.plain == words(name)}
+        own = likeliest_time(self.grid, ours or dated, name)
         time = likeliest_time(self.grid, clocks, name) if own is None or dated[own] == "date" else None
         if own is None and date is None:
             when = When(columns[0].index if time is None else time)

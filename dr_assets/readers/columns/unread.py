@@ -18,28 +18,33 @@ _LIKENESS = 0.85
 class Sign:
     """A reason not to pass a column over. `bears_on` ends the sentence "It may say ...".
 
-    `fields` are those that the column might fill. The sign does not count once all the fields in `unless` are
-    read.
+    `fields` are those that the column might fill. The sign counts only if the fields in `beside` are read,
+    and no longer once those in `unless` are.
     """
 
     bears_on: str
     shown_by: Test
     fields: tuple[str, ...] = ()
     unless: tuple[str, ...] = ()
+    beside: tuple[str, ...] = ()
+
+    def counts(self, read: set[str]) -> bool:
+        return set(self.beside) <= read and not (self.unless and set(self.unless) <= read)
 
 
 def ask_about_unread(assignment: Assignment, signs: Sequence[Sign]) -> None:
     """Stop at the first free column that shows a sign, or whose name is nearly that of an unfilled field."""
     attempt = assignment.attempt
-    signs = [sign for sign in signs if not sign.unless or not set(sign.unless) <= set(assignment.found)]
-    free = assignment.free
-    for name in assignment.fields:
+    signs = [sign for sign in signs if sign.counts(set(assignment.found))]
+    free = [column for column in assignment.free if column.cells]
+    # Too many words are nearly `date` or `unit`.
+    for name in (name for name in assignment.fields if len(name) > len("date")):
         if name not in assignment.found and name not in attempt.source.columns:
             spare = {column.plain: column.header for column in free if column.plain != words(name)}
             for close in difflib.get_close_matches(words(name), spare, 1, _LIKENESS):
                 ways = {f"It is `{name}`": {f"columns.{name}": spare[close]}} | _unread([spare[close]])
                 raise attempt.question(f"column {quoted(spare[close])} looks like a misspelt `{name}`.", ways)
-    shown = {x: [sign for sign in signs if sign.shown_by(x)] for x in free if x.cells}
+    shown = {x: [sign for sign in signs if sign.shown_by(x)] for x in free}
     if doubtful := [column for column in shown if shown[column]]:
         raise _question(assignment, doubtful, shown[doubtful[0]])
 

@@ -211,5 +211,6 @@ def _unit_columns(table: SideTable, amounts: Column, fits: Callable[[PriceUnit],
         owners = [
             x for x in table.columns_read if x not in units and subject and subject <= set(x.plain.split())
         ]
+        owners = [x for x in owners if subject == set(x.plain.split())] or owners
         if amounts in owners if owners else column.any(lambda cell: fits(price_unit(cell))):
             yield column

@@ -17,16 +17,15 @@ _LONGEST_PERIOD = pd.Timedelta(hours=1)
 
 
 def event_rows(table: SideTable) -> pd.DataFrame:
-    """A row for each event, tariff group, zone and called meter. A null group, zone or meter stands for all.
+    """A row for each event, tariff group, zone and called meter. A null zone or meter stands for all.
 
-    An event without an id is named after its local start, so that further rows leave its name as it is.
+    So does the group `all`. An event without an id is named after its local start, so that further rows leave its name as it is.
     """
     start, end = _start_and_end(table)
-    groups = table.text("tariff_group")
     rows = pd.DataFrame(
         {
             "event_id": table.text("event_id"),
-            "tariff_group": groups.mask(groups == "all"),
+            "tariff_group": table.text("tariff_group").fillna("all"),
             "start": pd.DatetimeIndex(start, tz="UTC").as_unit("us"),
             "end": pd.DatetimeIndex(end, tz="UTC").as_unit("us"),
             "reward_per_kwh": not_negative(table, "reward_per_kwh", per_kwh(table, "reward_per_kwh")),
@@ -53,7 +52,7 @@ def event_rows(table: SideTable) -> pd.DataFrame:
         )
     if not table.has("tariff_group"):
         table.attempt.note("No column names a tariff group, so each event calls all but the control group.")
-    key = ["event_id", *["tariff_group"] * table.has("tariff_group")]
+    key = ["event_id", "tariff_group"]
     unique_rows(table, rows[key + _TERMS], key)  # an event's rows may differ only in whom they call
     rows = unique_rows(table, rows, key + [name for name in ("meter_id", "zone") if rows[name].notna().any()])
     rows = rows.assign(zone=rows["zone"].str.split(ZONE_SEPARATOR)).explode("zone", ignore_index=True)

@@ -62,8 +62,12 @@ _DAY = _like(r"(event|delivery|dispatch|operating|trade|trading|service|session)
 DATE = Field("date", lambda column: _DAY(column) and column.holds == "date", stamp=True)
 """The day of a start that is a bare time of day."""
 END_DATE = Field("end_date")
+_UNITS = re.compile(r"\b(units?|uom|currency|ccy|einheit)\b|单位")
 UNIT = Field(
-    "unit", hinted=lambda column: column.all(signs.is_unit) and not signs.is_remark(column), many=True
+    "unit",
+    lambda column: column.says(_UNITS) and column.any(lambda cell: signs.is_unit(cell) or cell == "W"),
+    lambda column: column.all(signs.is_unit) and not signs.is_remark(column),
+    many=True,
 )
 """Columns of units or currencies, for the amounts beside them."""
 
@@ -115,6 +119,12 @@ def _is_a_sector(column: Column) -> bool:
     is_word = signs.holds_word(glossaries.SECTORS, *glossaries.SECTORS.choices)
     is_sure = _SECTOR(column) or column.all(glossaries.SECTORS.stated)
     return bool(is_sure and is_word(column) and not signs.is_remark(column))
+
+
+def _enrols_only_some(column: Column) -> bool:
+    return signs.sorts_rows(column) and bool(
+        signs.holds_word(glossaries.ENROLMENT_STATUSES, "enrolled")(column)
+    )
 
 
 CUSTOMERS = Form(
@@ -169,6 +179,7 @@ CUSTOMERS = Form(
             ("status", "opted_out"),
             ("status",),
         ),
+        Sign(_WHO, _enrols_only_some, ("status",), ("status",)),
         Sign(_WHO, signs.names_taking_part, ("status",)),
         Sign(_WHO, signs.is_unexplained_flag, ("status", "opted_out")),
         Sign(
@@ -179,13 +190,21 @@ CUSTOMERS = Form(
         Sign(
             "what kind of customer it is",
             lambda x: (
-                not signs.is_remark(x) and signs.holds_word(glossaries.SECTORS, "commercial", "industrial")(x)
+                not signs.is_remark(x)
+                and signs.holds_word(glossaries.SECTORS, "commercial", "industrial", "network")(x)
             ),
             ("sector",),
             ("sector",),
         ),
         Sign(_HOW_MUCH, signs.names_an_amount),
         Sign(_HOW_MUCH, signs.is_unexplained_power, ("capacity_kw",), ("capacity_kw",)),
+        Sign(_HOW_MUCH, signs.is_unexplained_number, ("capacity_kw",), ("capacity_kw",), beside=("unit",)),
+        Sign(
+            _HOW_MUCH,
+            lambda column: column.varies and signs.is_unexplained_unit(column),
+            ("unit",),
+            beside=("capacity_kw",),
+        ),
     ),
     has_remarks=False,
 )

@@ -63,7 +63,7 @@ DIRECTIONS = Glossary(
     # Kinds of event that ask for less load unless they say otherwise.
     """demand load consumption event dr response service dispatch request test live trial audit real actual
     emergency pre economic reliability capacity energy mandatory voluntary planned unplanned scheduled
-    standard normal regular day of ahead time peak critical pricing rebate cpp ptr session flex
+    standard normal regular day of ahead time peak critical pricing rebate cpp ptr dfs elrp bip cbp session flex
     flexibility""",
     "decrease",
     decrease="""decrease reduce reduction shed shedding curtail curtailment turndown dtd down shaving saving

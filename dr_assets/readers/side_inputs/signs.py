@@ -45,7 +45,7 @@ _DESCRIBES = _any_word(
 _OUTCOMES = _any_word(
     """actual* achieved delivered measured metered settled baseline expected forecast* predicted estimat*
     total performance saved savings? reduction revenue cost earned paid annual monthly average avg mean
-    usage consumption peak count num customers participants meters sites homes devices score"""
+    usage consumption peak count num customers participants meters sites homes devices score opt_outs overrides"""
 )
 _ENDINGS = _any_word(
     """cancel* opt_outs? opted_out (un|dis|de_)enrol* withdr* terminat* suspen* exclu* exempt* declin*
@@ -179,7 +179,7 @@ def names_an_amount(column: Column) -> bool:
 
 
 def is_unexplained_power(column: Column) -> bool:
-    unit = price_unit(column.header).per
+    unit = price_unit(column.header).per or price_unit(column.cells[0]).per
     is_power = (unit and unit.is_power) or column.says(re.compile(r"capacity|\b[km]va\b"))
     return bool(is_power) and column.holds == "numbers" and not _is_explained(column)
 

@@ -154,7 +154,7 @@ class SideTable:
 
     def _find_stamps(self, form: Form) -> dict[str, When]:
         """A bare time of day falls on `date`. An end falls on `end_date`, or else on the start's date."""
-        dates = {name: self.column(name).index for name in ("date", "end_date") if self.has(name)}
+        dates = {name: self._assignment.column(name).index for name in ("date", "end_date") if self.has(name)}
         found: dict[str, When] = {}
         for name in (f.name for f in form.fields if f.stamp and f.name not in dates and self.has(f.name)):
             date = dates.get("date")
