@@ -254,13 +254,15 @@ def _settle_payers(project: dict[str, str], surveys: list[Survey]) -> list[str]:
             continue
         ways = {f"{quoted(group)} pays them": {"paid_by": group} for group in groups}
         ways["No customer's price follows them"] = {"paid_by": ""}
-        doubt = f"{survey.paths[0]}: Its prices name no tariff group, and a market's price is not every customer's."
+        doubt = f"{survey.paths[0]}: Its prices name no tariff group, and not everyone pays a market's price."
         survey.settings["paid_by"] = Finding(choose(doubt, ways, _is_interactive())["paid_by"], "")
     return warnings
 
 
 def _groups(surveys: list[Survey], kind: str) -> set[str]:
     return {group for survey in surveys if survey.kind == kind for group in survey.groups}
+
+
 def _unknown_groups(surveys: list[Survey]) -> list[str]:
     """A warning if the events' groups are not the customers', as when one file gives the programme's name."""
     customers, events = (

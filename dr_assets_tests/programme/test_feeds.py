@@ -48,7 +48,9 @@ def test_an_unnamed_history_beside_a_station_stays_its_own():
 
 
 def joined(*spans, groups=("g",), **keys):
-    rows = pd.DataFrame(spans, columns=["file", "tariff_group", "start", "end", "price_per_kwh"]).assign(line=2)
+    rows = pd.DataFrame(spans, columns=["file", "tariff_group", "start", "end", "price_per_kwh"]).assign(
+        line=2
+    )
     rows = rows.assign(start=HOURS[rows["start"]], end=HOURS[rows["end"]])
     found = joined_prices(rows, list(groups), Settings(timezone="UTC", readings="-", **keys), lambda _: None)
     return [(r.tariff_group, r.start.hour, r.end.hour, r.price_per_kwh) for r in found.itertuples()]
@@ -73,7 +75,9 @@ def test_a_markets_price_becomes_a_tariff_only_where_nobody_else_could_pay_it():
 
 def test_a_wrong_key_in_one_of_several_tables_is_named():
     keys = {"timezone": "UTC", "readings": "-", "weather": ["a.csv", {"path": "b.csv", "staton": "x"}]}
-    with pytest.raises(UserError, match=r"^here: unknown key `weather\[2\]\.staton`\. Did you mean 'station'\?$"):
+    with pytest.raises(
+        UserError, match=r"^here: unknown key `weather\[2\]\.staton`\. Did you mean 'station'\?$"
+    ):
         validated(keys, "here")
 
 
@@ -92,12 +96,20 @@ def test_dr_init_takes_several_files_of_each_kind_and_asks_who_pays(tmp_path, ca
     }
     for name, text in files.items():
         (tmp_path / name).write_text(text)
-    init = ["init", str(tmp_path / "p"), *(str(tmp_path / name) for name in files), "--timezone", "Europe/Helsinki"]
+    init = [
+        "init",
+        str(tmp_path / "p"),
+        *(str(tmp_path / name) for name in files),
+        "--timezone",
+        "Europe/Helsinki",
+    ]
     assert main(init) == 2 and "--area FI" in capsys.readouterr().err
     assert main([*init, "--area", "FI"]) == 2 and "--paid-by spot" in capsys.readouterr().err
     assert main([*init, "--area", "FI", "--paid-by", "spot"]) == 0
     run = Run(tmp_path / "p", "meters")
     assert set(run.table("weather")["station"]) == {"USW00000101"}
     np.testing.assert_allclose(run.table("weather")["temperature_c"], celsius)
-    np.testing.assert_allclose(run.table("prices").query("tariff_group == 'spot'")["price_per_kwh"], celsius / 1000)
+    np.testing.assert_allclose(
+        run.table("prices").query("tariff_group == 'spot'")["price_per_kwh"], celsius / 1000
+    )
     assert list(run.table("events")["event_id"]) == ["a", "b"]

@@ -73,6 +73,7 @@ def _title_parts(titles: list[list[str]]) -> list[str]:
 
 def _named_in(text: str, home: str, is_of_time: bool) -> Stated | None:
     """Unless a text is known to speak of the stamps, a word such as "Central" in it may be a place."""
+    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z]{3}$)", " ", text)  # As in HourUTC
     plain = words(text)
     if (iana := re.search(r"\b[A-Z]\w+(/[\w-]+)+", text)) and iana[0] in available_timezones():
         return Stated(iana[0])

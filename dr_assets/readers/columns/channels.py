@@ -68,7 +68,7 @@ def label_of(name: str) -> Label:
 
 
 def is_energy_price(name: str) -> bool:
-    """Whether a header gives money per energy. `CT kWh` and `Phase C kWh` do not, although they hold a coin."""
+    """Whether a header gives money per energy. `CT kWh` and `Phase C kWh` only seem to be in cents."""
     return bool(_PER_ENERGY.search(name)) and price_unit(name).is_money
 
 

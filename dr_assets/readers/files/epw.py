@@ -79,6 +79,4 @@ def _record(row: Row, is_hourly: bool, attempt: Attempt) -> tuple[int, datetime,
 
 
 def _is_typical_year(times: list[datetime]) -> bool:
-    return any(
-        abs(later - earlier) > timedelta(days=300) for earlier, later in pairwise(times)
-    )
+    return any(abs(later - earlier) > timedelta(days=300) for earlier, later in pairwise(times))

@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from dr_assets.readers.attempt import Attempt, listed, quoted
+from dr_assets.readers.cells.numbers import is_number
 from dr_assets.readers.cells.stated_clock import stated_clock
 from dr_assets.readers.cells.zones import is_plainly_a_zone
 from dr_assets.readers.columns.channels import is_energy_price, label_of
@@ -23,7 +24,11 @@ _EUROPEAN_CLOCKS = {
     "GMT/BST": "Europe/London",
 }
 _EASTERN = "America/New_York"
-_AREA = re.compile(r"(price|bidding|load|delivery|market)?(area|zone|region|node)(id|name|code)?|pnodename")
+_AREA = re.compile(
+    r"(price|bidding|load|delivery|market)?(area|zone|region|p?node)(id|name|code)?|settlementpoint"
+)
+_WIDEST = 100
+_PRICE = re.compile(r"(?i)price|preis|prijs|(?<![a-z])lb?mp(?![a-z])")
 _TRADED = re.compile(r"volume|traded|turnover|system|total ?demand")
 _NO_PRICE = r"(?i)^\s*(-*|n/[ae])\s*$"
 
@@ -55,15 +60,19 @@ def holds_only_prices(grid: Grid) -> bool:
     """Whether a table is a market's export, or has prices of energy and no meter's readings beside them."""
     if market_export(grid):
         return True
-    others = [name for name in grid.header[:100] if not is_energy_price(name)]
-    readings = [
-        label
-        for label in map(label_of, others)
-        if (label.unit or "value" in roles(label.name)) and not label.is_other_quantity
-        if not (label.unit and label.unit.to_kilo > 1 and _TRADED.search(words(label.name)))
-    ]
-    has_meters = any(name_key(name) in NAMES["meter_id"] - {"id"} for name in others)
-    return len(others) < len(grid.header[:100]) and not readings and not has_meters
+    titles = [cell for row in grid.titles for cell in row if not re.search(r"\d", cell)]
+    is_titled = any(_PRICE.search(cell) and is_energy_price(cell) for cell in titles)
+    names = grid.header[:_WIDEST]
+    priced = [name for name in names if is_energy_price(name) or _PRICE.search(name)]
+    if not (priced or is_titled) or any(name_key(name) in NAMES["meter_id"] - {"id"} for name in names):
+        return False
+    for column, label in enumerate(map(label_of, names)):
+        is_traded = label.unit and label.unit.to_kilo > 1 and _TRADED.search(words(label.name))
+        is_figure = not is_titled and not roles(label.name) and any(map(is_number, grid.examples(column)[:1]))
+        is_reading = label.unit or "value" in roles(label.name) or is_figure
+        if is_reading and not (label.name in priced or label.is_other_quantity or is_traded):
+            return False
+    return True
 
 
 def plain_prices(grid: Grid) -> Grid:
@@ -276,7 +285,7 @@ _LAYOUTS = (_entsoe, _nord_pool, _elspot, _aemo, _pjm, _nyiso, _octopus)
 
 def _column(grid: Grid, *keys: str) -> int | None:
     """The column with the first of these names that the header has."""
-    names = [name_key(name) for name in grid.header[:100]]
+    names = [name_key(name) for name in grid.header[:_WIDEST]]
     return next((names.index(key) for key in keys if key in names), None)
 
 

@@ -38,7 +38,7 @@ def _is_a_price(column: Column) -> bool:
 
 
 def _without_summaries(assignment: Assignment, block: Block) -> Block:
-    """Prices need a start or an end, so neither is a required field by which to find rows such as "Average"."""
+    """Rows such as "Average" have no stamp. Neither start nor end is required, so they are found here."""
     stamps = [column for name in ("start", "end") for column in assignment.found.get(name, [])]
     if not stamps:
         return block

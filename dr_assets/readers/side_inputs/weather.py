@@ -23,9 +23,10 @@ _HOTTEST_C = 60
 _BRIGHTEST_W_M2 = 2000
 _QUALITIES = Glossary(
     "data value qc check",
-    passed="""passed pass good ok valid validated verified accepted checked unchecked notchecked raw provisional
-    preliminary measured observed estimated interpolated corrected""",
-    failed="failed fail bad poor suspect suspicious questionable doubtful erroneous error wrong invalid rejected missing",
+    passed="""passed pass good ok valid validated verified accepted checked unchecked notchecked raw
+    provisional preliminary measured observed estimated interpolated corrected""",
+    failed="""failed fail bad poor suspect suspicious questionable doubtful erroneous error wrong invalid
+    rejected missing""",
 )
 
 

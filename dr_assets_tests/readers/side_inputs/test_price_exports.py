@@ -29,7 +29,9 @@ def check(found, starts, per_mwh=PER_MWH):
 @pytest.mark.parametrize("writer", PRICES, ids=lambda writer: writer.__name__)
 def test_each_export_is_read_as_the_clocks_go_back_and_is_never_a_meter(tmp_path, writer):
     zone, area = PRICES[writer]
-    starts = pd.date_range("2024-11-03 02:00Z" if "America" in zone else "2024-10-26 21:00Z", periods=8, freq="h")
+    starts = pd.date_range(
+        "2024-11-03 02:00Z" if "America" in zone else "2024-10-26 21:00Z", periods=8, freq="h"
+    )
     path = write(tmp_path, writer(starts, PER_MWH))
     check(prices(path, zone, area=area), starts)
     assert [content.kind for content in contents(path, Source(path=""), zone)] == ["prices"]
@@ -71,7 +73,9 @@ def test_the_hour_that_the_old_entsoe_export_leaves_blank_in_spring(tmp_path):
 
 
 ZONAL = "Interval ending,Region,Price ($/MWh)\n" + "".join(
-    f"2024-01-15 0{hour}:00,{region},{price * hour}\n" for hour in (1, 2, 3) for region, price in (("a", 10), ("b", 20))
+    f"2024-01-15 0{hour}:00,{region},{price * hour}\n"
+    for hour in (1, 2, 3)
+    for region, price in (("a", 10), ("b", 20))
 )
 
 

@@ -91,15 +91,21 @@ HOURS = pd.date_range("2024-07-16 03:00Z", periods=6, freq="h")
 CELSIUS = [20.5, 41.0, 19.0, 18.5, 6.0, 17.5]
 
 
-@pytest.mark.parametrize(("codes", "kept"), [("1S5AoC", [0, 2, 3]), ("CCCCSC", [0, 1, 2, 3, 5]), ("23670E", [4])])
+@pytest.mark.parametrize(
+    ("codes", "kept"), [("1S5AoC", [0, 2, 3]), ("CCCCSC", [0, 1, 2, 3, 5]), ("23670E", [4])]
+)
 def test_ghcnhs_failed_checks_are_left_out(tmp_path, codes, kept):
     found = weather(tmp_path, ghcnh(HOURS, CELSIUS, codes))
-    assert list(zip(found["time"], found["temperature_c"], strict=True)) == [(HOURS[n], CELSIUS[n]) for n in kept]
+    assert list(zip(found["time"], found["temperature_c"], strict=True)) == [
+        (HOURS[n], CELSIUS[n]) for n in kept
+    ]
 
 
 def test_any_files_quality_column_is_followed_or_asked_about(tmp_path):
     def flagged(*flags, **settings):
-        table = pd.DataFrame({"time": HOURS[:3], "temp_c": CELSIUS[:3], "Temp flag": flags, "Wind flag": "bad"})
+        table = pd.DataFrame(
+            {"time": HOURS[:3], "temp_c": CELSIUS[:3], "Temp flag": flags, "Wind flag": "bad"}
+        )
         return weather(tmp_path, table.to_csv(index=False), **settings)["temperature_c"].tolist()
 
     assert flagged("good", "Suspect", "") == [20.5, 19]
