@@ -154,8 +154,8 @@ def epw(times, celsius, utc_offset=-6):
         "DATA PERIODS,1,1,Data,Monday, 1/ 1,12/31",
     ]
     rows = (
-        f"{t.year},{t.month},{t.day},{t.hour + 1},60,?9?9?9E0,{degrees},1.0,70,99000,0,0,300,{10 * t.hour},0,0"
-        + ",0" * 19
+        f"{t.year},{t.month},{t.day},{t.hour + 1},60,?9?9?9E0,{degrees},1.0,70,99000,0,0,300,{10 * t.hour}"
+        + ",0" * 21
         for t, degrees in zip(
             times.tz_convert("UTC") + pd.Timedelta(hours=utc_offset - 1), celsius, strict=True
         )

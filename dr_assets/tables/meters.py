@@ -38,7 +38,7 @@ ZONE_SEPARATOR = ";"
 _CUSTOMER = (
     METER_ID,
     text("tariff_group", "Its latest tariff group, under which all its loads are stored; see `enrolments`."),
-    text("sector", "The kind of customer.", values=("residential", "commercial", "industrial")),
+    text("sector", "The kind of customer.", values=("residential", "commercial", "industrial", "network")),
     text("industry", "An industrial site's trade.", nullable=True),
     number("capacity_kw", "Contracted capacity.", nullable=True),
 )
