@@ -20,7 +20,6 @@ from dr_assets.tables.declare import (
 QUALITIES = ("measured", "estimated", "imputed", "missing")
 FLAGS = ("conflict", "spike", "flat", "register_gap", "register_rollover", "part_channels", "outage")
 SKIPPED_FLAGS = ("spike", "outage")
-SITE_SECTORS = ["commercial", "industrial"]
 DIRECTIONS = ("decrease", "increase")
 CALLED = ("enrolled", "listed", "accepted")
 REASONS = (
