@@ -14,18 +14,20 @@ from dr_assets.readers.attempt import Attempt, counted
 from dr_assets.readers.cells import clock
 from dr_assets.readers.files.decoding import Text
 from dr_assets.readers.grid import Grid, Row, clean, grid_of_rows
+from dr_assets.readers.vocabulary import TOTAL, words
 
 # NOAA's quality codes for a value that passed, was not checked, or was accepted or set by a validator.
 # The other digits mean suspect or erroneous, and GHCNh's other letters each name a check that it failed.
 _PASSED = frozenset(["", *"01459AIMPR"])
 # GHCNh's climatological outlier; but in the older codes, a station that reports whole degrees.
 _OUTLIER_OR_WHOLE = "C"
+_WIDEST = 400
 _DATE_PARTS = ("YEAR", "MONTH", "DAY", "HOUR", "MINUTE")
 
 
 def noaa_grid(grid: Grid) -> Grid:
     """Any other table is returned as it is. Of several reports at one time, the first counts."""
-    names = [name.upper() for name in grid.header]
+    names = [words(name).upper().replace(" ", "_") for name in grid.header[:_WIDEST]]
     dates = ("DATE",) if "DATE" in names else _DATE_PARTS
     if not set(dates) <= set(names):
         return grid
@@ -57,8 +59,9 @@ def noaa_grid(grid: Grid) -> Grid:
                 cell = "" if tenths[1] == "+9999" else str(int(tenths[1]) / 10)
                 # ISD has none of GHCNh's checks: its letters all mark values that stand.
                 code = "" if tenths[2].isalpha() else tenths[2]
-            if cell.strip(" *M"):
-                stamp = time[0] if len(time) == 1 else "{}-{}-{} {:0>2}:{:0>2}".format(*time)
+            if cell.strip(" *M") and not TOTAL.fullmatch(words(place)):
+                parts = (clean(part).removesuffix(".0") for part in time)
+                stamp = time[0] if len(time) == 1 else "{}-{}-{} {:0>2}:{:0>2}".format(*parts)
                 code = "s" if cell.endswith("s") else clean(code).removesuffix(".0")
                 reports.append(_Report(line, place, stamp, cell, code))
     grid.attempt.note("Of NOAA's columns, the station, the time and the unflagged air temperature are read.")

@@ -15,7 +15,7 @@ from dr_assets.readers.cells.zones import is_plainly_a_zone
 from dr_assets.readers.columns.channels import is_energy_price, label_of
 from dr_assets.readers.columns.stamp_forms import with_plain_stamps
 from dr_assets.readers.grid import Block, Grid
-from dr_assets.readers.vocabulary import NAMES, name_key, roles, words
+from dr_assets.readers.vocabulary import NAMES, TOTAL, name_key, roles, words
 
 _EUROPEAN_CLOCKS = {
     "CET": "Europe/Brussels",
@@ -98,8 +98,11 @@ def plain_prices(grid: Grid) -> Grid:
 
     def plain(block: Block) -> Block:
         cells = [*export.stamps(block), _text(block, price)]
-        # Summaries and footers have no stamp, and hours that were not traded no price.
-        wanted = _matches(cells[0], r"\d\D+\d|\d{5}") & ~_matches(cells[-1], _NO_PRICE)
+        # Summaries and footers have no stamp.
+        wanted = _matches(cells[0], r"\d\D+\d|\d{5}")
+        if (unpriced := wanted & _matches(cells[-1], _NO_PRICE)).any():
+            attempt.note("Intervals without a price are left out.")
+        wanted &= ~unpriced
         for column, pattern in export.left_out.items():
             wanted &= ~_matches(_text(block, column), pattern)
         return Block(cells, block.lines).keep(wanted)
@@ -114,12 +117,16 @@ def plain_prices(grid: Grid) -> Grid:
     }
     market = replace(attempt, source=attempt.source.model_copy(update=settings))
     header = [*export.stamp_names, f"price ({export.unit})"]
-    return replace(_converted(grid, header, plain), attempt=market, titles=[])
+    grid = _converted(grid, header, plain)
+    if not grid.sample:
+        raise attempt.no_table("it holds no prices that have been set. Export it again, or remove it.")
+    return replace(grid, attempt=market, titles=[])
 
 
 def _of_one_area(grid: Grid, column: int, keep_column: bool) -> Grid:
-    names = {name: None for block in grid.blocks() for name in grid.labels(block, column)[1] if name}
-    area = _chosen(grid.attempt, list(names)) if names else ""
+    labels = dict.fromkeys(name for block in grid.blocks() for name in grid.labels(block, column)[1])
+    names = [name for name in labels if words(name) and not TOTAL.fullmatch(words(name))]
+    area = _chosen(grid.attempt, names) if names else ""
     kept = [at for at in range(len(grid.header)) if keep_column or at != column]
 
     def own(block: Block) -> Block:
