@@ -254,7 +254,7 @@ def _settle_payers(project: dict[str, str], surveys: list[Survey]) -> list[str]:
             continue
         ways = {f"{quoted(group)} pays them": {"paid_by": group} for group in groups}
         ways["No customer's price follows them"] = {"paid_by": ""}
-        doubt = f"{survey.paths[0]}: Its prices name no tariff group, and a market's price is not every customer's."
+        doubt = f"{survey.paths[0]}: Its prices name no tariff group, and not everyone pays a market's price."
         survey.settings["paid_by"] = Finding(choose(doubt, ways, _is_interactive())["paid_by"], "")
     return warnings
 
