@@ -57,11 +57,11 @@ def write_long(path, readings, meters=1000):
             )
 
 
-def fuzz(minutes):
+def fuzz(minutes, side_inputs):
     tally, slowest, began = Counter(), 0, time.process_time()
     with tempfile.TemporaryDirectory() as folder:
         last = began
-        for outcome in outcomes(Path(folder)):
+        for outcome in outcomes(Path(folder), side_inputs=side_inputs):
             tally[outcome] += 1
             slowest, last = max(slowest, time.process_time() - last), time.process_time()
             if last - began > 60 * minutes:
@@ -76,9 +76,10 @@ def main():
     parser.add_argument(
         "--fuzz", type=float, metavar="MINUTES", help="read damaged files for so long instead"
     )
+    parser.add_argument("--side-inputs", action="store_true", help="damage side inputs, not readings")
     args = parser.parse_args()
     if args.fuzz:
-        fuzz(args.fuzz)
+        fuzz(args.fuzz, args.side_inputs)
     else:
         measure(args.millions)
 

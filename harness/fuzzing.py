@@ -15,7 +15,10 @@ from dr_assets.project.sections.sources import ReadingsSource, Source
 from dr_assets.readers.attempt import Finding, Undecided
 from dr_assets.readers.readings import read_readings
 from dr_assets.readers.survey import Survey, contents, source_of, try_out
+from harness import feed_samples
 from harness.exports import KINDS, ZONE, Home, reworded
+from harness.lists import KINDS as SIDE_KINDS
+from harness.lists import side_export
 
 _DAY = f"300,20240115,{','.join(['0.5'] * 48)},V,,,20240116010000,\n400,1,48,A,,\n"
 _POINT = "RetailCustomer/5/UsagePoint/1"
@@ -38,7 +41,18 @@ _OTHERS = (
     "tariff_group,start,end,price_per_kwh\ng,2024-07-15 00:00,2024-07-15 17:00,0.1\n",
     "event_id,meter_id,participates,declared_kw\n1,a,yes,12.5\n",
 )
+_LISTS = (
+    "Event Date,Start Time,End Time,Type\n07/15/2024,4:00 PM,7 PM,Test\n07/16/2024,9 PM,12:00 AM,Turn up\n",
+    "Date,Window,Group,zone,meter_id,held_out\n"
+    "2024-07-15,16:00-16:30,g,n;s,a,0\n2024-07-15,16:30-17:00,g,n;s,a,0\n",
+    "start,end,Duration,tz,Bid (MW)\n2024-03-31 01:30,,PT2H,CET,1\n2024-10-27,2024-10-28,24,UTC,2\n",
+    "Meter,Status,Status date,Joined\na,Active,2024-03-01,2024-01-01\na,Opted out,2024-06-01,2024-05-01\n",
+    "month,Awarded MW,Capacity price ($/kW-month),start,end,status\nJul 2024,1.5,9,,,Accepted\n"
+    "2024-08,2,9,2024-08-01,2024-08-15,Rejected\n",
+    "event_id,meter_id,called,Opt out time\n1,a,true,\n1,b,false,2024-07-15 17:20\n",
+)
 _TOKENS = (
+    *("9999-12-31", "23:59:59", "UTC", "EST", "Asia/Tokyo", "p/kWh", "€", "MW", "cancelled", "true", "all"),
     *(
         "",
         " ",
@@ -76,7 +90,13 @@ _TOKENS = (
 )
 
 
+def side_samples() -> list[str]:
+    made = [side_export(kind, seed, 0.03 * (seed % 2)).text for kind in SIDE_KINDS for seed in range(6)]
+    return [*made, *_LISTS * 3, *feed_samples.samples() * 2, *_OTHERS[2:]]
+
+
 def samples() -> list[str]:
+    """Readings of every layout, and a few side inputs."""
     exports = [make(Home(0)) for make in KINDS.values()]
     exports += [reworded(export, 0, 0.7) for export in exports]
     return (
@@ -101,9 +121,9 @@ def damaged(text: str, draw: random.Random) -> bytes:
     return gzip.compress(content, mtime=0)[: draw.choice([None, -9])] if draw.random() < 0.03 else content
 
 
-def outcomes(folder: Path, first_seed: int = 0) -> Iterator[str]:
+def outcomes(folder: Path, first_seed: int = 0, side_inputs: bool = False) -> Iterator[str]:
     """`read` or `refused` for one damaged file after another. Anything else is raised, with its seed."""
-    texts, path = samples(), folder / "fuzzed.csv"
+    texts, path = side_samples() if side_inputs else samples(), folder / "fuzzed.csv"
     for seed in range(first_seed, 2**62):
         draw = random.Random(seed)
         path.write_bytes(damaged(draw.choice(texts), draw))

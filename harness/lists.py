@@ -1,7 +1,7 @@
-"""Side inputs with a known content, written with other headers, words, units and clocks, and with blank cells.
+"""Side inputs of known content, written with other headers, words, units and clocks, and with blank cells.
 
-Each `Export` holds a file's text and the values that a right reading gives. `strangeness` is the chance that a
-header or a word is made up. At 0 the file is ordinary, and must be read without a question.
+Each `Export` holds a file's text and the values that a right reading gives. `strangeness` is the chance that
+a header or a word is made up. At 0 the file is ordinary, and must be read without a question.
 """
 
 import csv

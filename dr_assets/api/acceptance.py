@@ -15,7 +15,7 @@ from dr_assets.api.programme import Programme
 from dr_assets.api.stored import Stored
 from dr_assets.errors import UserError
 from dr_assets.programme import openadr, zones
-from dr_assets.programme.inputs import EVERY_GROUP, everyone, for_every_group
+from dr_assets.programme.inputs import EVERY_GROUP, everyone, for_every_group, only_group
 from dr_assets.project.folder import Folder
 from dr_assets.project.sections.sources import Source
 from dr_assets.project.settings import Settings, add_top_level_key, load_settings, suggestion
@@ -170,7 +170,7 @@ def _events(folder: Folder, settings: Settings) -> pd.DataFrame:
     ).reset_index(drop=True)
     if "openadr_id" not in rows and not rows["tariff_group"].str.lower().isin(EVERY_GROUP).any():
         return rows
-    customers = _customers(folder, settings)
+    customers = _customers(folder, settings, rows)
     if customers is None:
         customers = everyone(settings, rows, pd.DataFrame({"meter_id": [""]}))
     return for_every_group(
@@ -178,9 +178,11 @@ def _events(folder: Folder, settings: Settings) -> pd.DataFrame:
     )
 
 
-def _customers(folder: Folder, settings: Settings) -> pd.DataFrame | None:
-    source = settings.customers
-    return read_customers(folder.root / source.path, source, settings.timezone) if source else None
+def _customers(folder: Folder, settings: Settings, events: pd.DataFrame) -> pd.DataFrame | None:
+    if (source := settings.customers) is None:
+        return None
+    rows = read_customers(folder.root / source.path, source, settings.timezone)
+    return rows.fillna({"tariff_group": only_group(settings, events)})
 
 
 def _check_names(folder: Folder, settings: Settings, events: pd.DataFrame, row: dict[str, Any]) -> None:
@@ -194,7 +196,7 @@ def _check_names(folder: Folder, settings: Settings, events: pd.DataFrame, row: 
         if named["cancelled"].all():
             raise UserError(f"The event '{event}' is cancelled in the events file.")
         groups = set(named.loc[~named["cancelled"], "tariff_group"])
-    elif row["tariff_group"] is not None and (customers := _customers(folder, settings)) is not None:
+    elif row["tariff_group"] is not None and (customers := _customers(folder, settings, events)) is not None:
         groups = set(customers["tariff_group"])
     if row["tariff_group"] not in (None, *groups):
         owner = "The groups are" if event is None else f"The event '{event}' calls"
@@ -205,7 +207,7 @@ def _check_zone(folder: Folder, settings: Settings, events: pd.DataFrame, row: d
     zone = row["zone"]
     if zone is None:
         return
-    customers = _customers(folder, settings)
+    customers = _customers(folder, settings, events)
     by_group = {} if customers is None else zones.by_group(customers)
     zones.check(zone, set().union(*by_group.values()))
     groups = {

@@ -11,10 +11,10 @@ from typing import Any
 from pydantic import ValidationError
 
 from dr_assets.errors import UserError
-from dr_assets.readers.attempt import Finding
+from dr_assets.readers.attempt import Finding, meaning_key
+from dr_assets.readers.cells.zones import is_plainly_a_zone
 from dr_assets.readers.columns.channels import setting_key
 from dr_assets.readers.columns.layout import ROLES
-from dr_assets.readers.columns.unread import meaning_key
 from dr_assets.readers.side_inputs.glossaries import MEANINGS
 from dr_assets.readers.side_inputs.kinds import FORMS
 from dr_assets.readers.survey import Survey, source_of
@@ -81,7 +81,7 @@ def give_meanings(args: argparse.Namespace, surveys: list[Survey]) -> None:
         sides = [survey for survey in surveys if survey.kind in FORMS]
         having = [survey for survey in surveys if words(text) in survey.signature]
         speaking = [survey for survey in sides if meaning in MEANINGS.get(survey.kind, ())]
-        for survey in having + speaking or sides:
+        for survey in having + speaking or (surveys if is_plainly_a_zone(meaning) else sides):
             survey.settings[meaning_key(text)] = Finding(meaning, "")
 
 

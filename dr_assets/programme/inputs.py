@@ -35,8 +35,10 @@ def as_tables(programme: Programme, side: Tables, spans: pd.DataFrame, note: Not
     if programme.settings.events is None:
         side = side | {"events": side["events"].assign(meter_id=side["events"]["event_id"], cancelled=False)}
     spells = side["customers"]
+    others = pd.concat([rows.reindex(columns=["tariff_group"]) for rows in (side["events"], side["prices"])])
     if programme.settings.customers is None:
-        spells = everyone(programme.settings, pd.concat([side["events"], side["prices"]]), spans)
+        spells = everyone(programme.settings, others, spans)
+    spells = spells.fillna({"tariff_group": only_group(programme.settings, others)})
     if not among(spells["meter_id"], spans["meter_id"]).any():
         raise UserError(
             f"{spells['file'].iloc[0]}: none of its meters, such as {list(spells['meter_id'][:2])}, has "
@@ -70,13 +72,17 @@ def as_tables(programme: Programme, side: Tables, spans: pd.DataFrame, note: Not
     }
 
 
-def everyone(settings: Settings, others: pd.DataFrame, spans: pd.DataFrame) -> pd.DataFrame:
-    """Without a customers file, every meter is a home in the one group that the `others`' rows name."""
-    named = set(others.reindex(columns=["tariff_group"])["tariff_group"].dropna())
-    named -= {"all"}
+def only_group(settings: Settings, others: pd.DataFrame) -> str:
+    """The group of customers who are given none: the one that the `others`' rows and the tariffs name."""
+    named = set(others.reindex(columns=["tariff_group"])["tariff_group"].dropna()) - {"all"}
     named |= {tariff.tariff_group for tariff in settings.tariffs}
+    return named.pop() if len(named) == 1 else DEFAULT_GROUP
+
+
+def everyone(settings: Settings, others: pd.DataFrame, spans: pd.DataFrame) -> pd.DataFrame:
+    """Without a customers file, every meter is a home in the `only_group`."""
     return spans[["meter_id"]].assign(
-        tariff_group=named.pop() if len(named) == 1 else DEFAULT_GROUP,
+        tariff_group=only_group(settings, others),
         sector=sectors.RESIDENTIAL,
         **dict.fromkeys(("industry", "capacity_kw", "weather_station", "zone")),
         **dict.fromkeys(("enrolled_on", "left_on"), pd.NaT),

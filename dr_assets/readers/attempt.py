@@ -116,6 +116,11 @@ def setting(key: str, value: Any, *others: Any) -> str:
     return f"Set `{key} = {first}`{choices} beside this file's `path` in dr.toml."
 
 
+def meaning_key(text: str) -> str:
+    """The key of dr.toml that says what a header or a word means."""
+    return f"meanings.{_toml(text)}"
+
+
 def quoted(text: object) -> str:
     """A cell, made safe and short for a message."""
     text = str(text)

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from dr_assets.readers.attempt import quoted
+from dr_assets.readers.attempt import meaning_key, quoted
 from dr_assets.readers.cells import clock
 from dr_assets.readers.cells.date_text import CLOCK, DAY, NO_OFFSET, in_order, parse_date, parse_time
 from dr_assets.readers.cells.stated_clock import stated_clock
@@ -56,12 +56,15 @@ class StampReader:
         stated = self.stated.zone if self.stated else None
         self.zones = None if attempt.source.timezone or stated else zones
         cells = set() if self.zones is None else set(map(clean, grid.examples(self.zones)))
-        named = {clock_named(cell, attempt.timezone) for cell in cells} - {None}
+        named = set(map(self._clock_of, cells)) - {None}
         stated = stated or (named.pop() if len(named) == 1 else None)
         self.clock: str = attempt.source.timezone or stated or attempt.timezone
         self.timed = self.zoneless = self.has_24_00 = self.has_ranges = False
         self._open: dict[tuple[int, int, int], int] = {}
         self._examples: list[tuple[str, int]] = []
+
+    def _clock_of(self, label: str) -> str | None:
+        return clock_named(self.attempt.source.meanings.get(label, label), self.attempt.timezone)
 
     def read(self, dates: pa.Array, lines: np.ndarray, times: pa.Array | None = None) -> Stamps:
         """`times` is a separate column of times of day."""
@@ -94,14 +97,15 @@ class StampReader:
             rows = lacking & (codes == code)
             label = labels[code]
             line = int(block.lines[rows.argmax()])
-            name = clock_named(label, self.attempt.timezone) if label else self.attempt.timezone
+            name = self._clock_of(label) if label else self.attempt.timezone
             # Beside rows that name another clock, a blank could mean theirs or the project's.
-            if name is None or (not label and name != self.clock):
-                zones = dict.fromkeys((self.clock, self.attempt.timezone, "UTC"))
-                ways = {f"All stamps are on the clock of {zone}": {"timezone": zone} for zone in zones}
-                doubt = (
-                    f"{quoted(label)} in column {column} is no time zone such as UTC, -05:00 or Europe/Paris."
-                )
+            if not label and name != self.clock:
+                raise self.attempt.error(f"column {column} is empty. Fill in the stamp's time zone.", line)
+            if name is None:
+                ways = {
+                    f"It means {zone}": {meaning_key(label): zone} for zone in (self.attempt.timezone, "UTC")
+                }
+                doubt = f"{quoted(label)} in column {column} is no time zone such as -05:00 or Europe/Paris."
                 raise self.attempt.question(doubt, ways, line)
             if name == self.clock:
                 continue

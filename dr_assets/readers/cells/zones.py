@@ -39,11 +39,10 @@ def zone_abroad(text: str, home: str) -> str | None:
     for zone, (winter, summer, names) in _zones_near(home).items():
         named = {winter.lower(), summer.lower(), *names.split()} - _ALSO_WORDS
         is_european = "european" in tokens and zone.startswith("America/")
-        if (
-            named & set(tokens)
-            and not is_european
-            and clock.standard_minutes(zone) != clock.standard_minutes(home)
-        ):
+        # Brisbane and Phoenix share their winter time with zones that have a summer time too.
+        is_foreign = summer.lower() in tokens and summer not in clock.abbreviations(home)
+        is_foreign |= clock.standard_minutes(zone) != clock.standard_minutes(home)
+        if named & set(tokens) and is_foreign and not is_european:
             # Markets that say EST or AEST keep to it all year. Those that say CET do not.
             is_fixed = named & set(tokens) == {winter.lower()} and not zone.startswith("Europe/")
             return clock.standard_time(zone) if is_fixed else zone

@@ -92,8 +92,9 @@ class Column:
 
     @property
     def counts_rows(self) -> bool:
-        first = self.cells[0] if self.cells else ""
-        return first in ("0", "1") and self.cells == [str(int(first) + n) for n in range(len(self.cells))]
+        if len(self.cells) < max(min(self.rows, _MOST_CELLS), 2) or known.roles(self.header):
+            return False
+        return any(self.cells == [str(first + n) for n in range(len(self.cells))] for first in (0, 1))
 
     def all(self, test: Callable[[str], object]) -> bool:
         return bool(self.cells) and all(map(test, self.cells))

@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 
 from dr_assets.readers import vocabulary as known
-from dr_assets.readers.attempt import Attempt, listed, quoted
+from dr_assets.readers.attempt import Attempt, listed, meaning_key, quoted
 from dr_assets.readers.cells.zones import is_plainly_a_zone
 from dr_assets.readers.columns.column import Column
 from dr_assets.readers.columns.time_columns import When, likeliest_time, named_column
@@ -55,6 +55,11 @@ def meaning_of(text: str, attempt: Attempt, field: str = "") -> str | None:
         if spelt:
             return told[spelt[0]]
     return None
+
+
+def ignoring(*columns: Column) -> dict[str, str]:
+    """The keys of dr.toml that leave these columns unread."""
+    return {meaning_key(column.label): IGNORE for column in columns}
 
 
 class Assignment:

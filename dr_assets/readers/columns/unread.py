@@ -1,14 +1,13 @@
 """Columns that no field reads. One that looks as if it changes the result is asked about."""
 
 import difflib
-import json
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from dr_assets.readers.attempt import Undecided, listed, quoted
 from dr_assets.readers.columns.column import Column
-from dr_assets.readers.columns.fields import IGNORE, Assignment, Test
+from dr_assets.readers.columns.fields import Assignment, Test, ignoring
 from dr_assets.readers.vocabulary import words
 
 _LIKENESS = 0.85
@@ -40,10 +39,11 @@ def ask_about_unread(assignment: Assignment, signs: Sequence[Sign]) -> None:
     # Too many words are nearly `date` or `unit`.
     for name in (name for name in assignment.fields if len(name) > len("date")):
         if name not in assignment.found and name not in attempt.source.columns:
-            spare = {column.plain: column.header for column in free if column.plain != words(name)}
+            spare = {column.plain: column for column in free if column.plain != words(name)}
             for close in difflib.get_close_matches(words(name), spare, 1, _LIKENESS):
-                ways = {f"It is `{name}`": {f"columns.{name}": spare[close]}} | _unread([spare[close]])
-                raise attempt.question(f"column {quoted(spare[close])} looks like a misspelt `{name}`.", ways)
+                header = spare[close].header
+                ways = {f"It is `{name}`": {f"columns.{name}": header}} | _unread(spare[close])
+                raise attempt.question(f"column {quoted(header)} looks like a misspelt `{name}`.", ways)
     shown = {x: [sign for sign in signs if sign.shown_by(x)] for x in free}
     if doubtful := [column for column in shown if shown[column]]:
         raise _question(assignment, doubtful, shown[doubtful[0]])
@@ -63,9 +63,9 @@ def _question(assignment: Assignment, doubtful: list[Column], signs: list[Sign])
                 else ""
             )
             ways[f"It is `{field}`{rival}"] = {f"columns.{field}": name}
-    ways |= _unread([name])
+    ways |= _unread(column)
     if len(doubtful) > 1:
-        ways |= _unread([each.label for each in doubtful])
+        ways |= _unread(*doubtful)
     return assignment.attempt.question(
         f"column {quoted(name)} is not read, but it may say {signs[0].bears_on}: it holds "
         f"{listed(column.cells, 3)}.",
@@ -73,11 +73,8 @@ def _question(assignment: Assignment, doubtful: list[Column], signs: list[Sign])
     )
 
 
-def _unread(names: list[str]) -> dict[str, dict[str, Any]]:
-    meaning = "It changes nothing" if len(names) == 1 else f"None of {listed(names)} changes anything"
-    return {meaning: {meaning_key(name): IGNORE for name in names}}
-
-
-def meaning_key(text: str) -> str:
-    """The key of dr.toml that says what a header or a word means."""
-    return f"meanings.{json.dumps(text, ensure_ascii=False)}"
+def _unread(*columns: Column) -> dict[str, dict[str, Any]]:
+    names = listed([column.label for column in columns])
+    return {
+        "It changes nothing" if len(columns) == 1 else f"None of {names} changes anything": ignoring(*columns)
+    }

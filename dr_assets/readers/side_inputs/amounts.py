@@ -11,14 +11,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from dr_assets.project.currencies import could_agree
-from dr_assets.readers.attempt import Undecided, quoted
+from dr_assets.readers.attempt import Undecided, meaning_key, quoted
 from dr_assets.readers.cells.money import PriceUnit, price_unit
 from dr_assets.readers.cells.numbers import is_number
 from dr_assets.readers.columns.column import Column, split_amount
-from dr_assets.readers.columns.fields import meaning_of
-from dr_assets.readers.columns.unread import meaning_key
+from dr_assets.readers.columns.fields import ignoring, meaning_of
 from dr_assets.readers.grid import distinct_text
 from dr_assets.readers.side_inputs.table import SideTable
 from dr_assets.readers.vocabulary import UNITS, Unit, words
@@ -154,7 +154,7 @@ def _has_other_units(table: SideTable) -> bool:
 def _which_unit(table: SideTable, role: str, rows: np.ndarray, *choices: str) -> Undecided:
     header = table.header(role)
     ways = {f"Its unit is {choice}": {meaning_key(header): choice} for choice in choices}
-    ways["It is something else, and is not to be read"] = {f"columns.{role}": ""}
+    ways["It is something else, and is not to be read"] = ignoring(table.column(role))
     return table.attempt.question(
         f"column {quoted(header)} does not give its unit.", ways, table.line_of(rows)
     )
@@ -189,7 +189,8 @@ def _with_units(
 def _split(table: SideTable, column: Column) -> tuple[pa.Array | None, tuple[np.ndarray, list[str]]]:
     """The cells without their units if any has one, and the units as codes and labels."""
     cells = table.block.columns[column.index]
-    if pa.types.is_floating(cells.type) or pa.types.is_integer(cells.type):
+    is_typed = pa.types.is_floating(cells.type) or pa.types.is_integer(cells.type)
+    if is_typed or not pc.any(pc.match_substring_regex(cells.cast(pa.string()), r"[^\d.,+-]")).as_py():
         return None, (np.zeros(len(cells), np.int64), [""])
     codes, distinct = distinct_text(cells)
     numbers = []

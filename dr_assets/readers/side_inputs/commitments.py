@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from dr_assets.readers.attempt import quoted
+from dr_assets.readers.cells.date_text import parse_date
 from dr_assets.readers.side_inputs.amounts import kilowatts, not_negative, per_kw, per_kwh
 from dr_assets.readers.side_inputs.glossaries import AWARDS
 from dr_assets.readers.side_inputs.table import SideTable
@@ -65,6 +66,8 @@ def _months(table: SideTable) -> pd.Series:
     for text in stated.dropna().unique():
         if match := _MONTH.fullmatch(text):
             names[text] = f"{match[1]}-{int(match[2]):02d}"
+        elif re.fullmatch(r"[^\W\d]+\W\d{4}", text) and (first := parse_date(f"1 {text}")):
+            names[text] = str(np.datetime64(first.seconds, "s").astype("datetime64[M]"))
         else:
             table.refuse(stated == text, f"{quoted(text)} is not a month. Write it like 2025-01.")
     return stated.map(names).astype("str")

@@ -20,7 +20,8 @@ _BEFORE_ANY_EVENT = np.datetime64("1970-01-02")
 def customer_rows(table: SideTable) -> pd.DataFrame:
     """A row for each meter and spell in a tariff group. `enrolled_on` and `left_on` may be NaT.
 
-    A customer who is listed but not enrolled has a spell that ends before any event.
+    A customer who is listed but not enrolled has a spell that ends before any event. `tariff_group` is null
+    throughout if the file has no such column.
     """
     if not len(table.lines):
         raise table.attempt.error("it lists no meters. Add them, or remove `customers` from dr.toml.")
@@ -47,6 +48,8 @@ def customer_rows(table: SideTable) -> pd.DataFrame:
         }
     )
     rows = _by_status(table, rows, changed)
+    # The table `customers` also has the meters that the file lacked.
+    rows = rows[~says(table, "listed", FLAGS, "false")[rows.index]]
     spells = unique_rows(table, rows, ["meter_id", *["enrolled_on"] * (~np.isnat(joined)).any().item()])
     spells = spells.sort_values(["meter_id", "enrolled_on"], na_position="first", ignore_index=True)
     _check_spells(table, spells)
@@ -68,6 +71,8 @@ def _by_status(table: SideTable, rows: pd.DataFrame, changed: np.ndarray) -> pd.
     has_left = says(table, "status", ENROLMENT_STATUSES, "left") | flags(table, "opted_out")
     never_in = says(table, "status", ENROLMENT_STATUSES, "not_enrolled")
     is_out = has_left | never_in
+    if not is_out.any():
+        return rows
     # An end that the enrolled have too is that of the season or the contract, not the day of leaving.
     left = rows["left_on"].mask(has_left & rows["left_on"].isin(rows.loc[~is_out, "left_on"]))
     changed = np.where(changed < rows["enrolled_on"].to_numpy(), np.datetime64("NaT"), changed)
@@ -84,7 +89,7 @@ def _by_status(table: SideTable, rows: pd.DataFrame, changed: np.ndarray) -> pd.
             f"{listed(out[:3])}. If one "
             "took part before it left, give its `left_on`."
         )
-    return rows[~is_former & ~says(table, "listed", FLAGS, "false")]
+    return rows[~is_former]
 
 
 def _check_spells(table: SideTable, spells: pd.DataFrame) -> None:

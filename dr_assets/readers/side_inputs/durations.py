@@ -5,10 +5,9 @@ import re
 import numpy as np
 import pyarrow as pa
 
-from dr_assets.readers.attempt import quoted
+from dr_assets.readers.attempt import meaning_key, quoted
 from dr_assets.readers.cells.numbers import is_number
-from dr_assets.readers.columns.fields import meaning_of
-from dr_assets.readers.columns.unread import meaning_key
+from dr_assets.readers.columns.fields import ignoring, meaning_of
 from dr_assets.readers.side_inputs.table import SideTable
 
 _SECONDS = {"hours": 3600, "minutes": 60, "seconds": 1}
@@ -74,7 +73,7 @@ def _unit(table: SideTable, numbers: np.ndarray, known: np.ndarray) -> str:
     key = meaning_key(column.header)
     if len(fitting) != 1:
         ways = {f"It is in {unit}": {key: unit} for unit in _SECONDS}
-        ways["It is not to be read"] = {"columns.duration": ""}
+        ways["It is not to be read"] = ignoring(column)
         raise table.attempt.question(f"column {quoted(column.header)} does not give its unit.", ways)
     table.attempt.found(
         key, fitting[0], f"Column {quoted(column.header)} is in {fitting[0]}: no other unit fits."

@@ -4,9 +4,11 @@ import numpy as np
 import pandas as pd
 
 from dr_assets.readers.attempt import quoted
+from dr_assets.readers.columns.fields import ignoring
 from dr_assets.readers.side_inputs.amounts import kilowatts, not_negative, per_kwh
 from dr_assets.readers.side_inputs.durations import durations
 from dr_assets.readers.side_inputs.glossaries import DIRECTIONS, EVENT_STATUSES
+from dr_assets.readers.side_inputs.signs import says_turn_up
 from dr_assets.readers.side_inputs.table import SideTable, missing_column
 from dr_assets.readers.side_inputs.values import flags, meaning, says, spans, unique_rows
 from dr_assets.tables.meters import ZONE_SEPARATOR
@@ -19,7 +21,8 @@ _LONGEST_PERIOD = pd.Timedelta(hours=1)
 def event_rows(table: SideTable) -> pd.DataFrame:
     """A row for each event, tariff group, zone and called meter. A null zone or meter stands for all.
 
-    So does the group `all`. An event without an id is named after its local start, so that further rows leave its name as it is.
+    So does the group `all`. An event without an id is named after its local start, so that further rows
+    leave its name as it is.
     """
     start, end = _start_and_end(table)
     rows = pd.DataFrame(
@@ -72,7 +75,10 @@ def _start_and_end(table: SideTable) -> tuple[np.ndarray, np.ndarray]:
     name = table.header("duration")
     table.refuse(np.isnan(known) & np.isnan(seconds), "the event has no end and no duration. Fill one in.")
     if (differ := np.abs(known - seconds) > 60).any():
-        ways = {"The end is right": {"columns.duration": ""}, "The duration is right": {"columns.end": ""}}
+        ways = {
+            "The end is right": ignoring(table.column("duration")),
+            "The duration is right": ignoring(*table.columns("end")),
+        }
         raise table.attempt.question(
             f"the end and column {quoted(name)} disagree.", ways, table.line_of(differ)
         )
@@ -86,10 +92,23 @@ def _directions(table: SideTable) -> pd.Series:
         directions = directions.mask(
             directions.isna() & says(table, "type", DIRECTIONS, "increase"), "increase"
         )
+    if directions.isna().all() and "direction" not in table.attempt.source.columns:
+        _ask_about_turn_ups(table)
     # Balancing markets use these two words the other way round.
     if table.text("direction", required=False).str.lower().isin(["up", "down"]).any():
         table.attempt.note("The direction `up` is read as more load, and `down` as less.")
     return directions.fillna("decrease")
+
+
+def _ask_about_turn_ups(table: SideTable) -> None:
+    """An event or a programme may carry its direction in its name alone."""
+    for column in (*table.columns("event_id"), *table.columns("tariff_group")):
+        for name in filter(says_turn_up, column.cells):
+            raise table.attempt.question(
+                f"{quoted(name)} sounds like a turn-up. If it is one, add a column `direction` that "
+                "says `increase`.",
+                {"All the events are reductions": {"columns.direction": ""}},
+            )
 
 
 def _joined(table: SideTable, rows: pd.DataFrame) -> pd.DataFrame:

@@ -71,7 +71,7 @@ UNIT = Field(
 )
 """Columns of units or currencies, for the amounts beside them."""
 
-_PROGRAMMES = _like(r"(dr)?program(me)?(name|id|code)?|(tariff|group)(id|code)|customergroup")
+_PROGRAMMES = _like(r"(dr)?program(me)?(name|id|code)?|(tariff|group)(id|code)|customergroup|gruppe")
 _RATES = _like(r"rate(code|class|plan|schedule|name)?|plan|product|portfolio|cohort")
 TARIFF_GROUP = Field(
     "tariff_group", lambda column: column.key in NAMES["tariff_group"] or _PROGRAMMES(column)
@@ -89,25 +89,27 @@ _METER_LIKE = _like(
 )
 _METER = replace(METER_ID, hinted=_METER_LIKE, required=True)
 _HELD_OUT = _flag("held_out", "heldout|holdout|control|controlgroup")
-_OPTED_OUT = _flag("opted_out", "opt(ed)?out|declined|overrid(e|den)")
+_OPT_OUT = "opt(ed)?out|declined|overrid(e|den)"
+_OPT_OUT_TIME = _like(rf"({_OPT_OUT})(at|on|date|time|datetime|timestamp)?")
+_OPTED_OUT = replace(_flag("opted_out", _OPT_OUT), hinted=lambda x: _OPT_OUT_TIME(x) and x.holds_times)
 _COMMITTED = _like(
     r"(committed|commitment|accepted|acceptedbid|bid|awarded|award|cleared|nominated|nomination)"
     r"(capacity|volume|quantity|power)?|中标量"
 )
 _VAGUE = _like(
     r"(event|dr|service|dispatch|request|signal|call|product)?(type|kind|category|class|mode|action)"
-    r"|service|product|signal|request|instruction|typ|art|类型|事件类型"
+    r"|event|service|product|signal|request|instruction|typ|art|类型|事件类型"
 )
 _STATE = _like(r"(event|dispatch|account|customer)?(state|outcome|result|stage|disposition)|type|eventtype")
 
 _JOINED = _like(
     r"(program(me)?|enrol+ment|participation|contract|service|effective|tariff)(start|from)(date)?"
-    r"|(date)?(of)?(enrol+ed|enrol+ment|join(ed)?|sign(ed)?up|opt(ed)?in)(on|at|from|date)?"
+    r"|(date)?(of)?(enrol+(ed|ment)?|join(ed)?|sign(ed)?up|opt(ed)?in)(on|at|from|date)?"
     r"|effectivedate|fromdate|since|seit|eintritt|签约日期|加入日期"
 )
 _LEFT = _like(
     r"(program(me)?|enrol+ment|enrol+ed|participation|contract|service|effective|tariff)(end|to|until)(date)?"
-    r"|(date)?(of)?(left|leave|leaving|exit|(un|dis|de)enrol+(ed|ment)|terminat(ed|ion)|opt(ed)?out|withdraw(n|al)"
+    r"|(date)?(of)?(left|leave|leaving|exit|(un|dis|de)enrol+(ed|ment)?|terminat(ed|ion)|opt(ed)?out|withdraw(n|al)"
     r"|cancel+(ed|ation)|moved?out)(on|at|date)?|todate|austritt|退出日期"
 )
 _SECTOR = _like(
@@ -131,7 +133,7 @@ CUSTOMERS = Form(
     "customers",
     (
         _METER,
-        replace(TARIFF_GROUP, hinted=lambda column: _RATES(column) and column.holds == "text", required=True),
+        replace(TARIFF_GROUP, hinted=lambda column: _RATES(column) and column.holds == "text"),
         Field("sector", one_of(NAMES["sector"] | {"customerclass", "customersector"}), _is_a_sector),
         Field("industry", one_of(NAMES["industry"])),
         Field("capacity_kw", one_of(NAMES["capacity_kw"])),
@@ -179,6 +181,12 @@ CUSTOMERS = Form(
             ("status", "opted_out"),
             ("status",),
         ),
+        Sign(
+            "which tariff group a customer is in",
+            signs.is_unexplained_label,
+            ("tariff_group",),
+            ("tariff_group",),
+        ),
         Sign(_WHO, _enrols_only_some, ("status",), ("status",)),
         Sign(_WHO, signs.names_taking_part, ("status",)),
         Sign(_WHO, signs.is_unexplained_flag, ("status", "opted_out")),
@@ -210,14 +218,23 @@ CUSTOMERS = Form(
 )
 
 _REWARD = _like(
-    r"(reward|incentive|rebate|compensation)(rate|price)?|paymentrate|utili[sz]ationprice|补贴|补贴单价"
+    r"(reward|incentive|rebate|compensation|vergutung)(rate|price)?|paymentrate|utili[sz]ationprice|补贴|补贴单价"
 )
 _DIRECTION = one_of("direction eventdirection responsedirection richtung 方向 响应类型")
 _ANY_TIME = _like(r"(event|dispatch)?(date)?(time|timestamp|window|period|hours)?|when")
+
+
+def _names_events(column: Column) -> bool:
+    """A column `Event` may hold their types instead."""
+    return column.key in _EVENT_NAMES and not (
+        column.key == "event" and column.all(glossaries.DIRECTIONS.stated)
+    )
+
+
 EVENTS = Form(
     "events",
     (
-        replace(_EVENT_ID, named=one_of(_EVENT_NAMES)),
+        replace(_EVENT_ID, named=_names_events),
         TARIFF_GROUP,
         replace(START, hinted=lambda column: column.holds_times and _ANY_TIME(column), required=True),
         END,
@@ -315,7 +332,7 @@ DECLARATIONS = Form(
             lambda column: _REPLY(column) or _like(r"opt(ed)?in")(column),
         ),
         _OPTED_OUT,
-        Field("declared_kw", one_of(NAMES["declared_kw"] | {"offeredcapacity", "offer"})),
+        Field("declared_kw", one_of(NAMES["declared_kw"] | {"offeredcapacity", "offer"}), _COMMITTED),
         Field("declared_price", one_of(NAMES["declared_price"] | {"offerprice", "askingprice"})),
         UNIT,
     ),

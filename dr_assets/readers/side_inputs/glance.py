@@ -34,7 +34,9 @@ def usual_window(events: pd.DataFrame, timezone: str) -> tuple[str, str] | None:
 def _customers(rows: pd.DataFrame) -> list[str]:
     latest = rows.drop_duplicates("meter_id", keep="last")
     lines = []
-    for group, own in latest.groupby("tariff_group"):
+    for group, own in latest.groupby(
+        latest["tariff_group"].map(quoted, na_action="ignore").fillna("One group")
+    ):
         left = own["left_on"]
         never = (left == own["enrolled_on"]) | (left.dt.year == 1970)
         leaving = left[left.notna() & ~never]
@@ -42,9 +44,7 @@ def _customers(rows: pd.DataFrame) -> list[str]:
         statuses += [f"{len(leaving):,} leaving {_days(leaving)}"] if len(leaving) else []
         statuses += [f"{never.sum():,} not enrolled"] if never.any() else []
         sectors = [f"{count:,} {sector}" for sector, count in own["sector"].value_counts().items()]
-        lines.append(
-            f"{quoted(group)}: {counted(len(own), 'meter')} ({', '.join(sectors)}); {', '.join(statuses)}"
-        )
+        lines.append(f"{group}: {counted(len(own), 'meter')} ({', '.join(sectors)}); {', '.join(statuses)}")
     joined = rows["enrolled_on"].dropna()
     return _few(lines, "group") + ([f"Joined {_days(joined)}"] if len(joined) else [])
 
@@ -68,7 +68,7 @@ def _events(rows: pd.DataFrame) -> list[str]:
     ]
     return [
         f"{counted(len(events), 'event')}, {_days(events['start'])}: {', '.join(counts)}; "
-        f"{hours[held.index].sum():,.4g} hours in all",
+        f"{hours[held.index].sum():,.4g} h in all",
         *_few(lines, "event"),
         *_amounts(rows, {"reward_per_kwh": "Reward", "price_cap": "Price cap", "bid_kw": "Bid"}),
     ]

@@ -63,12 +63,12 @@ DIRECTIONS = Glossary(
     # Kinds of event that ask for less load unless they say otherwise.
     """demand load consumption event dr response service dispatch request test live trial audit real actual
     emergency pre economic reliability capacity energy mandatory voluntary planned unplanned scheduled
-    standard normal regular day of ahead time peak critical pricing rebate cpp ptr dfs elrp bip cbp session flex
-    flexibility""",
+    standard normal regular day of ahead time peak critical pricing rebate cpp ptr dfs elrp bip cbp session
+    flex flexibility""",
     "decrease",
     decrease="""decrease reduce reduction shed shedding curtail curtailment turndown dtd down shaving saving
     savings conservation interruption less 削峰""",
-    increase="increase turnup dtu up valleyfilling more 填谷",
+    increase="increase turnup shiftup dtu up valleyfilling more 填谷",
 )
 ENROLMENT_STATUSES = Glossary(
     "customer account currently",

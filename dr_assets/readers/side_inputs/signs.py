@@ -21,7 +21,7 @@ _OTHER_MATTERS = _any_word(
     employment invoice* billing payment_status settlement_status (data|read|reading)_(status|quality)
     weather temp temperature humidity (sur|first_|last_|full_|given_|family_)name address* addr street city
     town county country post_code postal zip* lat latitude lon long lng longitude url link birth* dob
-    language"""
+    (customer|account|business|holder)_name company language"""
 )
 _NOTES = _any_word(
     """notes? comments? remarks? description desc details? reason cause trigger* message title name label
@@ -40,16 +40,21 @@ _DESCRIBES = _any_word(
     """has owns solar pv ev vehicle batter* heat* cool* ac hvac pool thermostat* devices? smart income
     vulnerab* medical tenure rent* occupan* bedrooms? floor sq* dwelling acorn* profile season weekday
     weekend holiday day_of_week dow day week month year utility supplier retailer iso rto market aggregator
-    vendor source channel method priority sector industry moved included"""
+    vendor source channel method priority sector industry moved included mandatory voluntary emergency
+    settlement_period net_meter* nem care psr prepay* gas electric generator"""
 )
 _OUTCOMES = _any_word(
     """actual* achieved delivered measured metered settled baseline expected forecast* predicted estimat*
     total performance saved savings? reduction revenue cost earned paid annual monthly average avg mean
-    usage consumption peak count num customers participants meters sites homes devices score opt_outs overrides"""
+    usage consumption peak count num customers participants meters sites homes devices score opt_outs
+    overrides"""
 )
 _ENDINGS = _any_word(
     """cancel* opt_outs? opted_out (un|dis|de_)enrol* withdr* terminat* suspen* exclu* exempt* declin*
     overrid* abort* void* deleted revoked inactive deactivat* closed move_out moved_out"""
+)
+_OPENS_AN_ENDING = _any_word(
+    "cancel* opt_out opted_out (un|dis|de_)enrol* withdr* terminated abort* moved_out"
 )
 _TAKING_PART = _any_word(
     "status opt_in opted_in enrol* participat* eligib* active enabled control hold_out held_out "
@@ -108,7 +113,7 @@ def tells_of_an_ending(column: Column) -> bool:
     if is_other_matter(column) or column.holds == "numbers":
         return False
     is_named = column.says(_ENDINGS) and not column.all(lambda cell: words(cell) in known.NO)
-    return is_named or column.any(lambda cell: _ENDINGS.match(words(cell).removeprefix("event ")))
+    return is_named or column.any(lambda cell: _OPENS_AN_ENDING.match(words(cell).removeprefix("event ")))
 
 
 def names_taking_part(column: Column) -> bool:
@@ -138,10 +143,10 @@ def could_be_a_status(column: Column) -> bool:
 
 def names_a_place(column: Column) -> bool:
     """A part of the network or of the customers."""
-    is_count = column.holds == "numbers" and column.says(_OUTCOMES)
+    is_count = column.holds == "numbers" and (column.says(_OUTCOMES) or column.says(_DESCRIBES))
     is_amount = column.has_fractions or price_unit(column.header).per is not None
     is_prose = is_remark(column) and not column.plain.endswith(" name")
-    return column.says(_PLACES) and not (is_count or is_amount or is_prose or is_other_matter(column))
+    return column.says(_PLACES) and not (is_count or is_amount or is_prose)
 
 
 def is_a_reference(column: Column) -> bool:
@@ -160,10 +165,14 @@ def dates_some_rows(column: Column) -> bool:
     return column.holds_times and column.has_blanks and not is_bookkeeping(column)
 
 
+def says_turn_up(cell: str) -> bool:
+    return bool(_TURN_UP.search(words(cell)))
+
+
 def tells_the_way(column: Column) -> bool:
     if is_other_matter(column) or column.holds_times:
         return False
-    has_word = column.any(lambda cell: DIRECTIONS.stated(cell) == "increase" or _TURN_UP.search(words(cell)))
+    has_word = column.any(lambda cell: DIRECTIONS.stated(cell) == "increase" or says_turn_up(cell))
     return has_word or (
         column.says(_WAYS) and not _is_explained(column) and not column.says(re.compile("sign ?up"))
     )
@@ -185,7 +194,8 @@ def is_unexplained_power(column: Column) -> bool:
 
 
 def is_unexplained_number(column: Column) -> bool:
-    return column.holds == "numbers" and not column.counts_rows and not _is_explained(column)
+    is_index = column.counts_rows or (column.index == 0 and column.plain in ("", "unnamed 0"))
+    return column.holds == "numbers" and not is_index and not _is_explained(column)
 
 
 def is_unexplained_unit(column: Column) -> bool:

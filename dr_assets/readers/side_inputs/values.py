@@ -3,14 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from dr_assets.readers.attempt import quoted
+from dr_assets.readers.attempt import meaning_key, quoted
 from dr_assets.readers.cells import clock
-from dr_assets.readers.cells.date_text import DAY, is_written_date
+from dr_assets.readers.cells.date_text import DAY, is_written_date, parse_time
 from dr_assets.readers.cells.stamps import Stamps
 from dr_assets.readers.cells.zones import zone_in_winter
 from dr_assets.readers.columns.column import Column, is_blank
-from dr_assets.readers.columns.fields import meaning_of
-from dr_assets.readers.columns.unread import meaning_key
+from dr_assets.readers.columns.fields import ignoring, meaning_of
 from dr_assets.readers.side_inputs.glossaries import FLAGS, Glossary
 from dr_assets.readers.side_inputs.table import SideTable
 
@@ -57,11 +56,13 @@ def _meanings(table: SideTable, role: str, column: Column, glossary: Glossary) -
         told = meaning_of(label, table.attempt, role)
         found = told if told in glossary.choices else glossary.meaning(label)
         # The time of a cancellation or an opt-out says that there was one.
-        found = found or ("true" if glossary is FLAGS and is_written_date(label) else None)
+        found = found or (
+            "true" if glossary is FLAGS and (is_written_date(label) or parse_time(label)) else None
+        )
         if found is None and not is_blank(label):
             key = meaning_key(label if told is None else f"{role}: {label}")
             ways = {f"It means {choice.replace('_', ' ')}": {key: choice} for choice in glossary.choices}
-            ways[f"Column {quoted(column.label)} changes nothing"] = {meaning_key(column.label): "ignore"}
+            ways[f"Column {quoted(column.label)} changes nothing"] = ignoring(column)
             if role in table.attempt.source.columns or role == "participates":
                 ways.popitem()
             choices = " or ".join(glossary.choices)
@@ -118,14 +119,16 @@ def _instants(table: SideTable, stamps: Stamps) -> np.ndarray:
 def _ask_about_winter_time(table: SideTable, stamps: Stamps) -> None:
     """`EST` beside a day in July may be meant exactly, or may stand for New York's clock."""
     names = [] if table.stamps.zones is None else table.column("timezone").cells
-    if len(names) == 1 and (zone := zone_in_winter(names[0], table.attempt.timezone)):
+    is_open = len(names) == 1 and names[0] not in table.attempt.source.meanings
+    if is_open and (zone := zone_in_winter(names[0], table.attempt.timezone)):
         exact, loose = (
             clock.localise(stamps.seconds, c, stamps.offset).first for c in (table.stamps.clock, zone)
         )
         if (in_summer := (exact != loose) & ~stamps.bad).any():
+            key = meaning_key(names[0])
             ways = {
-                f"The stamps are on {names[0]} all year": {"timezone": table.stamps.clock},
-                f"They follow the clocks of {zone}": {"timezone": zone},
+                f"The stamps are on {names[0]} all year": {key: table.stamps.clock},
+                f"They follow the clocks of {zone}": {key: zone},
             }
             doubt = f"{quoted(names[0])} is winter time, but this date lies in summer time."
             raise table.attempt.question(doubt, ways, table.line_of(in_summer))

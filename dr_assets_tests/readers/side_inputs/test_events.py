@@ -44,6 +44,7 @@ def test_ways_to_write_three_hours(side, text):
         ("date,window\n2024-07-15,4:00-7:00 PM", "need a column"),
         ("start,end\n2024-07-15 16:00,9999-12-31", "not a date and time"),
         ("event,date,from,to,reward\n1,2024-07-15,16:00,16:30,1\n1,2024-07-15,16:30,17:00,2", "contradicts"),
+        ("Program,start,end\nDemand Turn Up,2024-07-15 16:00,2024-07-15 19:00", "sounds like a turn-up"),
         ("Scheme,start,end\nSaver,2024-07-15 16:00,2024-07-15 19:00", "may say who"),
     ],
 )
@@ -83,6 +84,7 @@ def test_periods_are_joined_only_on_the_same_terms(side):
             ("Test,Demand Turn Up", "Live,DFS turn down"),
             [("increase", False), ("decrease", False)],
         ),
+        ("Event", ("Turn up", "Turn down"), [("increase", False), ("decrease", False)]),
         ("Action", ("LoadUp", "Curtail"), [("increase", False), ("decrease", False)]),
         ("Status", ("Cancelled by ISO", "Completed"), [("decrease", True), ("decrease", False)]),
         ("Outcome", ("Dispatched", "Event called off - mild"), [("decrease", False), ("decrease", True)]),
@@ -119,7 +121,7 @@ def test_a_doubtful_time_zone_is_asked_about(side, zone, problem):
     text = f"date,start,end,timezone\n2024-07-15,16:00,18:00,{zone}"
     with pytest.raises(UserError, match=problem):
         side("events", text, zone=CHICAGO)
-    assert rows(side("events", text, {"timezone": "-05:00"}, CHICAGO), "start") == [("07-15 21:00",)]
+    assert rows(side("events", text, {f"meanings.{zone}": "-05:00"}, CHICAGO), "start") == [("07-15 21:00",)]
 
 
 def test_a_header_names_another_zone(side):

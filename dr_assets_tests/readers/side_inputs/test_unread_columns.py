@@ -56,7 +56,8 @@ def test_a_column_that_may_matter_is_asked_about_until_it_is_answered(side, kind
 
 
 HARMLESS = {
-    "customers": """Name|Ann Down|Bob Left;Service address|1 Close End|2 Market St;City|Reading|Bath;State|CA|CT
+    "customers": """Name|Ann Down|Bob Left;Service address|1 Close End|2 Market St;City|Reading|Bath
+        State|CA|CT;Company|Closed Ltd|Pending
         Email|a@x.org|b@x.org;Phone|5550101|5550188;ZIP|94110|94112;Notes|Dog in yard|Call first
         Marketing opt-in|Y|N;Has EV|true|false;Heating|gas|electric;Solar kW|4.2|;Occupants|2|5;Unit|4B|W
         Install date|2021-03-14|2022-06-30;Last updated|2024-05-14|2024-05-15;Region|North|West;Gender|F|M

@@ -38,19 +38,52 @@ def programme(settings=None, readings=READINGS, **texts):
     return Programme(loads, **frames, timezone=ZONE, settings={"control_group": "std"} | (settings or {}))
 
 
+def reasons(found):
+    rows = found.read("participation").sort_values(["event_id", "meter_id"])
+    return rows.groupby("event_id")["reason"].agg(list).tolist()
+
+
+def test_events_without_a_group_call_all_who_are_in_but_the_control():
+    found = programme(calls=f"event_id,meter_id,opted_out\n{SECOND},+a,false\n{SECOND},c,true")
+    assert reasons(found) == [
+        ["enrolled", "not_enrolled", "enrolled"],
+        ["listed", "not_enrolled", "declined"],
+    ]
+
+
+def test_a_list_of_opt_outs_calls_the_others_and_customers_need_no_group():
+    found = programme(
+        {"control_group": None},
+        customers="Meter,Enrollment Date\nb,2024-07-16\nc,2024-04-15",
+        calls=f"event_id,meter_id,status\n{SECOND},c,Opted out",
+    )
+    assert reasons(found) == [["not_enrolled", "enrolled"], ["enrolled", "declined"]]
+
+
+def test_a_meter_that_was_not_called_leaves_the_list_but_never_empties_it(side):
+    found = side("calls", "event_id,meter_id,called\n1,a,true\n1,b,false\n2,b,false")
+    assert found[["event_id", "meter_id", "opted_out"]].to_numpy().tolist() == [
+        ["1", "a", False],
+        ["2", "b", True],
+    ]
+
+
 @pytest.mark.parametrize(
-    ("calls", "reasons"),
+    ("text", "kind"),
     [
-        (f"opted_out\n{SECOND},+a,false\n{SECOND},c,true", ["listed", "not_enrolled", "declined"]),
-        (f"status\n{SECOND},c,Opted out", ["enrolled", "not_enrolled", "declined"]),
-        (f"called\n{SECOND},+a,true\n{SECOND},c,false", ["listed", "not_enrolled", "not_listed"]),
-        (f"called\n{SECOND},c,false", ["not_listed", "not_enrolled", "declined"]),
+        (
+            "start,end,kWh\n2024-07-15 17:00,2024-07-15 17:30,1\n2024-07-15 17:30,2024-07-15 18:00,2",
+            "readings",
+        ),
+        ("meter,start,end,usage,status\na,2024-07-15,2024-07-16,9.5,A", "readings"),
+        ("Date,From,To,Service Requirement MW\n2024-01-23,17:00,17:30,300", "events"),
+        ("meter_id,tariff,Start Date,End Date,Event Limit\na,g,2024-04-15,2024-10-30,12", "customers"),
+        ("Meter,Enrollment Date\na,2024-04-15", "customers"),
+        ("event_id,meter_id,start,end,opted_out\n1,a,2024-07-15 17:00,2024-07-15 18:00,true", "calls"),
     ],
 )
-def test_events_without_a_group_call_all_who_are_in_but_the_control(calls, reasons):
-    found = programme(calls=f"event_id,meter_id,{calls}").read("participation")
-    by_event = found.sort_values(["event_id", "meter_id"]).groupby("event_id")["reason"].agg(list)
-    assert by_event.tolist() == [["enrolled", "not_enrolled", "enrolled"], reasons]
+def test_tables_of_one_shape_are_told_apart(tmp_path, text, kind):
+    assert contents(write(tmp_path, text + "\n"), Source(path=""), ZONE)[0].kind == kind
 
 
 def test_a_project_has_one_currency():
@@ -74,7 +107,8 @@ def as_dr_sql_writes(rows):
 def test_every_table_goes_back_in_as_dr_sql_writes_it(tmp_path):
     first = programme(
         customers="meter_id,tariff_group,zone,capacity_kw\n+a,g,-north,1.234\nb,g,south,\nz,std,,\n",
-        events="event_id,tariff_group,zone,start,end,direction\n=e,g,-north;south,2024-07-15 16:00,2024-07-15 19:00,increase\n",
+        events="event_id,tariff_group,zone,start,end,direction\n"
+        "=e,g,-north;south,2024-07-15 16:00,2024-07-15 19:00,increase\n",
         calls="event_id,meter_id,held_out\n=e,+a,false\n=e,b,true\n",
         declarations="event_id,meter_id,participates,declared_kw,declared_price\n=e,+a,true,1.5,12\n",
         commitments="event_id,committed_kw,price_per_kwh\n=e,2,0.00001\n",
@@ -111,7 +145,7 @@ def test_dr_init_asks_then_shows_each_list_and_takes_the_window_from_the_events(
     shown = capsys.readouterr().out
     for line in (
         "'g': 2 meters (2 residential); 1 enrolled, 1 not enrolled",
-        "3 events, 2024-07-15 to 2024-07-17: 2 to decrease load, 1 cancelled; 6 hours in all",
+        "3 events, 2024-07-15 to 2024-07-17: 2 to decrease load, 1 cancelled; 6 h in all",
         "Mon 2024-07-15 16:00 to 19:00 (3 h), decrease",
         "Reward: 0.85 to 0.9 $ a kWh",
         "The events name no tariff group",
