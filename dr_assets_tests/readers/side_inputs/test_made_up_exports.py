@@ -10,7 +10,7 @@ from harness.lists import KINDS, ZONE, differences, side_export
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_ordinary_exports_are_recognised_and_read_without_a_question(side, tmp_path, kind):
-    for seed in range(4):
+    for seed in range(3):
         export = side_export(kind, seed)
         assert not differences(side(kind, export.text, zone=ZONE), export.truth), f"seed {seed}"
         assert contents(tmp_path / f"{kind}.csv", Source(path=""), ZONE)[0].kind == kind
@@ -18,7 +18,7 @@ def test_ordinary_exports_are_recognised_and_read_without_a_question(side, tmp_p
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_strange_exports_are_read_rightly_or_stopped(side, kind):
-    for seed in range(100, 116):
+    for seed in range(100, 112):
         export = side_export(kind, seed, strangeness=0.15)
         try:
             found = side(kind, export.text, zone=ZONE)

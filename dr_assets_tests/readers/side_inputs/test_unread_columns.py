@@ -40,7 +40,7 @@ def with_columns(kind, *columns):
         ("events", "Substation|Elm Road|Elm Road", "who"),
         ("events", "Alue|pohjoinen|etela", "who"),
         ("events", "Palkkio|0.5|0.7", "how much"),
-        ("calls", "Override time||2024-07-15 17:20", "who"),
+        ("calls", "Poistui||2024-07-15 17:20", "who"),
         ("calls", "Tulos|mukana|pois", "who"),
         ("declarations", "Withdrawn|no|yes", "who"),
         ("declarations", "Teho|40|55", "how much"),
