@@ -19,7 +19,9 @@ _HUNDREDTHS = {
     "paise": "INR",
 }
 # One letter is money only before the unit, alone in brackets, or as the whole text.
-_LETTER = re.compile(r"(?i)(?<![a-z])([pc])(?=[ _]?(?:/|per|p)?[ _]?[km]wh)|[(\[]([pc])[)\]]|^([pc])$")
+_LETTER = re.compile(
+    r"(?i)(?<![a-z])([pc])(?=[ _]?(?:/|per|p)?[ _]?(?:[km][ _]?wh|kilo|unit))|[(\[]([pc])[)\]]|^([pc])$"
+)
 _TOKEN = re.compile(r"[$£€¥₩₹¢元円원分]|[a-zA-Zöøł]+")
 _PERIODS = {
     "hour": "h hr hour hourly",
@@ -68,10 +70,11 @@ def price_unit(text: str) -> PriceUnit:
     # A code says more than a sign beside it, as in `$ (CAD)`.
     currencies = sorted(filter(None, map(currency_named, tokens)), key=len, reverse=True)
     hundredths = [_HUNDREDTHS[token.lower()] for token in tokens if token.lower() in _HUNDREDTHS]
-    if letter := _LETTER.search(text):
-        is_cent = "".join(filter(None, letter.groups())).lower() == "c"
-        # Beside another currency, `p` is short for "per".
-        hundredths += [""] if is_cent else ["GBP"] if not currencies else []
+    letter = "".join(_LETTER.findall(text)[0]).lower() if _LETTER.search(text) else ""
+    # Beside euros, `p` is short for "per". Beside £ or $, it could be that or pence.
+    is_pence = letter == "p" and (not currencies or "GBP" in tokens)
+    is_unclear = letter == "p" and not is_pence and currencies[0] != "EUR"
+    hundredths += ["GBP"] * is_pence + [""] * (letter == "c")
     per = unit_in(text)
     after = _TOKEN.findall(text[found.end() :]) if (found := UNIT_PATTERN.search(text)) else []
     periods = [_PERIOD_OF[word.lower()] for word in after if word.lower() in _PERIOD_OF]
@@ -80,7 +83,7 @@ def price_unit(text: str) -> PriceUnit:
         in_hundredths=True if hundredths else False if currencies else None,
         per=per,
         period=periods[0] if periods and per and per.is_power else "",
-        is_other=per is None and bool(_PER_OTHER.search(text)),
+        is_other=is_unclear or (per is None and bool(_PER_OTHER.search(text))),
     )
 
 

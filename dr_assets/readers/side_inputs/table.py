@@ -1,7 +1,9 @@
 """A small input's columns, read as text, numbers and instants."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,8 +22,9 @@ from dr_assets.readers.columns.time_columns import When
 from dr_assets.readers.columns.unread import Sign, ask_about_unread
 from dr_assets.readers.files.documents import Input, documents
 from dr_assets.readers.grid import Block, Grid, distinct_text, id_problem, note_lookalikes
-from dr_assets.readers.vocabulary import words
+from dr_assets.readers.vocabulary import TOTAL, words
 
+_FURNITURE = re.compile(rf"(?i)({TOTAL.pattern})($|:| \(| \d+ )|```|# ")
 _ENDS = ("end", "left_on")
 # 1600, 16.00 and 4 PM, which are times of day only in a column of them.
 _LOOSE_TIMES = (
@@ -214,16 +217,22 @@ def missing_column(grid: Grid, kind: str, role: str) -> NoTable:
 
 
 def _suspects(assignment: Assignment, block: Block) -> np.ndarray:
-    """Rows that lack a required cell, repeat the header or hold a total's label in place of a date."""
+    """Rows that lack a required cell, repeat the header or hold a total's label for a date or an id."""
+    required = [field for field in assignment.fields.values() if field.required]
     suspects = np.zeros(len(block), bool)
-    for field in (field for field in assignment.fields.values() if field.required):
+    for field in [field for field in required if field.stamp] or required:
         column = assignment.found[field.name][0]
-        codes, texts = distinct_text(block.columns[column.index])
-        odd = [
-            _is_out_of_place(text.strip(), words(column.header), field.stamp) for text in texts.to_pylist()
-        ]
-        suspects |= np.array(odd, bool)[codes]
+        name = words(column.header)
+        suspects |= _rows_where(block, column, partial(_is_out_of_place, header=name, is_stamp=field.stamp))
+    for name in ("meter_id", "event_id", "month"):
+        for column in (column for column in assignment.found.get(name, []) if column.index == 0):
+            suspects |= _rows_where(block, column, _FURNITURE.match)
     return suspects
+
+
+def _rows_where(block: Block, column: Column, test: Callable[[str], object]) -> np.ndarray:
+    codes, texts = distinct_text(block.columns[column.index])
+    return np.array([bool(test(text.strip())) for text in texts.to_pylist()], bool)[codes]
 
 
 def _is_out_of_place(cell: str, header: str, is_stamp: bool) -> bool:

@@ -17,6 +17,7 @@ def events(header, *cells):
         ("RewardPerMWh", ["850"], None),
         ("Incentive (p/kWh)", ["85"], "GBP"),
         ("Reward ct/kWh", ["85"], None),
+        ("Reward (P/K Wh)", ["85"], "GBP"),
         ("Reward (€ p/kWh)", ["0.85"], "EUR"),
         ("reward,reward_unit", ["850,GBP/MWh", "85,p/kWh"], "GBP"),
         ("reward,unit,currency", ["850,MWh,USD"], "USD"),
@@ -43,6 +44,7 @@ def test_a_row_of_units_below_the_header(side):
         ("Reward (£/kWh),Price cap ($/kWh)", ["1,2"], r"in \$, and another in GBP"),
         ("reward_per_kwh,unit", ["850,GBP/MWh"], "give different units"),
         ("reward_per_kwh", ["85p", "85"], "line 3: .*in pence or cents"),
+        ("Reward (£ p/kWh)", ["5"], "not a price of energy"),
         ("Reward ($/kW)", ["5"], "not a price of energy"),
         ("Reward ($ per event)", ["5"], "not a price of energy"),
         ("reward,reward_unit", ["5,per event"], "may say"),
@@ -73,5 +75,7 @@ def test_capacity_is_priced_for_the_rows_own_period(side):
 
 
 def test_a_rejected_bid_commits_nothing(side):
-    found = side("commitments", "event_id,bid_kw,status\na,70,Rejected\na,40,Accepted\nb,50,Rejected")
+    found = side(
+        "commitments", "event_id,bid_kw,status\na,70,Rejected\na,40,Accepted\nb,50,Rejected\nTotal,160,"
+    )
     assert found[["event_id", "committed_kw"]].to_numpy().tolist() == [["a", 40], ["b", 0]]
