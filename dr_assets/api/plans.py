@@ -12,9 +12,7 @@ from dr_assets.api.programme import Programme
 from dr_assets.api.stored import Stored
 from dr_assets.errors import UserError
 from dr_assets.pipeline.project import Project
-from dr_assets.programme.shard import Where
-from dr_assets.programme.source import Source, select
-from dr_assets.programme.views import View
+from dr_assets.programme.views import WithTable
 from dr_assets.readers import read_calls, read_commitments
 from dr_assets.resources.doubts import Doubt
 from dr_assets.steps.meters.sources import side_files
@@ -97,7 +95,10 @@ def plan(
         new_lists = empty_frame(TABLES["calls"])
         if stored:
             stored = Project(stored.folder.root)  # an earlier plan may have added to dr.toml
-            programme = programme.with_source(_WithCommitments(programme.source, _commitments(stored)))
+            # A plan usually follows `dr accept` at once, with no run between them.
+            programme = programme.with_source(
+                WithTable(programme.source, "commitments", _commitments(stored))
+            )
             lists = _call_lists(stored)
             plans.check_replaceable(again, programme.read("calls"), lists)
             unread = lists.merge(programme.read("calls"), "left_anti")["event_id"]
@@ -159,23 +160,3 @@ def _about_replaced(event_ids: list[str], before: pd.DataFrame, after: pd.DataFr
                 )
             )
     return said
-
-
-class _WithCommitments(View):
-    """A plan usually follows `dr accept` at once, with no run between them."""
-
-    def __init__(self, source: Source, commitments: pd.DataFrame) -> None:
-        super().__init__(source)
-        self._commitments = commitments
-
-    def read(
-        self,
-        table: str,
-        groups: Sequence[str] | None = None,
-        seasons: Sequence[str] | None = None,
-        columns: Sequence[str] | None = None,
-        where: Where = (),
-    ) -> pd.DataFrame:
-        if table == "commitments":
-            return select(self._commitments, groups, seasons, columns, where)
-        return super().read(table, groups, seasons, columns, where)

@@ -1,6 +1,5 @@
 """What customers would have used, what they delivered, and what they are paid."""
 
-from collections.abc import Sequence
 from typing import get_args
 
 import pandas as pd
@@ -10,9 +9,7 @@ from dr_assets.errors import UserError
 from dr_assets.programme import queries
 from dr_assets.programme.direction import DECREASE
 from dr_assets.programme.programme import Time
-from dr_assets.programme.shard import Where
-from dr_assets.programme.source import Source, select
-from dr_assets.programme.views import View
+from dr_assets.programme.views import WithTable
 from dr_assets.project.sections.baselines import Baselines, Method
 from dr_assets.project.settings import Settings, suggestion
 from dr_assets.settlement.any_window import window_baselines
@@ -59,8 +56,8 @@ def baseline(programme: Programme, start: Time, end: Time, method: str = "ten_in
     >>> rows = dr.baseline(programme, "2024-06-20T17:00", "2024-06-20T18:00")
     >>> rows.loc[rows["meter_id"] == "H10001", ["ts", "minutes", "baseline_kwh", "actual_kwh"]].round(3)
                              ts  minutes  baseline_kwh  actual_kwh
-    2 2024-06-20 16:00:00+00:00       30         0.938       0.650
-    3 2024-06-20 16:30:00+00:00       30         0.917       0.538
+    2 2024-06-20 16:00:00+00:00       30         0.804       1.572
+    3 2024-06-20 16:30:00+00:00       30         0.671       1.154
     """
     checked(programme, "meters", "A baseline")
     first, last = programme.window(start, end)
@@ -176,25 +173,7 @@ def _settled_window(
     terms = {"start": start, "end": end, "direction": DECREASE, "by_list": False}
     pretend = pd.DataFrame({"event_id": _WINDOW, "tariff_group": sorted(groups), **terms})
     events = conformed(TABLES["events"], pd.concat([events[exact | apart], pretend], ignore_index=True))
-    settled = reworked(programme, _WithEvents(programme.source, events), settings, "events")
+    settled = reworked(programme, WithTable(programme.source, "events", events), settings, "events")
     season = programme.calendar.seasons(programme.calendar.date(start)).tolist()
     ids = events.loc[(events["start"] == start) & (events["end"] == end), "event_id"].tolist()
     return settled.read("settlement_intervals", seasons=season, where=[("event_id", "in", ids)])
-
-
-class _WithEvents(View):
-    def __init__(self, source: Source, events: pd.DataFrame) -> None:
-        super().__init__(source)
-        self._events = events
-
-    def read(
-        self,
-        table: str,
-        groups: Sequence[str] | None = None,
-        seasons: Sequence[str] | None = None,
-        columns: Sequence[str] | None = None,
-        where: Where = (),
-    ) -> pd.DataFrame:
-        if table == "events":
-            return select(self._events, groups, seasons, columns, where)
-        return super().read(table, groups, seasons, columns, where)

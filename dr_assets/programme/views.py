@@ -142,6 +142,27 @@ class KnownAt(View):
         return rows.merge(behind, "left").fillna({"end": readings_end})
 
 
+class WithTable(View):
+    """Shows these rows in place of one table's."""
+
+    def __init__(self, source: Source, table: str, rows: pd.DataFrame) -> None:
+        super().__init__(source)
+        self._table = table
+        self._rows = rows
+
+    def read(
+        self,
+        table: str,
+        groups: Sequence[str] | None = None,
+        seasons: Sequence[str] | None = None,
+        columns: Sequence[str] | None = None,
+        where: Where = (),
+    ) -> pd.DataFrame:
+        if table == self._table:
+            return select(self._rows, groups, seasons, columns, where)
+        return self._source.read(table, groups, seasons, columns, where)
+
+
 class WithWeather(View):
     """Adds rows of `weather` that are assumed, and hides the file's own within some spans of time."""
 
