@@ -35,8 +35,10 @@ def as_tables(programme: Programme, side: Tables, spans: pd.DataFrame, note: Not
     if programme.settings.events is None:
         side = side | {"events": side["events"].assign(meter_id=side["events"]["event_id"], cancelled=False)}
     spells = side["customers"]
+    others = pd.concat([rows.reindex(columns=["tariff_group"]) for rows in (side["events"], side["prices"])])
     if programme.settings.customers is None:
-        spells = everyone(programme.settings, pd.concat([side["events"], side["prices"]]), spans)
+        spells = everyone(programme.settings, others, spans)
+    spells = spells.fillna({"tariff_group": only_group(programme.settings, others)})
     if not among(spells["meter_id"], spans["meter_id"]).any():
         raise UserError(
             f"{spells['file'].iloc[0]}: none of its meters, such as {list(spells['meter_id'][:2])}, has "
@@ -70,13 +72,17 @@ def as_tables(programme: Programme, side: Tables, spans: pd.DataFrame, note: Not
     }
 
 
-def everyone(settings: Settings, others: pd.DataFrame, spans: pd.DataFrame) -> pd.DataFrame:
-    """Without a customers file, every meter is a home in the one group that the `others`' rows name."""
-    named = set(others.reindex(columns=["tariff_group"])["tariff_group"].dropna())
-    named = {name for name in named if name.lower() not in EVERY_GROUP} or named
+def only_group(settings: Settings, others: pd.DataFrame) -> str:
+    """The group of customers who are given none: the one that the `others`' rows and the tariffs name."""
+    named = set(others.reindex(columns=["tariff_group"])["tariff_group"].dropna()) - {"all"}
     named |= {tariff.tariff_group for tariff in settings.tariffs}
+    return named.pop() if len(named) == 1 else DEFAULT_GROUP
+
+
+def everyone(settings: Settings, others: pd.DataFrame, spans: pd.DataFrame) -> pd.DataFrame:
+    """Without a customers file, every meter is a home in the `only_group`."""
     return spans[["meter_id"]].assign(
-        tariff_group=named.pop() if len(named) == 1 else DEFAULT_GROUP,
+        tariff_group=only_group(settings, others),
         sector=sectors.RESIDENTIAL,
         **dict.fromkeys(("industry", "capacity_kw", "weather_station", "zone")),
         **dict.fromkeys(("enrolled_on", "left_on"), pd.NaT),
@@ -84,10 +90,10 @@ def everyone(settings: Settings, others: pd.DataFrame, spans: pd.DataFrame) -> p
 
 
 def for_every_group(events: pd.DataFrame, customers: pd.DataFrame, settings: Settings) -> pd.DataFrame:
-    """The events' rows, of which one that names no group becomes one for each group but the control."""
+    """The events' rows, of which one for `all` becomes one for each group but the control."""
     groups = sorted(set(customers["tariff_group"]) - {settings.control_group})
     named = events["tariff_group"]
-    is_open = named.isna() | (named.str.lower().isin(EVERY_GROUP) & ~named.isin(customers["tariff_group"]))
+    is_open = named.str.lower().isin(EVERY_GROUP) & ~named.isin(customers["tariff_group"])
     if not is_open.any():
         return events
     spread = (

@@ -36,9 +36,10 @@ class Column:
     @cached_property
     def key(self) -> str:
         """The name without its case, spacing, unit and currency."""
-        if not price_unit(self.header).is_money:
-            return name_key(self.header)
-        bare = words(known.UNIT_PATTERN.sub(" ", known.QUALIFIERS.sub(" ", self.header)))
+        header = re.sub(r"(?<=[a-z])Per(?=[kKM]W)", " per ", self.header)
+        if not price_unit(header).is_money:
+            return name_key(header)
+        bare = words(known.UNIT_PATTERN.sub(" ", known.QUALIFIERS.sub(" ", header)))
         return "".join(word for word in bare.split() if not is_unit_word(word))
 
     @cached_property
@@ -91,8 +92,9 @@ class Column:
 
     @property
     def counts_rows(self) -> bool:
-        first = self.cells[0] if self.cells else ""
-        return first in ("0", "1") and self.cells == [str(int(first) + n) for n in range(len(self.cells))]
+        if len(self.cells) < max(min(self.rows, _MOST_CELLS), 2) or known.roles(self.header):
+            return False
+        return any(self.cells == [str(first + n) for n in range(len(self.cells))] for first in (0, 1))
 
     def all(self, test: Callable[[str], object]) -> bool:
         return bool(self.cells) and all(map(test, self.cells))
