@@ -50,7 +50,7 @@ def kilowatts(table: SideTable, role: str) -> np.ndarray:
         if len(stated) > 1 or any(unit.is_per_energy or unit.is_money or unit.is_other for unit in units):
             table.refuse(rows, f"column {quoted(header)} is not in one unit of power. Give it in kW or MW.")
         if not stated and (told or _has_other_units(table)):
-            raise _which_unit(table, role, rows, "kW", "MW")
+            raise _which_unit(table, role, rows, "in", "kW", "MW")
         if not stated:
             table.attempt.note(f"Column {quoted(header)} gives no unit, and is read as kW.")
         values[rows] = next(iter(stated), UNITS["kw"]).in_kilo(values[rows])
@@ -134,7 +134,7 @@ def _unstated(
     mega = kilo.name.replace("k", "M")
     if _has_other_units(table) or (not is_ours and (is_large or unit.is_money)):
         choices = [kilo.name, mega, *[f"cents/{kilo.name}"] * (not unit.is_money)]
-        raise _which_unit(table, role, rows, *choices)
+        raise _which_unit(table, role, rows, "per", *choices)
     if role == "price_per_kwh":
         raise table.attempt.undecided(
             f"column {quoted(header)} could be per kWh or per MWh.", "unit", "kWh", mega
@@ -151,13 +151,13 @@ def _has_other_units(table: SideTable) -> bool:
     return any(unit.in_hundredths or (unit.per and unit.per.to_kilo != 1) for unit in map(price_unit, texts))
 
 
-def _which_unit(table: SideTable, role: str, rows: np.ndarray, *choices: str) -> Undecided:
+def _which_unit(table: SideTable, role: str, rows: np.ndarray, word: str, *choices: str) -> Undecided:
     header = table.header(role)
     ways = {f"Its unit is {choice}": {meaning_key(header): choice} for choice in choices}
     ways["It is something else, and is not to be read"] = ignoring(table.column(role))
-    return table.attempt.question(
-        f"column {quoted(header)} does not give its unit.", ways, table.line_of(rows)
-    )
+    usual = " or ".join(f"{word} {choice}" for choice in choices[:2])
+    doubt = f"column {quoted(header)} does not give its unit, and could be {usual}."
+    return table.attempt.question(doubt, ways, table.line_of(rows))
 
 
 def _with_units(
