@@ -18,8 +18,8 @@ from dr_assets.tables.declare import (
 )
 
 QUALITIES = ("measured", "estimated", "imputed", "missing")
-FLAGS = ("conflict", "spike", "flat", "register_gap", "register_rollover", "part_channels")
-SITE_SECTORS = ["commercial", "industrial"]
+FLAGS = ("conflict", "spike", "flat", "register_gap", "register_rollover", "part_channels", "outage")
+SKIPPED_FLAGS = ("spike", "outage")
 DIRECTIONS = ("decrease", "increase")
 CALLED = ("enrolled", "listed", "accepted")
 REASONS = (
@@ -37,7 +37,7 @@ ZONE_SEPARATOR = ";"
 _CUSTOMER = (
     METER_ID,
     text("tariff_group", "Its latest tariff group, under which all its loads are stored; see `enrolments`."),
-    text("sector", "The kind of customer.", values=("residential", "commercial", "industrial")),
+    text("sector", "The kind of customer.", values=("residential", "commercial", "industrial", "network")),
     text("industry", "An industrial site's trade.", nullable=True),
     number("capacity_kw", "Contracted capacity.", nullable=True),
 )
@@ -220,7 +220,7 @@ LOADS = Table(
         text(
             "quality", "`estimated` comes from the source or a conflict, `imputed` from us.", values=QUALITIES
         ),
-        text("flag", "What cleaning noticed. Models skip spikes.", nullable=True, values=FLAGS),
+        text("flag", "What cleaning noticed. Models skip spikes and outages.", nullable=True, values=FLAGS),
         TARIFF_GROUP,
         SEASON,
     ),

@@ -10,13 +10,15 @@ from dr_assets.readers import vocabulary as known
 from dr_assets.readers.attempt import listed, setting
 from dr_assets.readers.cells.date_text import DAY, is_written_date, parse_date, parse_time, split_stamp
 from dr_assets.readers.cells.numbers import is_number
+from dr_assets.readers.columns.channels import label_of
 from dr_assets.readers.grid import Grid
-from dr_assets.readers.vocabulary import name_key, roles, words
+from dr_assets.readers.vocabulary import name_key, roles, unit_in, words
 
 STEPS = (1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60)
 # Slots in a day, then slots in the day that the clocks go back.
 _SLOT_MINUTES = {24: 60, 48: 30, 96: 15, 144: 10, 288: 5, 25: 60, 50: 30, 100: 15}
 _EXAMPLES = 20
+_REMARKS = re.compile(r"flag|status|quality")
 
 
 @dataclass(frozen=True)
@@ -68,23 +70,9 @@ def find_times(grid: Grid) -> tuple[When, When | None, bool]:
             ends.add(max(pair))
 
     def pick(wanted: tuple[str, ...], is_end: bool) -> int | None:
-        fitting = [c for c, kind in kinds.items() if kind in wanted and (c in ends) == is_end]
-        ranks = {
-            column: (column in told.values(), *_rank(grid.header[column], kinds[column]))
-            for column in fitting
-        }
-        best = [column for column in fitting if ranks[column] == max(ranks.values())]
-        if (
-            len(best) > 1
-            and grid.sample
-            and not is_end
-            and any(grid.examples(c) != grid.examples(best[0]) for c in best)
-        ):
-            names = [grid.header[column] for column in best]
-            raise grid.attempt.undecided(
-                f"the stamps could be in {listed(names)}.", "columns.time", *names[:3]
-            )
-        return best[0] if best else None
+        fitting = {c: kind for c, kind in kinds.items() if kind in wanted and (c in ends) == is_end}
+        fitting = {c: kind for c, kind in fitting.items() if c in told.values()} or fitting
+        return likeliest_time(grid, fitting, "end" if is_end else "time", asks=not is_end)
 
     def when(date: int | None, time: int | None) -> When | None:
         if date is None:
@@ -113,6 +101,18 @@ def find_times(grid: Grid) -> tuple[When, When | None, bool]:
     )
 
 
+def likeliest_time(grid: Grid, kinds: dict[int, str], field: str, asks: bool = True) -> int | None:
+    """The best of the columns that may hold a field's stamps, given with their `time_kind`."""
+    ranks = {column: _rank(grid.header[column], kind) for column, kind in kinds.items()}
+    best = [column for column in kinds if ranks[column] == max(ranks.values())]
+    if asks and any(grid.examples(column) != grid.examples(best[0]) for column in best[1:]):
+        names = [grid.header[column] for column in best]
+        raise grid.attempt.undecided(
+            f"the stamps could be in {listed(names)}.", f"columns.{field}", *names[:3]
+        )
+    return best[0] if best else None
+
+
 def _is_bare_date(cells: list[str]) -> bool:
     """Whether cells are all like 20240131, or all Unix times in whole minutes that differ."""
     is_compact = all(re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d(\d{4}|\d{6})?", cell) for cell in cells)
@@ -138,12 +138,20 @@ def _rank(header: str, kind: str) -> tuple[bool, ...]:
 
 
 def _kind(grid: Grid, column: int, insist: bool = False) -> str | None:
-    """`stamp`, `date` or `clock`, by most of the column's first cells."""
-    header = grid.header[column]
-    is_named = insist or bool(roles(header) & {"time", "start", "end"})
-    cells = grid.examples(column)
+    if not grid.sample:
+        return "date" if insist or _names_a_time(grid.header[column]) else None
+    return time_kind(grid.header[column], grid.examples(column), insist)
+
+
+def _names_a_time(header: str) -> bool:
+    return bool(roles(header) & {"time", "start", "end"})
+
+
+def time_kind(header: str, cells: list[str], insist: bool = False) -> str | None:
+    """`stamp`, `date` or `clock`, by most of a column's first cells."""
     if not cells:
-        return "date" if is_named and not grid.sample else None
+        return None
+    is_named = insist or _names_a_time(header)
     few = cells[:_EXAMPLES]
     if 2 * sum(parse_time(cell) is not None for cell in few) >= len(few):
         return "clock"
@@ -160,18 +168,22 @@ def _kind(grid: Grid, column: int, insist: bool = False) -> str | None:
 
 
 def find_slots(grid: Grid) -> Slots | None:
-    timed = {c: found for c, name in enumerate(grid.header) if (found := _header_time(name))}
+    # Reactive energy, costs and the like may have a whole set of columns beside the readings.
+    names = {c: name for c, name in enumerate(grid.header) if not _is_other_set(name)}
+    timed = {c: found for c, name in names.items() if (found := _header_time(name))}
     if len(timed) >= 4:
         return _timed_slots(grid, timed)
     groups: dict[str, dict[int, int]] = {}
-    for column, name in enumerate(grid.header):
-        if match := re.fullmatch(r"(\D{0,20})(\d{1,4})(\D{0,12})", name):
+    for column, name in names.items():
+        if match := re.fullmatch(r"(\D{0,40})(\d{1,4})(\D{0,30})", name):
             groups.setdefault(words(f"{match[1]} {match[3]}"), {})[column] = int(match[2])
     full = [
         g
         for g in groups.values()
         if len(g) in _SLOT_MINUTES and all(map(is_number, grid.examples(min(g))[:1]))
     ]
+    if len(in_energy := [group for group in full if unit_in(grid.header[min(group)])]) == 1:
+        full = [g for g in full if g in in_energy or not _REMARKS.search(words(grid.header[min(g)]))]
     if len(full) > 1:
         raise grid.attempt.error(
             "it has several sets of numbered columns: "
@@ -188,6 +200,11 @@ def find_slots(grid: Grid) -> Slots | None:
         if set(np.diff(sorted(seconds.values())) * len(seconds)) == {DAY}:
             return _timed_slots(grid, {column: (second, False) for column, second in seconds.items()})
     return None
+
+
+def _is_other_set(name: str) -> bool:
+    # The number goes first: Q1 alone is reactive energy, but among Q1 to Q96 it is a quarter of an hour.
+    return label_of(re.sub(r"[\d:]+", " ", name)).is_other_quantity
 
 
 def _header_time(name: str) -> tuple[int, bool] | None:
