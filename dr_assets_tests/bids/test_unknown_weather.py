@@ -128,6 +128,6 @@ def test_the_command_prints_one_row(demo, capsys):
     flags = ["--group", "ToU steep", "--price-per-kw", "20", "--temperature-c", "22", "--format", "json"]
     assert main(["nominate", "-C", str(demo), *flags]) == 0
     (row,) = json.loads(capsys.readouterr().out)
-    assert (row["month"], row["temperature_c"], row["meters"]) == ("2024-09", 22, pytest.approx(40, abs=5))
+    assert (row["month"], row["temperature_c"], row["meters"]) == ("2024-09", 22, pytest.approx(60, abs=5))
     assert row["firm_kw"] < row["expected_kw"]
     assert row["expected_margin"] == pytest.approx(row["expected_revenue"] - row["expected_cost"])

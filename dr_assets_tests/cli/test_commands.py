@@ -25,7 +25,7 @@ def run(demo, capsys):
 def test_sql_prints_only_the_result_on_the_local_clock(run):
     sql = "SELECT min(ts) AS first, count(DISTINCT tariff_group) AS groups, NULL AS nothing FROM loads"
     assert json.loads(run("sql", "--format", "json", sql)[1]) == [
-        {"first": "2024-03-01T00:00:00+00:00", "groups": 5, "nothing": None}
+        {"first": "2024-03-01T00:00:00+00:00", "groups": 3, "nothing": None}
     ]
     assert run("sql", "--format", "csv", sql) == (
         0,

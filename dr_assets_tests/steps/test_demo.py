@@ -42,13 +42,16 @@ def test_planted_price_effects_lie_in_the_measured_intervals(demo, utility):
 
 def test_settlements_recover_the_planted_response(demo, utility):
     settled = query(demo, "FROM event_settlements WHERE is_champion AND sector = 'residential'")
+    meters = query(demo, "FROM settlements WHERE is_champion AND reduction_kwh IS NOT NULL")
     planted = []
     for event in settled.itertuples():
         inside = (utility.times >= event.start) & (
             utility.times < event.start + pd.Timedelta(hours=event.hours)
         )
         homes = utility.homes[event.tariff_group]
-        planted.append((homes.tariff - homes.actual)[:, inside].sum() / 2 * event.meters / len(homes.kinds))
+        ids = utility.customers.loc[utility.customers["tariff_group"] == event.tariff_group, "meter_id"]
+        counted = ids.isin(meters.loc[meters["event_id"] == event.event_id, "meter_id"]).to_numpy()
+        planted.append((homes.tariff - homes.actual)[np.ix_(counted, inside)].sum() / 2)
     assert settled["reduction_kwh"].sum() == pytest.approx(sum(planted), rel=0.25)
     assert ((settled["q05_kwh"] < planted) & (planted < settled["q95_kwh"])).mean() > 0.75
 
