@@ -9,7 +9,7 @@ import pandas as pd
 
 from benchmarks.common import measure
 from dr_assets import query
-from harness.baseline_scores import placebo_table
+from harness.baseline_scores import best_rival, placebo_table, rival_table
 from harness.bid_scores import bid_table, capacity_table
 from harness.real_data import copy_project
 from harness.runs import DR
@@ -45,6 +45,10 @@ def placebo(scratch):
         (folder / "dr.toml").write_text(text)
         measure(*DR, "run", "-C", folder, "baselines")
         show(f"Placebo events, {title}", placebo_table(folder))
+        rivals = rival_table(folder, mape=True)
+        show(
+            f"With the markets' presets; the best is {best_rival(rivals)}", rivals.reset_index(names="method")
+        )
     plant_cut(folder)
     measure(*DR, "run", "-C", folder, "baselines")
     sql = """SELECT 100 * sum(reduction_kwh) / sum(baseline_kwh) AS found_pct

@@ -14,6 +14,8 @@ import psutil
 import dr_assets
 
 BUILD = Path(__file__).parents[1] / "build"
+CHRONOS_MODEL = "amazon/chronos-2"
+CHRONOS_PACKAGES = ("chronos-forecasting==3.0.0", "torch==2.13.0", "pyarrow")
 
 
 def environment_with(name, *packages, base=sys.executable):

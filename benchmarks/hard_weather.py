@@ -1,11 +1,12 @@
-"""The served baseline on pretend events in cold and heat, on seven public data sets."""
+"""The served baseline and every rival rule on pretend events in cold and heat, on seven public data sets."""
 
 import argparse
-import tempfile
+from pathlib import Path
 
 import pandas as pd
 
-from harness.baseline_scores import pretend_event_scores, site_error_pct
+from benchmarks.common import workspace
+from harness.baseline_scores import best_rival, pretend_event_scores, rival_table
 from harness.real_data import copy_project
 from harness.runs import Run
 
@@ -15,14 +16,23 @@ PLACES = ("swiss", "quebec", "sydney", "fontana", "sacramento", "cambridge", "us
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=PLACES)
+    parser.add_argument("--keep", type=Path, help="work in this folder, and use what is already run there")
     args = parser.parse_args()
     scores = {}
     for place in [args.only] if args.only else PLACES:
-        with tempfile.TemporaryDirectory() as scratch:
+        with workspace(args.keep) as scratch:
             folder = copy_project(f"{place}-placebo", scratch)
             Run(folder, "baselines")
-            scores[place] = {**pretend_event_scores(folder), "by_meter_pct": site_error_pct(folder)}
-    print(pd.DataFrame(scores).T.round(1).to_string())
+            rivals = rival_table(folder)
+            print(f"\n{place}\n{rivals.round(1).to_string()}", flush=True)
+            best = best_rival(rivals)
+            scores[place] = {
+                **pretend_event_scores(folder),
+                "best_rival": best,
+                "its_error_pct": rivals.at[best, "error_pct"],
+                **rivals.loc[best, ["behind_pct", "se_pct", "within_noise"]],
+            }
+    print(f"\n{pd.DataFrame.from_dict(scores, orient='index').round(1).to_string()}")
 
 
 if __name__ == "__main__":

@@ -1,37 +1,39 @@
-"""Baselines in hard weather, and `load_forecasts` beside mlforecast and OpenSTEF on the pretend events.
+"""`load_forecasts` beside mlforecast, OpenSTEF and Chronos-2, on pretend events in hard weather.
 
-Each rival is refitted for every event day (see --refit-days) on the 400 days before it, with the same
-weather and holidays as ours and without the events' own hours.
-OpenSTEF needs Python 3.12, on the PATH or given as --python.
+mlforecast and OpenSTEF are refitted for every event day (see --refit-days) on the 400 days before it, and
+Chronos-2 is shown the days before it (see --context-days) without training. All have the same weather and
+holidays as ours, and none has the events' own hours. OpenSTEF needs Python 3.12, on the PATH or given as
+--python. Chronos-2 is downloaded from Hugging Face.
 """
 
 import argparse
 import os
 import shutil
 import subprocess
-import tempfile
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from benchmarks.common import environment_with
+from benchmarks.common import CHRONOS_MODEL, CHRONOS_PACKAGES, environment_with, workspace
 from dr_assets.meters.panel import Panel
 from dr_assets.meters.signals import Signals
 from dr_assets.meters.weather import irradiance_at, temperature_at
-from harness.baseline_scores import forecast_scores, pretend_event_forecasts, pretend_event_scores
+from harness.baseline_scores import event_errors_pct, forecast_scores, pretend_event_forecasts
+from harness.paired import behind
 from harness.real_data import copy_project
 from harness.runs import Run
 
 PLACES = {"swiss-placebo": (47.2, 8.3), "quebec-placebo": (45.5, -73.6), "sydney-placebo": (-33.9, 151.2)}
 ERROR_C = 2.0
+LIBRARIES = ("mlforecast", "openstef", "chronos")
 
 # A rival defines fit(past) -> predict(past and day together), over frames indexed by UTC time.
 LOOP = """
 import sys, warnings, logging
 import numpy as np, pandas as pd
 warnings.simplefilter("ignore"); logging.disable(logging.CRITICAL)
-folder, zone, country, latitude, longitude, model, refit_days = sys.argv[1:]
+folder, zone, country, latitude, longitude, model, refit_days, context_days, kinds = sys.argv[1:]
 series = pd.read_parquet(f"{folder}/series.parquet")
 step = series.index[1] - series.index[0]
 {rival}
@@ -43,7 +45,7 @@ for day in pd.read_parquet(f"{folder}/days.parquet").itertuples():
     wrong = span.assign(temperature=span["temperature"].mask(today, span["forecast"]))
     if fitted is None or day.start - fitted > pd.Timedelta(days=int(refit_days) - 0.5):
         predict, fitted = fit(span[~today].drop(columns="forecast")), day.start
-    frames = {"observed": span, "forecast": wrong}
+    frames = {kind: {"observed": span, "forecast": wrong}[kind] for kind in kinds.split()}
     rows.append(pd.DataFrame({k: predict(v.drop(columns="forecast"), day.start) for k, v in frames.items()}))
 pd.concat(rows).to_parquet(f"{folder}/out.parquet")
 """
@@ -94,21 +96,45 @@ def fit(past):
         return forecast.median_series[start:]
     return predict
 """
+CHRONOS = """
+from chronos import Chronos2Pipeline
+pipeline = Chronos2Pipeline.from_pretrained(model, device_map="cpu")
+def fit(past):
+    def predict(span, start):
+        # By the hour, so that its context holds more days. The events last whole hours.
+        hourly = span.resample("h").mean()
+        known, ahead = hourly[hourly.index < start].tail(24 * int(context_days)), hourly[start:]
+        causes = hourly.columns.drop("load")
+        task = {
+            "target": known["load"].to_numpy(),
+            "past_covariates": {name: known[name].to_numpy() for name in causes},
+            "future_covariates": {name: ahead[name].to_numpy() for name in causes},
+        }
+        (quantiles,), _ = pipeline.predict_quantiles([task], len(ahead), quantile_levels=[0.5])
+        return pd.Series(quantiles[0, :, 0].numpy(), ahead.index).reindex(span[start:].index, method="ffill")
+    return predict
+"""
 
 
-def rivals(python_312):
+def rivals(libraries, python_312):
     """By name: the Python, the script and the model."""
-    python = environment_with("mlforecast", "mlforecast==1.1.0", "lightgbm", "pyarrow")
-    found = {f"mlforecast, {model} leaves": (python, MLFORECAST, model) for model in ("constant", "linear")}
-    if not python_312:
+    found = {}
+    if "mlforecast" in libraries:
+        python = environment_with("mlforecast", "mlforecast==1.1.0", "lightgbm", "pyarrow")
+        for model in ("constant", "linear"):
+            found[f"mlforecast, {model} leaves"] = (python, MLFORECAST, model)
+    if "openstef" in libraries and not python_312:
         print("OpenSTEF is left out: it needs Python 3.12.")
-        return found
-    python = environment_with("openstef", "openstef-models[xgb-cpu]==4.7.0", "pyarrow", base=python_312)
-    return found | {f"OpenSTEF, {model}": (python, OPENSTEF, model) for model in ("xgboost", "gblinear")}
+    elif "openstef" in libraries:
+        python = environment_with("openstef", "openstef-models[xgb-cpu]==4.7.0", "pyarrow", base=python_312)
+        found |= {f"OpenSTEF, {model}": (python, OPENSTEF, model) for model in ("xgboost", "gblinear")}
+    if "chronos" in libraries:
+        found["Chronos-2"] = (environment_with("chronos", *CHRONOS_PACKAGES), CHRONOS, CHRONOS_MODEL)
+    return found
 
 
-def issue_forecasts(folder, run):
-    """Add a forecast for every day, made the noon before, that is out by a random `ERROR_C` all day."""
+def issued_forecasts(run):
+    """The weather, and each day's forecast from the noon before, which is out by a random `ERROR_C`."""
     weather, calendar = (
         run.table("weather").dropna(axis=1, how="all").drop(columns="station"),
         run.project.calendar,
@@ -118,8 +144,7 @@ def issue_forecasts(folder, run):
     forecast = weather.assign(
         temperature_c=weather["temperature_c"] + error, issued=calendar.instants(dates - 1, 720)[day]
     )
-    pd.concat([weather, forecast]).to_csv(folder / "weather.csv", index=False)
-    return forecast.drop(columns="issued")
+    return weather, forecast
 
 
 def write_inputs(scratch, run, weather, forecast):
@@ -146,50 +171,50 @@ def write_inputs(scratch, run, weather, forecast):
     )
 
 
-def compare(name, scratch, contenders, refit_days):
+def compare(name, scratch, contenders, options):
     folder = copy_project(name, scratch)
     run = Run(folder, "baselines")
-    print(f"\n{name}\nThe champion baseline: {pretend_event_scores(folder).round(1).to_dict()}")
-    weather, ours = run.table("weather"), {"observed": pretend_event_forecasts(folder)}
-    write_inputs(scratch, run, weather, issue_forecasts(folder, run))
-    Run(folder, "baselines")
-    ours["forecast"] = pretend_event_forecasts(folder)
+    ours = {"observed": pretend_event_forecasts(folder)}
+    weather, forecast = issued_forecasts(run)
+    write_inputs(scratch, run, run.table("weather"), forecast.drop(columns="issued"))
+    if not options.observed_only:
+        pd.concat([weather, forecast]).to_csv(folder / "weather.csv", index=False)
+        Run(folder, "baselines")
+        ours["forecast"] = pretend_event_forecasts(folder)
     scores = {(kind, "load_forecasts"): forecast_scores(rows) for kind, rows in ours.items()}
     settings = run.project.settings
+    place = [scratch, settings.timezone, settings.holidays[:2], *PLACES[name]]
+    one_core = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
     for rival, (python, script, model) in contenders.items():
-        about = [
-            scratch,
-            settings.timezone,
-            settings.holidays[:2],
-            *map(str, PLACES[name]),
-            model,
-            str(refit_days),
-        ]
-        one_core = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-        subprocess.run(
-            [python, "-c", LOOP.replace("{rival}", script), *about], check=True, env=one_core, cwd=scratch
-        )
+        about = [*place, model, options.refit_days, options.context_days, " ".join(ours)]
+        command = [python, "-c", LOOP.replace("{rival}", script), *map(str, about)]
+        subprocess.run(command, check=True, env=one_core, cwd=scratch)
         theirs = pd.read_parquet(scratch / "out.parquet")
         for kind, rows in ours.items():
-            scores[kind, rival] = forecast_scores(
-                rows.assign(kw=theirs[kind].reindex(rows["ts"]).to_numpy()), "kw"
-            )
-    print(pd.DataFrame(scores).T.sort_index(level=0, sort_remaining=False).round(1).to_string(), flush=True)
+            both = rows.assign(kw=theirs[kind].reindex(rows["ts"]).to_numpy())
+            gap = behind(event_errors_pct(both, "kw"), event_errors_pct(both))
+            scores[kind, rival] = forecast_scores(both, "kw") | gap
+    table = pd.DataFrame.from_dict(scores, orient="index").sort_index(level=0, sort_remaining=False)
+    print(f"\n{name}\n{table.round(1).to_string()}", flush=True)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=list(PLACES))
+    parser.add_argument("--rivals", nargs="+", choices=LIBRARIES, default=LIBRARIES)
     parser.add_argument("--python", default=shutil.which("python3.12"), help="a Python 3.12, for OpenSTEF")
     parser.add_argument("--refit-days", type=int, default=1, help="how long a rival keeps a fitted model")
+    parser.add_argument("--context-days", type=int, default=341, help="for Chronos-2, which takes up to 341")
+    parser.add_argument("--observed-only", action="store_true", help="leave out the erring weather forecast")
+    parser.add_argument("--keep", type=Path, help="work in this folder, and use what is already run there")
     args = parser.parse_args()
     works = (
         args.python and not subprocess.run([args.python, "-V"], capture_output=True, check=False).returncode
     )
-    contenders = rivals(args.python if works else None)
+    contenders = rivals(args.rivals, args.python if works else None)
     for name in [args.only] if args.only else PLACES:
-        with tempfile.TemporaryDirectory() as scratch:
-            compare(name, Path(scratch), contenders, args.refit_days)
+        with workspace(args.keep) as scratch:
+            compare(name, Path(scratch).resolve(), contenders, args)
 
 
 if __name__ == "__main__":

@@ -105,7 +105,7 @@ def forecast_demand(programme: Programme) -> pd.DataFrame:
 
     The households are split into segments. Several forecasters are fitted to the total and to each segment,
     from seven lags and the day's temperature, and the one that is served is chosen on validation days that
-    come before the test days.
+    come before the test days. With `[demand] method = "paper"`, the block-tariff paper's own is served.
 
     Parameters
     ----------

@@ -18,7 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "groups", nargs="*", metavar="GROUP", help="asset groups, with their upstream (default: all)"
     )
-    parser.add_argument("--study", action="store_true", help="add the method comparisons")
+    parser.add_argument("--study", action="store_true", help="add the papers' comparisons, and print them")
     parser.add_argument(
         "--retrain", action="store_true", help="refit the models now, whatever the policy says"
     )
@@ -27,7 +27,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     if not bring_up_to_date(args.project, args.groups, args.study, args.retrain):
         say("Everything is up to date.")
-    for line in summary(args.project, args.groups):
+    lines = summary(args.project, args.groups)
+    if args.study:
+        from dr_assets.cli.studies import paper_lines
+
+        lines += paper_lines(args.project, args.groups)
+    for line in lines:
         say(printable(line))
     return 0
 

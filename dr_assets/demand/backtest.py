@@ -1,6 +1,5 @@
 """Forecast each series with each forecaster, add up, pick winners on the validation days, and serve them."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -8,7 +7,14 @@ import pandas as pd
 
 from dr_assets.demand import intervals
 from dr_assets.demand.daily import Days
-from dr_assets.demand.forecasters import BLOCK_PAPER, OURS, VOTES, forecasters
+from dr_assets.demand.forecasters import (
+    BLOCK_PAPER,
+    BLOCK_PAPER_HYBRID,
+    OURS,
+    PORTRAIT_PAPER,
+    VOTES,
+    forecasters,
+)
 from dr_assets.demand.forecasters.adaptive import Adaptive
 from dr_assets.demand.forecasters.base import Forecaster
 from dr_assets.demand.totals import TOTAL
@@ -72,6 +78,8 @@ class DemandModel:
     paper_winners: dict[str, str] = field(default_factory=dict)
     vote_weights: dict[str, float] = field(default_factory=dict)
     champion: str = OURS
+    published: bool = False
+    """The papers' forecasters are as published, and are served whatever the validation days say of ours."""
 
     @property
     def series(self) -> list[str]:
@@ -82,34 +90,50 @@ class DemandModel:
     ) -> "DemandModel":
         timing = (watch or Stopwatch()).timing
         days, kwh = self._unpack(history)
-        bridged = {name: _bridged(values, days)[0] for name, values in kwh.items()}
+        bridged = {
+            name: _bridged(values, days)[0] if np.isnan(values).any() else values
+            for name, values in kwh.items()
+        }
+        unfitted = forecasters(seed, self.published, study)
         refit_days = self.split.refit_days(28 if study else None)
 
-        def refit(day: np.datetime64, name: str, methods: Iterable[str]) -> dict[str, Forecaster]:
+        def refit(day: np.datetime64, wanted: dict[str, set[str]]) -> None:
+            """Fit each series' wanted methods on the days before. Its others stay as they last were."""
             end = days.position(day)
-            fresh = forecasters(seed, study)
-            fitted = {}
-            for method in methods:
-                with timing(method):
-                    fitted[method] = fresh[method].fit(bridged[name][:end], days[:end])
-            return fitted
+            latest = self.fitted[max(self.fitted)] if self.fitted else {}
+            self.fitted[day] = {name: dict(latest.get(name, {})) for name in self.series}
+            for method, forecaster in unfitted.items():
+                if names := [name for name in self.series if method in wanted[name]]:
+                    with timing(method):
+                        fitted = forecaster.fit_each([bridged[name][:end] for name in names], days[:end])
+                    for name, each in zip(names, fitted, strict=True):
+                        self.fitted[day][name][method] = each
 
+        self.fitted = {}
         for day in refit_days:
             if day <= self.split.last:
-                self.fitted[day] = {name: refit(day, name, forecasters(seed)) for name in self.series}
+                refit(day, {name: set(unfitted) for name in self.series})
         self._choose(days, kwh)
-        if (day := refit_days[-1]) > self.split.last:
+        if refit_days[-1] > self.split.last:
             # For the days to come, only what is served is worth another fit.
-            latest = self.fitted[max(self.fitted)]
-            self.fitted[day] = {name: latest[name] | refit(day, name, self._served(name)) for name in latest}
+            refit(refit_days[-1], {name: self._needed(name) for name in self.series})
         return self
 
-    def _served(self, series: str) -> set[str]:
+    def served(self, series: str) -> str:
+        """The method whose rows of a series are the champion's."""
+        if series == TOTAL:
+            return self.champion
+        if not self.published:
+            return self.winners[series]
+        return self.paper_winners[series] if series in self.segments["blocks"] else PORTRAIT_PAPER
+
+    def _needed(self, series: str) -> set[str]:
         """The forecasters of a series that its own served rows, or the champion's, rest on."""
         method = self.champion.partition("+")[0]
         parts = {"winners": [self.winners[series]], "paper_winners": [self.paper_winners[series]]}
         voters = VOTES.get(method.partition("_")[2], ()) if series == TOTAL else ()
-        return {self.winners[series], *parts.get(method, voters if "vote" in method else [method])}
+        own = self.winners[series] if series == TOTAL else self.served(series)
+        return {own, *parts.get(method, voters if "vote" in method else [method])}
 
     def forecasts(self, history: pd.DataFrame) -> tuple[Days, dict[str, np.ndarray], Forecasts]:
         """The days, what happened in each series, and every method's forecast of it."""
@@ -128,13 +152,15 @@ class DemandModel:
         for name, actual in kwh.items():
             doubt = intervals.weather_doubt(actual, days)[start:]
             least = max(0.05 * np.nanmean(actual[:start]), 1e-6)
-            served = self.champion if name == TOTAL else self.winners[name]
+            served = self.served(name)
             for method in forecasts[name] if name == TOTAL else [served]:
                 forecast = forecasts[name][method]
                 scale = np.maximum(forecast, least)
                 misses = np.where(ahead == 1, np.abs(actual - forecast) / scale, np.nan)
                 relative = np.hypot(intervals.relative_half_widths(misses, start), doubt)
                 margin = relative * np.sqrt(ahead[start:]) * scale[start:]
+                if self.published:
+                    margin += intervals.holiday_doubt(forecast, forecasts[name][OURS], days)[start:]
                 frames.append(
                     {
                         "date": days.date[start:],
@@ -202,6 +228,9 @@ class DemandModel:
             if name == TOTAL:
                 inverse = 1 / paper.clip(lower=1e-9)
                 self.vote_weights = (inverse / inverse.sum()).to_dict()
+        if self.published:
+            self.champion = BLOCK_PAPER_HYBRID
+            return
         losses = pd.DataFrame(self._combined(separate)[TOTAL]).sub(kwh[TOTAL], axis=0).abs()
         incumbent = losses[[OURS, *(f"{OURS}+{name}" for name in self.segments)]].mean().idxmin()
         self.champion = pick_champion(losses, incumbent, errors=_CONVINCING_ERRORS)

@@ -15,12 +15,15 @@ from dr_assets.demand.backtest import DemandModel, Split, first_test_day, histor
 from dr_assets.demand.behaviour import SHAPE_COLUMNS
 from dr_assets.demand.cleaning import left_out_sentence, reporting_days
 from dr_assets.demand.daily import Days, Usage
-from dr_assets.demand.households import CANDIDATES, HouseholdModel, every_forecast
+from dr_assets.demand.household_intervals import Margins
+from dr_assets.demand.households import CANDIDATES, PAPER, HouseholdModel, every_forecast
+from dr_assets.demand.scaled import Scaled
 from dr_assets.demand.scores import Scorecard, best_household_method, household_scores
 from dr_assets.demand.segmentation import Segmentation
 from dr_assets.demand.temperature import RESPONSE_COLUMNS
 from dr_assets.demand.totals import TOTAL, Cohort
 from dr_assets.evaluation.fit import Fit, Stopwatch, TrainingSize, timed
+from dr_assets.evaluation.metrics import coverage_pct, mean_width
 from dr_assets.programme import queries, sectors
 from dr_assets.programme.programme import Programme
 from dr_assets.programme.source import Results
@@ -73,28 +76,29 @@ def fit_all(programme: Programme, out: Results) -> None:
     sample = sample.select(rows["included"].to_numpy())
     rows = rows[rows["included"]]
     seed = programme.settings.seed
+    published = settings.method == "paper"
     # The three do not depend on one another, so they share the cores.
     fits = [
-        partial(_fitted_total, DemandModel(split, cohort.segments()), history, seed),
-        partial(timed, _chosen_for_households, sample, rows, days, split, seed),
+        partial(_fitted_total, DemandModel(split, cohort.segments(), published=published), history, seed),
+        partial(timed, _chosen_for_households, sample, rows, days, split, seed, published),
         partial(every_forecast, sample.kwh, rows, days, days.position(split.test), seed),
     ]
     total, (chosen, seconds), forecasts = programme.map(operator.call, fits)
-    model, best, errors = chosen
+    model, errors = chosen
     _log_total(programme, out, history, *total)
     _log_households(
-        programme, out, sample, rows, days, days.position(split.test), forecasts, model, best, errors, seconds
+        programme, out, sample, rows, days, days.position(split.test), forecasts, model, errors, seconds
     )
 
 
 def repeat_as_published(programme: Programme, out: Results) -> None:
-    """Score the backtest again with the paper's SOFNN settings, longer training and a refit every 28 days."""
+    """Score the forecasters as published, with longer training and a refit every 28 days."""
     if (served := programme.champion("demand_model")) is None:
         return
     weather = tasks.weather(programme, tasks.households(programme))
     days = Days.between(served.split.first, served.split.last, programme.calendar, weather)
     history = history_frame(programme.read("demand_totals"), days)
-    unfitted = DemandModel(served.split, served.segments)
+    unfitted = DemandModel(served.split, served.segments, published=True)
     (fitted,) = programme.map(
         _fitted_total, [unfitted], history=history, seed=programme.settings.seed, study=True
     )
@@ -239,14 +243,17 @@ def _log_segments(out: Results, segmentation: Segmentation, seconds: dict[str, f
 
 
 def _chosen_for_households(
-    sample: Usage, rows: pd.DataFrame, days: Days, split: Split, seed: int
-) -> tuple[HouseholdModel, str, dict[str, float]]:
-    """The model of the method that did best on the validation days, its name, and each method's error."""
+    sample: Usage, rows: pd.DataFrame, days: Days, split: Split, seed: int, published: bool
+) -> tuple[HouseholdModel, dict[str, float]]:
+    """The paper's model, or that of the method that did best on the validation days, and each one's error."""
     validation = days.position(split.validation)
     test = days.position(split.test)
     tried = every_forecast(sample.kwh[:, :test], rows, days[:test], validation, seed, CANDIDATES)
     best, errors = best_household_method(sample.kwh[:, validation:test], tried)
-    return HouseholdModel.fit(sample, rows, days, [split.test, split.last + 1], seed, best), best, errors
+    served = PAPER if published else best
+    margins = Margins.of(Scaled.of(sample.kwh, rows), tried[served], slice(validation, test))
+    model = HouseholdModel.fit(sample, rows, days, [split.test, split.last + 1], seed, served)
+    return dataclasses.replace(model, margins=margins, published=published), errors
 
 
 def _log_households(
@@ -258,11 +265,14 @@ def _log_households(
     test: int,
     forecasts: dict[str, np.ndarray],
     model: HouseholdModel,
-    best: str,
     errors: dict[str, float],
     seconds: float,
 ) -> None:
     scores, effects = household_scores(days.date[test:], sample.kwh[:, test:], forecasts)
+    low, high = model.margins.around(Scaled.of(sample.kwh, rows), forecasts[model.method], slice(test, None))
+    served = scores["household_days", model.method]
+    served["coverage_pct"] = coverage_pct(sample.kwh[:, test:], low, high)
+    served["width_kwh"] = mean_width(low, high)
     write_scores(
         programme,
         out,
@@ -271,8 +281,7 @@ def _log_households(
     out.write("segmenting_effects", effects.assign(scope="households", labels=programme.labels))
     about = rows.iloc[0][["portrait", "behaviour", "min_daily_kwh", "max_daily_kwh", *RESPONSE_COLUMNS]]
     example = days.frame().assign(kwh=sample.kwh[0], **about).tail(_EXAMPLE_DAYS)
-    params = {"households": len(rows), "champion": best}
-    served = scores["household_days", best]
+    params = {"households": len(rows), "champion": model.method}
     fit = Fit(
         "household_champion",
         model,
@@ -283,7 +292,7 @@ def _log_households(
         seconds=seconds,
         size=TrainingSize(len(rows), "households"),
         score="wape_pct",
-        variant=best,
+        variant=model.method,
         view="households",
     )
     out.log(fit)

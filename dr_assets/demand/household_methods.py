@@ -48,7 +48,7 @@ class HouseholdSmoothing:
         parts = [each + 0 * use for each in (use, *_explained(use, span, households[some], days))]
         tried = {}
         for rate in _RATES:
-            miss, thermal, day_off = (span * (each - _smoothed(each, rate)) for each in parts)
+            miss, thermal, day_off = (span * (each - smoothed(each, rate)) for each in parts)
             for trusts in product(_TRUSTS, _TRUSTS):
                 tried[rate, *trusts] = np.nansum(np.abs(miss - trusts[0] * thermal - trusts[1] * day_off))
         self.rate, self.thermal_trust, self.day_off_trust = min(tried, key=tried.__getitem__)
@@ -57,7 +57,7 @@ class HouseholdSmoothing:
     def forecast(self, scaled: Scaled, households: pd.DataFrame, days: Days, span: slice) -> np.ndarray:
         thermal, day_off = _explained(scaled.use, scaled.span, households, days)
         explained = self.thermal_trust * thermal + self.day_off_trust * day_off
-        use = explained + _smoothed(scaled.use - explained, self.rate)
+        use = explained + smoothed(scaled.use - explained, self.rate)
         return scaled.kwh(np.where(np.isnan(shifted(scaled.carried, 1)), np.nan, use)[:, span])
 
 
@@ -67,14 +67,14 @@ def _explained(
     """Each household's heating and cooling, and what it has lately used extra on a day off."""
     slopes = np.nan_to_num(households.reindex(columns=RESPONSE_COLUMNS[1:]).to_numpy(float)) / span
     heating, cooling = degrees(days.mean_c)
-    unusual = use - _smoothed(use, 1 / LAGS)
+    unusual = use - smoothed(use, 1 / LAGS)
     off, working = (
-        _smoothed(np.where(kind, unusual, np.nan), _DAY_TYPE_RATE) for kind in (days.off, ~days.off)
+        smoothed(np.where(kind, unusual, np.nan), _DAY_TYPE_RATE) for kind in (days.off, ~days.off)
     )
     return slopes[:, :1] * heating + slopes[:, 1:] * cooling, days.off * np.nan_to_num(off - working)
 
 
-def _smoothed(use: np.ndarray, rate: float) -> np.ndarray:
+def smoothed(use: np.ndarray, rate: float) -> np.ndarray:
     """For each day, the exponentially weighted mean of the known days before it."""
     means = np.empty(use.shape[::-1])
     level = np.zeros(len(use))

@@ -1,7 +1,7 @@
 """Each household's daily forecast: the portrait paper's networks, or a rival that does better."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Protocol, Self
 
 import numpy as np
@@ -10,13 +10,24 @@ import pandas as pd
 from dr_assets.demand.daily import Days, Usage, ratio
 from dr_assets.demand.forecasters.base import stack_inputs, two_days
 from dr_assets.demand.forecasters.networks import Backpropagation
+from dr_assets.demand.household_intervals import NO_MARGINS, Margins
 from dr_assets.demand.household_methods import HouseholdGru, HouseholdSmoothing, Yesterday
 from dr_assets.demand.scaled import Scaled
-from dr_assets.demand.temperature import RESPONSE_COLUMNS, heating_and_cooling_shares
+from dr_assets.demand.temperature import (
+    COOLING_ABOVE_C,
+    HEATING_BELOW_C,
+    RESPONSE_COLUMNS,
+    heating_and_cooling_shares,
+)
 
 PAPER = "bp+portraits"
 _ROWS_A_GROUP = 3000
 _LEAST_ROWS = 200
+_SETTLING_DAYS = 28
+"""The days of mild weather after which a network no longer carries heating over from yesterday's use."""
+
+Groups = dict[str | None, np.ndarray]
+"""The rows of each group's households."""
 
 
 class Method(Protocol):
@@ -37,8 +48,7 @@ class GroupNetworks:
     networks: dict[str | None, Backpropagation] = field(default_factory=dict)
 
     def fit(self, scaled: Scaled, households: pd.DataFrame, days: Days, seed: int) -> "GroupNetworks":
-        groups = households.groupby(self.by).indices if self.by else {}
-        for name, members in {None: np.arange(len(households)), **groups}.items():
+        for name, members in {None: np.arange(len(households)), **self._groups(households)}.items():
             # Alone, the common network gets as many rows as several groups would have together.
             count = _ROWS_A_GROUP * (1 if self.by else 8)
             inputs, target = scaled.examples(two_days, days, members, count, seed)
@@ -49,14 +59,38 @@ class GroupNetworks:
     def forecast(self, scaled: Scaled, households: pd.DataFrame, days: Days, span: slice) -> np.ndarray:
         window = slice(span.start - 1, span.stop)
         rows = stack_inputs(two_days, scaled.carried[:, window], days[window])[:, 1:]
+        return scaled.kwh(self._applied(rows, self._groups(households)))
+
+    def thermal_kwh(self, scaled: Scaled, households: pd.DataFrame, days: Days, span: slice) -> np.ndarray:
+        """The part of each forecast that the networks would not give had every day been mild.
+
+            thermal(t) = network(use(t-1), temperatures) - network(use(t-1) - thermal(t-1), mild temperatures)
+
+        Yesterday's use holds yesterday's heating, so that is taken out too, day by day.
+        """
+        groups = self._groups(households)
+        mild = replace(days, mean_c=days.mean_c.clip(HEATING_BELOW_C, COOLING_ABOVE_C))
+        thermal = np.zeros(scaled.use.shape)
+        for day in range(max(span.start - _SETTLING_DAYS, 1), span.stop):
+            pair = slice(day - 1, day + 1)
+            use = scaled.carried[:, pair]
+            as_it_is = stack_inputs(two_days, use, days[pair])[:, 1:]
+            if_mild = stack_inputs(two_days, use - thermal[:, pair] / scaled.span, mild[pair])[:, 1:]
+            both = scaled.kwh(self._applied(np.concatenate([as_it_is, if_mild], axis=1), groups))
+            thermal[:, day] = np.fmax(both[:, 0] - both[:, 1], 0)
+        return thermal[:, span]
+
+    def _groups(self, households: pd.DataFrame) -> Groups:
+        return households.groupby(self.by).indices if self.by else {None: np.arange(len(households))}
+
+    def _applied(self, rows: np.ndarray, groups: Groups) -> np.ndarray:
+        """Each group's network on its households' rows of inputs."""
         use = np.full(rows.shape[:2], np.nan)
-        groups = households.groupby(self.by).indices if self.by else {None: np.arange(len(households))}
         for name, members in groups.items():
             if network := self.networks.get(name, self.networks.get(None)):
-                use[members] = network.predict(rows[members].reshape(-1, rows.shape[2])).reshape(
-                    len(members), -1
-                )
-        return scaled.kwh(use)
+                inputs = rows[members].reshape(-1, rows.shape[2])
+                use[members] = network.predict(inputs).reshape(len(members), -1)
+        return use
 
 
 METHODS: dict[str, Callable[[], Method]] = {
@@ -92,11 +126,14 @@ def every_forecast(
 
 @dataclass(frozen=True)
 class HouseholdModel:
-    """Forecasts each household's use one day ahead, by the method that did best on the validation days."""
+    """Forecasts each household's use one day ahead, with a 90% interval and its heating and cooling."""
 
     fitted: dict[np.datetime64, Method]
     """By the day from which they serve."""
     method: str = PAPER
+    margins: Margins = NO_MARGINS
+    published: bool = False
+    """Heating and cooling come from the portraits' networks, not from each household's regression."""
 
     @classmethod
     def fit(
@@ -120,11 +157,31 @@ class HouseholdModel:
         """By household and day; NaN before the first fit, and for a household silent for a week."""
         scaled = Scaled.of(kwh, households)
         forecast = np.full(kwh.shape, np.nan)
-        starts = [max(days.position(day), 1) for day in self.fitted]
-        for method, start, end in zip(self.fitted.values(), starts, [*starts[1:], len(days)], strict=True):
-            if start < end:
-                forecast[:, start:end] = method.forecast(scaled, households, days, slice(start, end))
+        for method, span in self._spans(days):
+            forecast[:, span] = method.forecast(scaled, households, days, span)
         return forecast
+
+    def heating_and_cooling(
+        self, kwh: np.ndarray, households: pd.DataFrame, days: Days, forecast: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The kWh of each in the result of `forecast`; NaN on a day without a temperature."""
+        if not self.published:
+            heating, cooling = heating_and_cooling_shares(households[RESPONSE_COLUMNS].to_numpy(float), days)
+            return heating * forecast, cooling * forecast
+        scaled = Scaled.of(kwh, households)
+        thermal = np.full(kwh.shape, np.nan)
+        for networks, span in self._spans(days):
+            assert isinstance(networks, GroupNetworks)
+            thermal[:, span] = networks.thermal_kwh(scaled, households, days, span)
+        thermal = np.where(days.has_weather & np.isfinite(forecast), thermal, np.nan)
+        return thermal * (days.mean_c < HEATING_BELOW_C), thermal * (days.mean_c > COOLING_ABOVE_C)
+
+    def _spans(self, days: Days) -> list[tuple[Method, slice]]:
+        """Each fit, with those of the days that it serves."""
+        starts = [max(days.position(day), 1) for day in self.fitted]
+        ends = [*starts[1:], len(days)]
+        fits = zip(self.fitted.values(), starts, ends, strict=True)
+        return [(method, slice(start, end)) for method, start, end in fits if start < end]
 
     def predict(self, frame: pd.DataFrame) -> np.ndarray:
         """One household's forecasts, from consecutive rows of `Days.frame()`.
@@ -137,20 +194,21 @@ class HouseholdModel:
     def tables(self, usage: Usage, households: pd.DataFrame, days: Days) -> tuple[pd.DataFrame, pd.DataFrame]:
         """Rows of `household_forecasts` and `household_months`."""
         forecast = self.forecast(usage.kwh, households, days)
-        start = days.position(min(self.fitted))
-        forecast = forecast[:, start:]
-        actual = usage.kwh[:, start:]
-        days = days[start:]
-        heating, cooling = heating_and_cooling_shares(households[RESPONSE_COLUMNS].to_numpy(float), days)
+        heating, cooling = self.heating_and_cooling(usage.kwh, households, days, forecast)
+        span = slice(days.position(min(self.fitted)), len(days))
+        forecast = forecast[:, span]
+        actual = usage.kwh[:, span]
+        days = days[span]
         values = {
             "forecast_kwh": forecast,
-            "heating_kwh": heating * forecast,
-            "cooling_kwh": cooling * forecast,
+            "heating_kwh": heating[:, span],
+            "cooling_kwh": cooling[:, span],
             "actual_kwh": actual,
         }
-        daily = _long(usage.meters, "date", days.date, values, np.isfinite(forecast)).assign(
-            method=self.method
-        )
+        low, high = self.margins.around(Scaled.of(usage.kwh, households), forecast, span)
+        interval = {"q05_kwh": low, "q95_kwh": high}
+        daily = _long(usage.meters, "date", days.date, values | interval, np.isfinite(forecast))
+        daily["method"] = self.method
         months, firsts = np.unique(days.date.astype("datetime64[M]"), return_index=True)
         both = np.isfinite(forecast) & np.isfinite(actual)
         sums = {

@@ -47,3 +47,12 @@ def weather_doubt(kwh: np.ndarray, days: Days) -> np.ndarray:
         if x @ x > 0:
             doubt[day] = _NORMAL_95 * abs(x @ y) / np.sqrt(x @ x * _HALF_LIFE_DAYS)
     return doubt
+
+
+def holiday_doubt(forecast_kwh: np.ndarray, informed_kwh: np.ndarray, days: Days) -> np.ndarray:
+    """The extra half-width, in kWh, of a forecaster that is not told of holidays.
+
+    Too few lie in its record of errors. So on a holiday and the days beside it, its interval also reaches as
+    far as it stands from a forecast that knows the calendar.
+    """
+    return np.where(days.near_holiday, np.abs(forecast_kwh - informed_kwh), 0)

@@ -100,7 +100,7 @@ class Scorecard:
                 "segmentation": segmentation,
                 "segment": name,
                 "method": method,
-                "is_champion": method == self.model.winners[name],
+                "is_champion": method == self.model.served(name),
                 "validation_mae_kwh": metrics.mae(self.kwh[name][self.validation], forecast[self.validation]),
                 **point_scores(self.kwh[name][self.test], forecast[self.test]),
             }

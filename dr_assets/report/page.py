@@ -24,6 +24,7 @@ from dr_assets.report.sections import (
     events,
     household_use,
     industrial,
+    papers,
     record,
     responders,
 )
@@ -43,6 +44,7 @@ _SECTIONS = (
     household_use,
     aggregator,
     comparisons,
+    papers,
 )
 
 

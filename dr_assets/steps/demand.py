@@ -40,7 +40,7 @@ def _needs_tariff(facts: Facts) -> str | None:
     learns_from=(*_DAILY_USE, "loads", "weather", "enrolments"),
     settings=("demand", "block_tariff"),
     needs=_needs_history,
-    version=2,
+    version=3,
 )
 def demand_fitting(ctx: Context) -> None:
     """Segments the households, fits every forecaster to each segment, and picks the winners."""
@@ -66,7 +66,7 @@ def demand_fitting(ctx: Context) -> None:
         "no_demand_drift": "The daily total's recent errors and coverage are as the model expects.",
         "same_households": "All residential meters together read about as much as the forecast's households.",
     },
-    version=2,
+    version=3,
 )
 def demand_forecasting(ctx: Context) -> None:
     """Forecasts the total, the segments and each household, one day ahead, from the test days to tomorrow."""
@@ -98,10 +98,10 @@ def block_tariff_review(ctx: Context) -> None:
     settings=("demand",),
     needs=_needs_history,
     study=True,
-    version=2,
+    version=3,
 )
 def demand_study(ctx: Context) -> None:
-    """Repeats the backtest with the paper's SOFNN settings, longer training and a refit every 28 days."""
+    """Repeats the backtest with the forecasters as published, longer training and a refit every 28 days."""
     fit.repeat_as_published(ctx.programme, ctx)
 
 

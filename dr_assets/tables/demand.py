@@ -22,7 +22,7 @@ _SEGMENTATION = text(
 )
 _CYCLE = day("cycle_start", "The billing cycle's first day.")
 _HOUSEHOLD_ENERGY = (
-    number("forecast_kwh", "Forecast one day ahead by the BP network of the household's portrait."),
+    number("forecast_kwh", "Forecast one day ahead."),
     number("heating_kwh", "The part of it that follows the cold; null without a temperature.", nullable=True),
     number("cooling_kwh", "The part of it that follows the heat; null without a temperature.", nullable=True),
 )
@@ -179,7 +179,9 @@ HOUSEHOLD_FORECASTS = Table(
         _DATE,
         *_HOUSEHOLD_ENERGY,
         number("actual_kwh", "Its reading.", nullable=True),
-        replace(text("method", "The one that did best on the validation days."), earlier="bp+portraits"),
+        replace(text("method", "The method that is served."), earlier="bp+portraits"),
+        number("q05_kwh", "The lower end of the 90% interval.", nullable=True),
+        number("q95_kwh", "The upper end of the 90% interval.", nullable=True),
     ),
 )
 HOUSEHOLD_MONTHS = Table(

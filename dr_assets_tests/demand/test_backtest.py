@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -135,3 +137,10 @@ def test_household_forecasts_gain_from_portraits_and_ignore_the_future():
     assert october.loc["m005", "actual_kwh"] == pytest.approx(usage.kwh[5, 272:].sum())
     assert october.loc["m005", "heating_pct"] > 10
     assert october.loc["m015", "heating_pct"] == 0
+
+    # As published, the networks find the planted 1 kWh a degree without the regression's slopes.
+    by_networks = replace(model, published=True).tables(usage, rows.drop(columns=RESPONSE_COLUMNS), DAYS)[1]
+    heating = by_networks[by_networks["month"] == "2023-10-01"].set_index("meter_id")["heating_kwh"]
+    planted = (np.maximum(15.5 - DAYS.mean_c, 0) * np.where(DAYS.off, 0.7, 1))[272:].sum()
+    assert heating["m005"] == pytest.approx(planted, rel=0.25)
+    assert heating["m015"] < 0.1 * planted

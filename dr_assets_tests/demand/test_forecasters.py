@@ -1,12 +1,14 @@
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pytest
+import torch
 from sklearn.svm import SVR
 from statsmodels.tsa.arima.model import ARIMA
 from statsmodels.tsa.holtwinters import ExponentialSmoothing
 
-from dr_assets.demand.forecasters import forecasters
+from dr_assets.demand.forecasters import BLOCK_PAPER, forecasters, gru
 from dr_assets.demand.forecasters.adaptive import Adaptive
 from dr_assets.demand.forecasters.classical import Arima, Smoothing
 from dr_assets.demand.forecasters.networks import Gru
@@ -96,6 +98,29 @@ def test_svr_and_gru_apply_what_they_learned():
     assert rmse(TARGET, network.predict(INPUTS)) ** 2 / TARGET.var() == pytest.approx(
         min(network.curve), rel=1e-3
     )
+
+
+def test_the_gru_is_torchs_cell():
+    weights = gru.initial_weights(units=4, other_inputs=1, seed=0)
+    cell = torch.nn.GRU(1, 4).double()
+    for parameter, values in zip(cell.parameters(), weights, strict=False):
+        parameter.data = torch.tensor(values)
+    state = cell(torch.tensor(INPUTS[:, :7].T[:, :, None]))[0][-1].detach().numpy()
+    expected = np.column_stack([state, INPUTS[:, 7]]) @ weights[4][0] + weights[5]
+    np.testing.assert_allclose(gru.forward(weights, INPUTS.T), expected, atol=1e-6)
+
+
+def test_a_gru_trained_beside_another_is_the_one_trained_alone(fitted):
+    _, beside = forecasters(0)["gru"].fit_each([KWH[:330][::-1], KWH[:330]], DAYS[:330])
+    np.testing.assert_allclose(beside.forecast(KWH, DAYS), fitted["gru"].forecast(KWH, DAYS), rtol=1e-3)
+
+
+def test_as_published_the_block_papers_four_are_not_told_of_days_off():
+    holidays = replace(DAYS, holiday=~DAYS.holiday)
+    published = forecasters(0, published=True)
+    for name in BLOCK_PAPER:
+        fit = published[name].fit(KWH[:60], DAYS[:60])
+        np.testing.assert_array_equal(fit.forecast(KWH, DAYS), fit.forecast(KWH, holidays))
 
 
 def test_the_gru_learns_what_no_line_can():

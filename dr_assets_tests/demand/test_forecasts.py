@@ -4,6 +4,7 @@ import pytest
 
 from dr_assets import Programme
 from dr_assets.evaluation.metrics import coverage_pct, mape_pct
+from dr_assets.report.blocks import Chart
 from dr_assets.report.sections.demand import sections
 from dr_assets.tables import TABLES_BY_GROUP
 from dr_assets_tests.demand.town import FIRST, homes, some_days, weather
@@ -66,6 +67,33 @@ def test_one_champion_a_day_forecasts_a_like_for_like_total_up_to_tomorrow(town)
 def test_households_get_the_method_that_did_best_on_the_validation_days(town):
     errors = town.read("metrics").query("scope == 'household_validation'").set_index("method")["value"]
     assert len(errors) == 4 and set(town.read("household_forecasts")["method"]) == {errors.idxmin()}
+
+
+def test_households_intervals_hold_nine_days_in_ten(town):
+    rows = town.read("household_forecasts")
+    assert 84 <= coverage_pct(rows["actual_kwh"], rows["q05_kwh"], rows["q95_kwh"]) <= 96
+    assert (rows["q05_kwh"] <= rows["forecast_kwh"]).all() and (rows["forecast_kwh"] < rows["q95_kwh"]).all()
+
+
+def test_the_papers_own_methods_are_served_by_a_setting():
+    readings = town_readings(100)[TOWN.meters[10:]]
+    programme = Programme(**frames(readings, demand={"method": "paper", "test_days": 30}))
+    total = served(programme).set_index("date")
+    assert set(total["method"]) == {"paper_winners+blocks"}
+    assert coverage_pct(total["actual_kwh"], total["q05_kwh"], total["q95_kwh"]) >= 80
+    rows = programme.read("demand_forecasts")
+    blocks = rows[rows["segment"].isin(programme.read("demand_households")["block_segment"])]
+    assert set(blocks["method"]) <= {"sofnn", "arima", "svr", "pso"}
+    np.testing.assert_allclose(blocks.groupby("date")["forecast_kwh"].sum(), total["forecast_kwh"])
+
+    homes = programme.read("household_forecasts")
+    assert set(homes["method"]) == {"bp+portraits"}
+    assert 80 <= coverage_pct(homes["actual_kwh"], homes["q05_kwh"], homes["q95_kwh"]) <= 98
+    assert homes["heating_kwh"].between(0, homes["forecast_kwh"]).all() and homes["heating_kwh"].any()
+    charts = [
+        block.draw for block in sections(report_source(programme))[0].blocks if isinstance(block, Chart)
+    ]
+    assert len(charts[-1]().axes) == 4
 
 
 def test_every_table_is_filled_and_reported(town):

@@ -1,7 +1,8 @@
 """The interface that all daily forecasters share."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from copy import deepcopy
 from dataclasses import dataclass, field
 from typing import Protocol, Self
 
@@ -19,6 +20,10 @@ class Forecaster(ABC):
     def fit(self, kwh: np.ndarray, days: Days) -> Self:
         """Learn from a series without gaps."""
         return self
+
+    def fit_each(self, series: Sequence[np.ndarray], days: Days) -> list[Self]:
+        """A copy that is fitted to each of several series of the same days."""
+        return [deepcopy(self).fit(kwh, days) for kwh in series]
 
     @abstractmethod
     def forecast(self, kwh: np.ndarray, days: Days) -> np.ndarray:
@@ -50,7 +55,7 @@ def shifted(values: np.ndarray, days: int) -> np.ndarray:
 
 
 def week_and_temperature(use: np.ndarray, warmth: np.ndarray, off: np.ndarray) -> list[np.ndarray]:
-    """Seven lags, the oldest day first, and the temperature. Stored models may name this function."""
+    """The block-tariff paper's inputs: seven lags, the oldest day first, and the temperature."""
     return [*(shifted(use, lag) for lag in range(LAGS, 0, -1)), warmth]
 
 
@@ -80,11 +85,15 @@ class Windowed(Forecaster):
     inputs: Inputs = field(default=week_and_day_type, repr=False)
 
     def fit(self, kwh: np.ndarray, days: Days) -> Self:
+        self.regressor.fit(*self._examples(kwh, days))
+        return self
+
+    def _examples(self, kwh: np.ndarray, days: Days) -> tuple[np.ndarray, np.ndarray]:
+        """Take the scale from this series, and give its inputs and targets."""
         self.low = kwh.min()
         self.span = np.ptp(kwh) or 1.0
         use = (kwh - self.low) / self.span
-        self.regressor.fit(stack_inputs(self.inputs, use, days)[LAGS:], use[LAGS:])
-        return self
+        return stack_inputs(self.inputs, use, days)[LAGS:], use[LAGS:]
 
     def forecast(self, kwh: np.ndarray, days: Days) -> np.ndarray:
         rows = stack_inputs(self.inputs, (kwh - self.low) / self.span, days)

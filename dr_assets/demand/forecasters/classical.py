@@ -75,6 +75,7 @@ class Arima(Forecaster):
 
     likelihood: bool = False
     """Estimate by maximum likelihood rather than by Hannan and Rissanen's much quicker regressions."""
+    sees_days_off: bool = True
     day_off_kwh: float = field(default=0.0, repr=False)
 
     def fit(self, kwh: np.ndarray, days: Days) -> Self:
@@ -82,7 +83,7 @@ class Arima(Forecaster):
         from statsmodels.tsa.arima.model import ARIMA
 
         change = np.diff(kwh)
-        causes = np.diff([days.mean_c, days.off]).T
+        causes = np.diff([days.mean_c, days.off & self.sees_days_off]).T
         self.slope, self.day_off_kwh = np.linalg.lstsq(causes, change)[0].tolist()
         self.ar = np.zeros(LAGS)
         self.ma = 0.0
@@ -100,7 +101,8 @@ class Arima(Forecaster):
             self.ar = fitted.ar_params
             self.ma = float(fitted.ma_params.sum())
             if self.likelihood:
-                result = ARIMA(rest, order=(LAGS, 0, 1), trend="n").fit()
+                model = ARIMA(rest, order=(LAGS, 0, 1), trend="n", concentrate_scale=True)
+                result = model.fit(cov_type="none", low_memory=True)
                 self.ar = result.arparams
                 self.ma = float(result.maparams[0])
         return self

@@ -14,6 +14,8 @@ The last two axes of `columns` are the inputs, seven lags first, and the cases.
 """
 
 from dataclasses import dataclass
+from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
 
@@ -24,6 +26,10 @@ Weights = list[np.ndarray]
 _GATES = 3
 _ADAM = {"lr": 0.08, "beta1": 0.8, "beta2": 0.99, "eps": 1e-8, "weight_decay": 0.0}
 """Each step sees all the cases and there are only some tens of steps, so they are long and forget quickly."""
+_NUMPY = SimpleNamespace(
+    sigmoid=sigmoid, tanh=np.tanh, zeros_like=np.zeros_like, concatenate=np.concatenate, chunk=np.split
+)
+"""NumPy's functions under torch's names."""
 
 
 @dataclass(frozen=True)
@@ -45,56 +51,56 @@ def initial_weights(units: int, other_inputs: int, seed: int) -> Weights:
     return cell + read_out
 
 
-def forward(weights: Weights, columns: np.ndarray) -> np.ndarray:
-    """The output for each case."""
+def forward(weights: list[Any], columns: Any, library: Any = _NUMPY) -> Any:
+    """The output for each case, from arrays or, given torch as the `library`, from tensors.
+
+    The weights may have a leading axis, with one network for each stack of `columns`.
+    """
     input_weight, state_weight, input_bias, state_bias, read_weight, read_bias = weights
-    units = state_weight.shape[1]
-    reset_rows = np.s_[..., :units, :]
-    update_rows = np.s_[..., units : 2 * units, :]
-    candidate_rows = np.s_[..., 2 * units :, :]
-    state = np.zeros((*columns.shape[:-2], units, columns.shape[-1]), columns.dtype)
+    units = state_weight.shape[-1]
+    state = library.zeros_like(columns[..., [0] * units, :])
     for day in range(LAGS):
-        from_input = input_weight * columns[..., day : day + 1, :] + input_bias[:, None]
-        from_state = state_weight @ state + state_bias[:, None]
-        reset = sigmoid(from_input[reset_rows] + from_state[reset_rows])
-        update = sigmoid(from_input[update_rows] + from_state[update_rows])
-        candidate = np.tanh(from_input[candidate_rows] + reset * from_state[candidate_rows])
+        from_input = input_weight * columns[..., day : day + 1, :] + input_bias[..., None]
+        from_state = state_weight @ state + state_bias[..., None]
+        reset_in, update_in, candidate_in = library.chunk(from_input, _GATES, -2)
+        reset_held, update_held, candidate_held = library.chunk(from_state, _GATES, -2)
+        reset = library.sigmoid(reset_in + reset_held)
+        update = library.sigmoid(update_in + update_held)
+        candidate = library.tanh(candidate_in + reset * candidate_held)
         state = candidate + update * (state - candidate)
-    read = np.concatenate([state, columns[..., LAGS:, :]], axis=-2)
-    return np.asarray(read_weight[0] @ read + read_bias[0])
+    read = library.concatenate([state, columns[..., LAGS:, :]], axis=-2)
+    return (read_weight @ read)[..., 0, :] + read_bias
 
 
-def train(columns: np.ndarray, target: np.ndarray, units: int, epochs: int, seed: int) -> Training:
-    """Minimise the mean squared error by Adam. `columns` is by input and case."""
+def train(columns: np.ndarray, targets: np.ndarray, units: int, epochs: int, seed: int) -> list[Training]:
+    """One network for each series, minimising its mean squared error by Adam.
+
+    `columns` is by series, input and case, and `targets` by series and case. The networks share nothing.
+    They take their steps together because calling torch costs far more than one small network's arithmetic.
+    """
     import torch
     from torch.optim.adam import adam  # the optimiser classes load torch's compiler, which outlasts this fit
 
-    inputs = torch.tensor(columns.T, dtype=torch.float32)
-    lags = inputs[:, :LAGS].T[:, :, None].contiguous()
-    other_inputs = inputs[:, LAGS:]
-    wanted = torch.tensor(target, dtype=torch.float32)
+    inputs = torch.tensor(columns, dtype=torch.float32)
+    wanted = torch.tensor(targets, dtype=torch.float32)
+    start = initial_weights(units, columns.shape[1] - LAGS, seed)
+    best = [np.stack([values] * len(columns)) for values in start]
+    parameters = [torch.tensor(values, dtype=torch.float32, requires_grad=True) for values in best]
+    adam_state = {
+        "exp_avgs": [torch.zeros_like(parameter) for parameter in parameters],
+        "exp_avg_sqs": [torch.zeros_like(parameter) for parameter in parameters],
+        "max_exp_avg_sqs": [],
+        "state_steps": [torch.tensor(0.0) for _ in parameters],
+    }
+    losses = np.full((len(columns), epochs), np.inf)
     with repeatable(seed):
-        cell = torch.nn.GRU(1, units)
-        read_out = torch.nn.Linear(units + other_inputs.shape[1], 1)
-        parameters = [*cell.parameters(), *read_out.parameters()]
-        best = initial_weights(units, other_inputs.shape[1], seed)
-        for parameter, values in zip(parameters, best, strict=True):
-            parameter.data = torch.tensor(values, dtype=torch.float32)
-        adam_state = {
-            "exp_avgs": [torch.zeros_like(parameter) for parameter in parameters],
-            "exp_avg_sqs": [torch.zeros_like(parameter) for parameter in parameters],
-            "max_exp_avg_sqs": [],
-            "state_steps": [torch.tensor(0.0) for _ in parameters],
-        }
-        losses: list[float] = []
-        for _ in range(epochs):
-            states, _ = cell(lags)
-            output = read_out(torch.cat([states[-1], other_inputs], dim=1))[:, 0]
-            loss = torch.nn.functional.mse_loss(output, wanted)
-            losses.append(loss.item())
-            if losses[-1] <= min(losses):
-                best = [parameter.detach().numpy().astype(float) for parameter in parameters]
-            gradients = list(torch.autograd.grad(loss, parameters))
+        for epoch in range(epochs):
+            loss = ((forward(parameters, inputs, torch) - wanted) ** 2).mean(dim=1)
+            losses[:, epoch] = loss.detach().numpy()
+            improved = losses[:, epoch] <= losses.min(axis=1)
+            for kept, parameter in zip(best, parameters, strict=True):
+                kept[improved] = parameter.detach().numpy()[improved]
+            gradients = list(torch.autograd.grad(loss.sum(), parameters))
             with torch.no_grad():
                 adam(parameters, gradients, **adam_state, **_ADAM, amsgrad=False, maximize=False)
-    return Training(best, losses)
+    return [Training([kept[series] for kept in best], own.tolist()) for series, own in enumerate(losses)]

@@ -1,7 +1,7 @@
 """Settings of the daily demand forecasts and the block-tariff review."""
 
 from itertools import pairwise
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -39,6 +39,9 @@ class BlockTariff(Section):
 class Demand(Section):
     """Daily demand."""
 
+    method: Literal["auto", "paper"] = "auto"
+    """`auto` serves what did best on the validation days. `paper` serves the papers' own methods: each block
+    segment's best of four forecasters for the total, and the portraits' networks for households."""
     test_days: int = Field(60, ge=7)
     """The newest days, on which forecasts are scored and nothing is chosen. Short data gets fewer."""
     validation_days: int = Field(60, ge=7)

@@ -51,6 +51,49 @@ def segmenting(effects: pd.DataFrame) -> Figure:
     return figure
 
 
+def segment_use(totals: pd.DataFrame) -> Figure:
+    """One segmentation's rows of `demand_totals`: a household's mean day in each segment."""
+    figure, axes = new_figure(height=3.6)
+    for segment, rows in totals.sort_values("date").groupby("segment"):
+        axes.plot(rows["date"], rows["kwh"] / rows["households"], lw=1, label=segment)
+    axes.set(title="Daily use in each block-tariff segment", ylabel="kWh a household", ylim=(0, None))
+    figure.legend(loc="outside lower center", ncols=2)
+    return figure
+
+
+def daily_errors(rows: pd.DataFrame) -> Figure:
+    """The total's rows of `demand_forecasts`: each forecaster's error by day, whole and by block segment."""
+    methods = [method for method in rows["method"].unique() if "+" not in method]
+    figure, panels = new_figure(len(methods), height=0.8 + 1.2 * len(methods), sharex=True, sharey=True)
+    rows = rows.assign(error_pct=100 * (rows["forecast_kwh"] / rows["actual_kwh"] - 1).abs())
+    errors = rows.pivot(index="date", columns="method", values="error_pct")
+    for method, axes in zip(methods, panels, strict=True):
+        axes.plot(errors[method], color=INK, lw=0.8, label="Whole")
+        axes.plot(errors[f"{method}+blocks"], lw=1.2, label=_SEGMENTATIONS["blocks"])
+        axes.set(title=METHOD_NAMES[method], ylabel="Error, %")
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
+    return figure
+
+
+def household_months(kwh: pd.DataFrame) -> Figure:
+    """Means for a household and day, by month, under the names of `household_months`."""
+    figure, axes = new_figure()
+    places = np.arange(len(kwh))
+    heating = kwh["heating_kwh"].fillna(0)
+    cooling = kwh["cooling_kwh"].fillna(0)
+    rest = kwh["forecast_kwh"] - heating - cooling
+    axes.bar(places - 0.2, kwh["actual_kwh"], 0.38, color=INK, label="Read")
+    axes.bar(places + 0.2, rest, 0.38, color="#b8c2cc", label="Forecast")
+    for part, label, colour in ((heating, "heating", COLOURS[3]), (cooling, "cooling", COLOURS[0])):
+        if part.any():
+            axes.bar(places + 0.2, part, 0.38, bottom=rest, color=colour, label=f"Of it, {label}")
+            rest = rest + part
+    axes.set_xticks(places, kwh.index.strftime("%b %Y"))
+    axes.set(title="A household's mean day, read and forecast", ylabel="kWh a day")
+    figure.legend(loc="outside lower center", ncols=4)
+    return figure
+
+
 def validity(table: pd.DataFrame) -> Figure:
     """The block-tariff segments' rows of `demand_validity`."""
     figure, axes = new_figure(height=2.4)

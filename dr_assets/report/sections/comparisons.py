@@ -41,6 +41,8 @@ _NAMES = {
     "control_scaled": "10-in-10, scaled by comparison homes",
     "textbook": "Textbook 20%",
     "qr_lstm": "QR-LSTM",
+    "paper_qr_lstm": "The paper's QR-LSTM",
+    "time_of_day_share": "Share by time of day",
 }
 _ACRONYMS = re.compile(r"\b(lstm|gru|cnn|svr|gb|bl01|caiso|pjm|nyiso|ercot)\b", re.IGNORECASE)
 

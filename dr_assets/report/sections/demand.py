@@ -4,6 +4,7 @@ from functools import partial
 
 import pandas as pd
 
+from dr_assets.demand.forecasters import BLOCK_PAPER
 from dr_assets.evaluation import metrics
 from dr_assets.report.blocks import Block, Chart, Figures, Grid, Section, Source, Text
 from dr_assets.report.charts import demand as charts
@@ -48,8 +49,9 @@ def _demand(source: Source) -> list[Block]:
             blocks.append(Text("The weather file ends before the forecast day. Add a forecast to it.", True))
     else:
         caption = "These forecasts had no weather to go by."
+    caption += f" The method served is `{last['method']}`."
     blocks.append(Chart(partial(charts.forecast, served), caption, source.labels))
-    return blocks + _segments(source)
+    return blocks + _segments(source) + _by_day(source, rows[rows["date"].isin(tested["date"])])
 
 
 def _segments(source: Source) -> list[Block]:
@@ -68,6 +70,13 @@ def _segments(source: Source) -> list[Block]:
     blocks: list[Block] = [
         Grid(table.reset_index(drop=True), "Households by how much they use.", source.labels)
     ]
+    totals = source.read(
+        "demand_totals",
+        columns=["date", "segment", "households", "kwh"],
+        where=[("segmentation", "==", "blocks")],
+    )
+    caption = "How each segment follows the week and the seasons."
+    blocks.append(Chart(partial(charts.segment_use, totals), caption, source.labels))
     effects = source.read("segmenting_effects", where=[("scope", "==", "total")]).dropna(subset="gain_pct")
     if len(effects):
         count = effects["verdict"].value_counts()
@@ -77,6 +86,17 @@ def _segments(source: Source) -> list[Block]:
         )
         blocks.append(Chart(partial(charts.segmenting, effects), caption, source.labels))
     return blocks
+
+
+def _by_day(source: Source, tested: pd.DataFrame) -> list[Block]:
+    """The block-tariff paper's chart of its forecasters, for those who study or serve them."""
+    studied = source.read("segmenting_effects", columns=["method"], where=[("scope", "==", "study")])
+    if studied.empty and source.settings.demand.method != "paper":
+        return []
+    methods = [*BLOCK_PAPER, *(f"{method}+blocks" for method in BLOCK_PAPER)]
+    rows = tested[tested["method"].isin(methods) & (tested["actual_kwh"] > 0)]
+    caption = "The block-tariff paper's four forecasters on each test day, as `demand_forecasts` has them."
+    return [Chart(partial(charts.daily_errors, rows), caption, source.labels)] if len(rows) else []
 
 
 def _tariff(source: Source) -> list[Block]:

@@ -1,6 +1,9 @@
 """The households' own daily forecasts, and the heating and cooling in them."""
 
-from dr_assets.report.blocks import Block, Figures, Grid, Section, Source
+from functools import partial
+
+from dr_assets.report.blocks import Block, Chart, Figures, Grid, Section, Source
+from dr_assets.report.charts import demand as charts
 from dr_assets.report.formats import amount
 
 _MONTHS = 6
@@ -24,7 +27,11 @@ def sections(source: Source) -> list[Section]:
         blocks.append(Figures(items, source.labels))
     sums = months.groupby("month").sum(min_count=1).tail(_MONTHS)
     headings = dict(zip([*_ENERGY, "actual_kwh"], ("Forecast", "Heating", "Cooling", "Read"), strict=True))
-    grid = sums[list(headings)].div(sums["days"], axis=0).dropna(axis=1, how="all").rename(columns=headings)
+    means = sums[list(headings)].div(sums["days"], axis=0)
+    origin = "the portraits' networks" if source.settings.demand.method == "paper" else "its degree days"
+    caption = f"Each household's heating and cooling are estimated from {origin}, not metered."
+    blocks.append(Chart(partial(charts.household_months, means), caption, source.labels))
+    grid = means.dropna(axis=1, how="all").rename(columns=headings)
     grid = (
         grid.map("{:,.1f}".format)
         .replace("nan", "–")

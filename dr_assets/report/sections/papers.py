@@ -1,0 +1,17 @@
+"""The papers' comparisons, once a study has run."""
+
+from dr_assets.report.blocks import Block, Grid, Section, Source, Text
+from dr_assets.report.paper_tables import compare
+from dr_assets.report.papers import PAPERS
+
+
+def sections(source: Source) -> list[Section]:
+    metrics = source.read("metrics", where=[("system", "in", sorted({paper.system for paper in PAPERS}))])
+    comparisons = [compare(paper, metrics) for paper in PAPERS]
+    if not any(each.labels and each.paper.from_study for each in comparisons):
+        return []
+    blocks: list[Block] = []
+    for each in comparisons:
+        labels = "simulated" if each.is_simulated else source.labels
+        blocks += [Text(f"{each.paper.title}."), Grid(each.rows, each.caption, labels)]
+    return [Section("Beside the papers", blocks)]
