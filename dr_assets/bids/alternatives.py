@@ -17,7 +17,7 @@ from dr_assets.bids.margin import OWN_POLICIES, cost_of, with_cost_record
 from dr_assets.bids.portfolio import gaussian_copula, nearest_correlation
 from dr_assets.bids.terms import Request
 from dr_assets.capacity.cases import Call
-from dr_assets.capacity.record import CallForecasts
+from dr_assets.capacity.sharing import CallForecasts
 from dr_assets.meters.weather import temperature_at
 from dr_assets.programme import queries
 from dr_assets.programme.programme import Programme

@@ -8,7 +8,7 @@ import pandas as pd
 
 from dr_assets.capacity.cases import Cases, EventDay
 from dr_assets.capacity.model import HouseholdModel
-from dr_assets.capacity.record import SUMMED, HomesForecast
+from dr_assets.capacity.sharing import SUMMED, HomesForecast
 from dr_assets.programme import direction
 from dr_assets.settlement.flanks import HOURS_AFTER, HOURS_BEFORE
 

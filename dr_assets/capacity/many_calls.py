@@ -17,7 +17,8 @@ from dr_assets.capacity.calls import CallSchedule
 from dr_assets.capacity.cases import Cases, EventDay
 from dr_assets.capacity.days import Days
 from dr_assets.capacity.network import Network
-from dr_assets.capacity.record import CalledHomes, Event
+from dr_assets.capacity.record import Event
+from dr_assets.capacity.sharing import CalledHomes
 from dr_assets.meters.ids import among
 from dr_assets.programme.shard import Shard
 

@@ -19,7 +19,8 @@ from dr_assets.capacity.calls import (
 from dr_assets.capacity.cases import Call, Cases
 from dr_assets.capacity.curves import PastCurve
 from dr_assets.capacity.delivered_share import LEAST_EVENTS
-from dr_assets.capacity.record import CalledHomes, Event, GroupRecord, HomesForecast
+from dr_assets.capacity.record import Event, GroupRecord
+from dr_assets.capacity.sharing import CalledHomes, HomesForecast
 from dr_assets.capacity.window_curves import past_curves
 from dr_assets.programme import queries, sectors
 from dr_assets.programme.deadline import last_whole_day

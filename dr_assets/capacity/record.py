@@ -11,33 +11,31 @@ A forecast takes four steps.
 2. `response` forecasts the group's total from its earlier totals, or a rival in `shares` does.
 3. The variance grows by what totals cannot show: which homes will settle, homes without a record, and the
    noise of a list that is shorter than usual.
-4. The total is shared among the homes, mean_i = total * c_i m_i prior_i / Σ c m prior. So is its variance,
-   in such a way that scale² = Σ own_i² + (Σ shared_i)².
+4. `sharing` divides the total and its variance among the homes.
 
 An offer asks about hundreds of calls on one day, so the steps work on arrays by call and home.
 """
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from dr_assets.capacity import response, shares
+from dr_assets.capacity import ceiling, response, shares
 from dr_assets.capacity.conditions import Conditions
 from dr_assets.capacity.curves import CurveRecord
 from dr_assets.capacity.customers import CustomerRecords, HomeEstimates, noise_shape
 from dr_assets.capacity.delivered_share import LEAST_EVENTS, Forecast
 from dr_assets.capacity.response import Regressor, Response
+from dr_assets.capacity.sharing import SUMMED, CalledHomes, CallForecasts, HomesForecast, share_out
 from dr_assets.evaluation.evidence import recency_weights
 from dr_assets.meters.calendar import Calendar
 
 Event = Mapping[str, Any]
 HIERARCHY = "hierarchy"
 METHODS = (HIERARCHY, *shares.METHODS)
-SUMMED = ("baseline_kw", "consumption_kw", "weather_kw", "elastic_kw", "lstm_kw", "qr_lstm_kw", "prior_kw")
-"""The columns of an event that are sums over its settled homes."""
 _CONDITIONS = tuple(each.name for each in fields(Conditions))
 _MOST_EVENTS = 100
 """Only the newest are used: the fit's cost grows with the cube of their number, and old ones have drifted."""
@@ -59,74 +57,13 @@ _NEWCOMERS_RELATIVE_SD = 0.2
 """How far homes without a record may together differ from the others, as a share of their response."""
 _SHORT_LIST_SHARE = 0.8
 """Below this share of the usual number of homes, the group's record understates their own noise."""
-_MOST_OWN_SHARE = 0.9
-"""The group's level is never known exactly, so homes' own noise is at most this share of the variance."""
-_CEILING_HEADROOM = 1.5
-"""A ceiling that rests on the best event so far, or on a forecast, leaves room for a better one."""
-_SOLAR_RATIO = 1.001
-"""Consumption above the net baseline, by more than rounding, shows that there is generation."""
 UNTESTED_DEGREES = 30
 """Nearly a normal, since the width of a forecast without a record is set and not estimated."""
 _UNTESTED_RELATIVE_SCALE = 0.8
 """Without a measured event, nothing rules out no response or twice the prior, so nothing is firm at 90%."""
 _TINY_KW = 1e-9
 _TINY = 1e-12
-_TINY_VARIANCE = 1e-18
-"""These three keep homes that use nothing, or are expected to shed nothing, from dividing by zero."""
-
-
-@dataclass(frozen=True)
-class HomesForecast:
-    """What settlement will credit to a group's homes."""
-
-    forecast: Forecast
-    ceiling_kw: float
-    """The most that they could deliver."""
-    members: pd.DataFrame
-    """`meter_id`, `events`, `multiple`, `mean_kw`, and the two sides of each home's uncertainty: `own_kw`,
-    independent of the others, and `shared_kw`, which moves with theirs. Together they make up the scale."""
-
-
-@dataclass(frozen=True)
-class CallForecasts:
-    """The same for each of several calls on the same customers. Arrays are by call, and then by customer."""
-
-    centre_kw: np.ndarray
-    scale_kw: np.ndarray
-    degrees: float
-    ceiling_kw: np.ndarray
-    members: pd.DataFrame
-    """`meter_id`, and whatever else the calls share."""
-    mean_kw: np.ndarray
-    own_kw: np.ndarray
-    shared_kw: np.ndarray
-
-    @classmethod
-    def join(cls, parts: "Sequence[CallForecasts]") -> "CallForecasts":
-        by_call = ("centre_kw", "scale_kw", "ceiling_kw", "mean_kw", "own_kw", "shared_kw")
-        arrays: dict[str, Any] = {name: np.concatenate([getattr(p, name) for p in parts]) for name in by_call}
-        return replace(parts[0], **arrays)
-
-    def of_call(self, call: int) -> HomesForecast:
-        forecast = Forecast(float(self.centre_kw[call]), float(self.scale_kw[call]), self.degrees)
-        figures = {name: getattr(self, name)[call] for name in ("mean_kw", "own_kw", "shared_kw")}
-        return HomesForecast(forecast, float(self.ceiling_kw[call]), self.members.assign(**figures))
-
-
-@dataclass(frozen=True)
-class CalledHomes:
-    """The same homes under several calls."""
-
-    meters: np.ndarray
-    kw: Mapping[str, np.ndarray]
-    """Each of `SUMMED`, by call and home."""
-
-    @classmethod
-    def of_one_call(cls, homes: pd.DataFrame) -> "CalledHomes":
-        return cls(homes["meter_id"].to_numpy(), {name: homes[name].to_numpy(float)[None] for name in SUMMED})
-
-    def in_calls(self, calls: slice) -> "CalledHomes":
-        return CalledHomes(self.meters, {name: kw[calls] for name, kw in self.kw.items()})
+"""These two keep homes that use nothing, or are expected to shed nothing, from dividing by zero."""
 
 
 class GroupRecord:
@@ -207,10 +144,10 @@ class GroupRecord:
             for forecast, prior_kw in zip(forecasts, priors_kw, strict=True)
         ]
         total = replace(_as_response(totals), noise_kw=np.zeros(len(totals)))
-        ceiling_kw = np.maximum(homes.kw["consumption_kw"].sum(axis=1), _CEILING_HEADROOM * total.centre_kw)
+        ceiling_kw = ceiling.without_record_kw(homes, total.centre_kw)
         without_record = CustomerRecords(self._half_life).estimates(homes.meters)
         hours = np.array([event["hours"] for event in events])
-        return _share_out(total, ceiling_kw, homes, without_record, hours)
+        return share_out(total, ceiling_kw, homes, without_record, hours)
 
     def _forecasts(
         self, coming: Sequence[Event], homes: CalledHomes, methods: Collection[str], effects: Collection[str]
@@ -225,7 +162,7 @@ class GroupRecord:
             columns[name] = np.append(np.array([row[name] for row in earlier], float), values)
         measured_kw = np.array([row["measured_kw"] for row in earlier])
         turn_up = earlier[-1].get("direction") == "increase"
-        ceiling_kw = _ceiling_kw(columns, measured_kw, homes, turn_up)
+        ceiling_kw = ceiling.with_record_kw(columns, measured_kw, homes, turn_up)
         hours = columns["hours"][count:]
         forecasts = {}
         for method in methods:
@@ -241,7 +178,7 @@ class GroupRecord:
             else:
                 total = self._rival(method, columns, measured_kw)
             total = self._widened(total, homes, estimates, hours)
-            forecasts[method] = _share_out(total, ceiling_kw, homes, estimates, hours)
+            forecasts[method] = share_out(total, ceiling_kw, homes, estimates, hours)
         return forecasts
 
     def _rival(self, method: str, columns: dict[str, np.ndarray], measured_kw: np.ndarray) -> Response:
@@ -304,26 +241,6 @@ def _as_response(forecasts: Sequence[Forecast]) -> Response:
     return Response(np.array([each.centre for each in forecasts]), scale_kw, forecasts[0].degrees, scale_kw)
 
 
-def _ceiling_kw(
-    columns: dict[str, np.ndarray], measured_kw: np.ndarray, homes: CalledHomes, turn_up: bool
-) -> np.ndarray:
-    """By call, the most that the homes could deliver: what they consume, unless their record shows more."""
-    earlier = slice(None, len(measured_kw))
-    coming = slice(len(measured_kw), None)
-    consumption_kw = columns["consumption_kw"]
-    has_solar = consumption_kw > _SOLAR_RATIO * columns["baseline_kw"]
-    share_of_consumption = measured_kw / (consumption_kw[earlier] + _TINY_KW)
-    selection = columns["selection"]
-    kw_per_average_home = measured_kw / (columns["meters"] * selection)[earlier]
-    # Consumption does not bound a rise, and behind solar it is only an estimate.
-    at_best_kw = np.where(
-        turn_up | has_solar[earlier].any() | has_solar[coming],
-        kw_per_average_home.max() * selection[coming] * len(homes.meters),
-        share_of_consumption.max() * consumption_kw[coming],
-    )
-    return np.asarray(np.maximum(homes.kw["consumption_kw"].sum(axis=1), _CEILING_HEADROOM * at_best_kw))
-
-
 def _regressors(columns: dict[str, np.ndarray], earlier: int, curves: CurveRecord) -> list[Regressor]:
     """The prior's share may apply to the load, to its heating and cooling, or to a home whatever its load.
 
@@ -353,52 +270,3 @@ def _regressors(columns: dict[str, np.ndarray], earlier: int, curves: CurveRecor
         thermal_kw = prior_kw * (thermal_share + _THERMAL_SHARE_OFFSET)
         regressors.append(Regressor(thermal_kw, _PRIOR_PROBABILITY["thermal"], _THERMAL_RELATIVE_ERROR))
     return regressors
-
-
-def _share_out(
-    total: Response, ceiling_kw: np.ndarray, homes: CalledHomes, estimates: HomeEstimates, hours: np.ndarray
-) -> CallForecasts:
-    """With each home's part of the total's mean and of its variance."""
-
-    def over_homes(values: np.ndarray) -> np.ndarray:
-        return np.asarray(values.sum(axis=1, keepdims=True))
-
-    settle_chance = estimates.settle_chance
-    prior_kw = homes.kw["prior_kw"] + _TINY
-    consumption_kw = homes.kw["consumption_kw"]
-    total_variance = total.scale_kw[:, None] ** 2
-
-    level = total.centre_kw[:, None] / over_homes(settle_chance * estimates.multiple * prior_kw)
-    like_homes_kw = level * prior_kw  # what a settled home with a multiple of 1 delivers
-    mean_kw = settle_chance * estimates.multiple * like_homes_kw
-
-    # A home's own variance: its settlement's noise, its uncertain multiple, and whether it settles at all.
-    noise_variance = estimates.noise * noise_shape(consumption_kw, hours[:, None])
-    multiple_variance = (estimates.multiple_sd * like_homes_kw) ** 2
-    settling_variance = mean_kw**2 * (1 - settle_chance) / (settle_chance + _TINY)
-    own_variance = settle_chance * (noise_variance + multiple_variance) + settling_variance
-    own_variance *= np.minimum(
-        1, _MOST_OWN_SHARE * total_variance / (over_homes(own_variance) + _TINY_VARIANCE)
-    )
-
-    # The rest is shared. An error in the level falls on those who respond, and one in the baselines on those
-    # who consume.
-    shared_variance = np.maximum(total_variance - over_homes(own_variance), 0)
-    baseline_variance = np.clip(total.noise_kw[:, None] ** 2 - over_homes(own_variance), 0, shared_variance)
-    level_variance = shared_variance - baseline_variance
-    response_kw = estimates.multiple * prior_kw
-    exposure_kw = np.hypot(
-        np.sqrt(level_variance) * response_kw / over_homes(response_kw),
-        np.sqrt(baseline_variance) * consumption_kw / (over_homes(consumption_kw) + _TINY),
-    )
-    members = {"meter_id": homes.meters, "events": estimates.events, "multiple": estimates.multiple}
-    return CallForecasts(
-        centre_kw=total.centre_kw,
-        scale_kw=total.scale_kw,
-        degrees=total.degrees,
-        ceiling_kw=ceiling_kw,
-        members=pd.DataFrame(members),
-        mean_kw=mean_kw,
-        own_kw=np.sqrt(own_variance),
-        shared_kw=np.sqrt(shared_variance) * exposure_kw / (over_homes(exposure_kw) + _TINY_VARIANCE),
-    )

@@ -12,7 +12,8 @@ from dr_assets.baselines.comparison import comparison_homes
 from dr_assets.capacity import outlook, shares, window_curves
 from dr_assets.capacity.cases import Call
 from dr_assets.capacity.delivered_share import Forecast
-from dr_assets.capacity.record import UNTESTED_DEGREES, CallForecasts, Event, HomesForecast
+from dr_assets.capacity.record import UNTESTED_DEGREES, Event
+from dr_assets.capacity.sharing import CallForecasts, HomesForecast
 from dr_assets.capacity.window_curves import PriorCurve, WindowCurve
 from dr_assets.meters.ids import among
 from dr_assets.programme import direction, queries, sectors

@@ -9,7 +9,7 @@ import pandas as pd
 
 from dr_assets.capacity.cases import Call
 from dr_assets.capacity.delivered_share import Forecast
-from dr_assets.capacity.record import CallForecasts
+from dr_assets.capacity.sharing import CallForecasts
 from dr_assets.capacity.window_curves import PriorCurve
 from dr_assets.programme.programme import Programme
 from dr_assets.programme.source import Results

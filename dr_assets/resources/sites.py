@@ -10,7 +10,7 @@ import pandas as pd
 from dr_assets.capacity import shares, window_curves
 from dr_assets.capacity.cases import Call
 from dr_assets.capacity.delivered_share import LEAST_EVENTS, Forecast
-from dr_assets.capacity.record import CallForecasts
+from dr_assets.capacity.sharing import CallForecasts
 from dr_assets.capacity.window_curves import PriorCurve, WindowCurve
 from dr_assets.industrial import forecaster
 from dr_assets.industrial.outlook import SiteOutlook, SiteRequest

@@ -6,7 +6,8 @@ from dr_assets.capacity import response
 from dr_assets.capacity.backtest import run_backtest
 from dr_assets.capacity.customers import CustomerRecords
 from dr_assets.capacity.delivered_share import Forecast, ShareFilter
-from dr_assets.capacity.record import SUMMED, GroupRecord
+from dr_assets.capacity.record import GroupRecord
+from dr_assets.capacity.sharing import SUMMED
 from dr_assets.evaluation.metrics import coverage_pct, mae
 from dr_assets.meters.calendar import Calendar
 
