@@ -1,4 +1,4 @@
-"""The sample pool's closed form against a Pyomo model built and solved by HiGHS for each simulated day."""
+"""The sample pool's closed form against Pyomo and HiGHS, as `solver = "highs"` runs them."""
 
 import time
 
@@ -17,9 +17,9 @@ def main():
     days = Days(baseline, ratio, 0 * ratio, each, 0.08 * each, 4 * each, 0 * ratio)
     draws = random.uniform(0, [[0.15], [0.15], [1]], (3, DAYS))
     problems = Problems.of(days, *draws)
-    solve_with_highs(problems, 0)
+    solve_with_highs(problems[:1])
     began = time.perf_counter()
-    exact = np.array([solve_with_highs(problems, row) for row in range(REFERENCE_DAYS)])
+    exact = solve_with_highs(problems[:REFERENCE_DAYS])
     slow = REFERENCE_DAYS / (time.perf_counter() - began)
     began = time.perf_counter()
     for _ in range(REPEATS):

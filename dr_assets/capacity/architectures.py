@@ -31,8 +31,10 @@ class ResponseModel(nn.Module):
         nn.init.zeros_(self.quantiles.weight)
         self.quantiles.bias.data = torch.tensor([0.0, -4.0, -4.0])
 
-    def forward(self, inputs: torch.Tensor) -> torch.Tensor:
+    def forward(self, inputs: torch.Tensor, steps: int | None = None) -> torch.Tensor:
+        """By day, step and output; `steps` stops early."""
         outlook = torch.tanh(self.outlook(inputs[:, :, 1]))
+        inputs = inputs[:, :steps]
         state, _ = self.core(torch.cat([inputs, outlook[:, None].expand(-1, inputs.shape[1], -1)], dim=2))
         raw = OUTPUT_GAIN * self.mean(state)
         if self.quantiles is not None:

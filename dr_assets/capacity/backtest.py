@@ -7,6 +7,7 @@ import pandas as pd
 from dr_assets.capacity.delivered_share import LEAST_EVENTS
 from dr_assets.capacity.expectations import with_quantiles
 from dr_assets.capacity.record import HIERARCHY, METHODS, Event, GroupRecord
+from dr_assets.capacity.shares import PAPER
 from dr_assets.evaluation import metrics
 from dr_assets.evaluation.evidence import pick_champion
 
@@ -23,7 +24,7 @@ def champion(backtest: pd.DataFrame) -> str:
     incumbent = backtest[backtest["is_champion"]].sort_values(ORDER_KNOWN)["method"].iloc[-1]
     error = (backtest["q50_kw"] - backtest["measured_kw"]).abs() / backtest["meters"]
     losses = backtest.assign(loss=error).pivot(index="event_id", columns="method", values="loss")
-    # The test is repeated after every event and against seven rivals, so it must be a strict one.
+    # The test is repeated after every event and against many rivals, so it must be a strict one.
     return pick_champion(losses, incumbent, least_cases=_LEAST_TRIALS, errors=3.0)
 
 
@@ -45,13 +46,18 @@ def at_deadlines(
 
 
 def run_backtest(
-    record: GroupRecord, events: Iterable[tuple[Event, pd.DataFrame]]
+    record: GroupRecord, events: Iterable[tuple[Event, pd.DataFrame]], as_published: bool = False
 ) -> Iterator[tuple[list[Event], pd.DataFrame]]:
-    """For each event of `at_deadlines`, its rows of `capacity_backtest` and of `home_backtest`."""
+    """For each event of `at_deadlines`, its rows of `capacity_backtest` and of `home_backtest`.
+
+    `as_published` serves the paper's method, whatever its record.
+    """
+    methods = (*METHODS, PAPER) if as_published else METHODS
     done: list[Event] = []
     for event, homes in at_deadlines(record, events):
-        served = champion(pd.DataFrame([row for row in done if row["end"] <= event["issued"]]))
-        found = record.forecasts(event, homes, METHODS)
+        known = [row for row in done if row["end"] <= event["issued"]]
+        served = PAPER if as_published else champion(pd.DataFrame(known))
+        found = record.forecasts(event, homes, methods)
         rows = list[Event]()
         for method, each in found.items():
             low, high = each.forecast.quantile([0.05, 0.95])

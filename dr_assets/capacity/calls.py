@@ -58,8 +58,12 @@ class CallSchedule:
         calls: list[Call],
         model: HouseholdModel,
         deadline: Deadline | None = None,
+        with_cooling_curves: bool = True,
     ) -> "CallSchedule":
-        """Each call is seen from its own deadline, unless they share one."""
+        """Each call is seen from its own deadline, unless they share one.
+
+        The group's own curve of cooling is slow to find. Without it a hot day's baseline has the usual curve.
+        """
         calendar = programme.calendar
         deadlines = [deadline or programme.deadlines.of_window(call.start) for call in calls]
         first_readings = programme.read("meters", [group], columns=["start"])["start"]
@@ -85,7 +89,8 @@ class CallSchedule:
                 call = call.like(**recent_terms(own_deadline, call.direction))
                 frame = EventDay.of(call, prices, own_deadline, days)
             priced.append(call)
-            frames.append(replace(frame, curve=curve_on(calendar.date(call.start), own_deadline, days)))
+            curve = curve_on(calendar.date(call.start), own_deadline, days) if with_cooling_curves else None
+            frames.append(replace(frame, curve=curve))
         return cls(
             calls=priced,
             frames=frames,

@@ -21,7 +21,7 @@ from dr_assets.programme.direction import DECREASE, INCREASE
 
 NOMINAL_RATIO = 3.0
 """The price ratio that an event stands for when no price or reward says otherwise."""
-_RATIO_LIMITS = (0.05, 50.0)
+RATIO_LIMITS = (0.05, 50.0)
 _DAY = pd.Timedelta(hours=24)
 
 
@@ -125,7 +125,7 @@ class EventDay:
         ratio = price / usual
         if call.direction == INCREASE:
             ratio = np.where(window, 2 + (reward - called) / usual, ratio)
-        ratio = np.clip(ratio, *_RATIO_LIMITS)
+        ratio = np.clip(ratio, *RATIO_LIMITS)
         priced = np.isfinite(ratio[window]).all()
         if not priced or (
             np.isnan(call.price_per_kwh) and (np.abs(ratio[window] - 1) <= PRICE_TOLERANCE).all()

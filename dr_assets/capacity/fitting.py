@@ -11,8 +11,6 @@ from dr_assets.baselines.history import History
 from dr_assets.capacity import pool
 from dr_assets.capacity.calls import SETTLED_HOMES
 from dr_assets.capacity.model import HouseholdModel, PoolSplit, Trained, network_weight
-from dr_assets.capacity.recipes import EVERYDAY
-from dr_assets.capacity.what_if import tariff_what_if
 from dr_assets.evaluation.fit import TRAINING_VIEW, Fit, TrainingSize
 from dr_assets.meters.ids import among
 from dr_assets.meters.signals import Signals
@@ -77,6 +75,7 @@ def _pool(
         elasticities=pool.Elasticities.of(measured, group, programme.settings.capacity),
         days_per_home=min(-(-programme.settings.capacity.pool_days // len(homes)), _MOST_DAYS_PER_HOME),
         seed=programme.settings.seed,
+        solver=programme.settings.capacity.solver,
     )
     return pd.concat(parts, ignore_index=True)
 
@@ -96,20 +95,24 @@ def read_pool(programme: Programme, most_days: int = _TRAINING_DAYS) -> pd.DataF
 
 
 def early_pool(programme: Programme) -> TrainingPool | None:
-    """Profiles, price effects and the pool all over again, from what was known when the warm-up ended."""
-    from dr_assets.profiles.clustering import fit_profiles
-
-    calendar = programme.calendar
+    """The pool of `pool_before` the end of the warm-up."""
     events = programme.read("event_settlements", where=SETTLED_HOMES).sort_values("start")
     last = events[events.groupby("tariff_group").cumcount() == programme.settings.capacity.warmup_events - 1]
     if last.empty:
         return None
-    end = calendar.midnight(last["start"].iloc[0] + pd.Timedelta(hours=last["hours"].iloc[0]), 1)
+    end = programme.calendar.midnight(last["start"].iloc[0] + pd.Timedelta(hours=last["hours"].iloc[0]), 1)
+    return pool_before(programme, queries.homes(programme, before=end), end)
+
+
+def pool_before(programme: Programme, meters: pd.DataFrame, end: pd.Timestamp) -> TrainingPool | None:
+    """Profiles, price effects and the pool all over again, from these homes' readings before `end`."""
+    from dr_assets.profiles.clustering import fit_profiles
+
     first_reading, _ = queries.data_span(programme)
-    start = max(first_reading, calendar.midnight(end, -_EARLY_DAYS))
+    start = max(first_reading, programme.calendar.midnight(end, -_EARLY_DAYS))
     groups = {
         group: queries.sample(homes, _EARLY_HOMES_PER_GROUP)
-        for group, homes in queries.homes(programme, before=end).groupby("tariff_group")
+        for group, homes in meters.groupby("tariff_group")
     }
     hours = programme.settings.profiles.evening_hours
     described = [
@@ -168,6 +171,8 @@ def keep_networks(
     lstm = networks["lstm"].network
     qr_lstm = networks["qr_lstm"].network
     calibration = "price_effects" if learned.rows["calibrated"].any() else "uncalibrated"
+    as_published = programme.settings.capacity.method == "paper"
+    weight = 1.0 if as_published else network_weight(split, lstm, learned.rows["meter_id"].nunique())
     model = HouseholdModel(
         lstm,
         qr_lstm,
@@ -175,18 +180,20 @@ def keep_networks(
         network_minutes(programme),
         calibration,
         learned.known_before,
-        network_weight=network_weight(split, lstm, learned.rows["meter_id"].nunique()),
+        network_weight=weight,
+        pool_is_calibrated=calibration == "price_effects",
+        as_published=as_published,
     )
     warm_up = learned.known_before is not None
     scope = "warm-up pool" if warm_up else "pool"
-    for method, (network, curves, seconds) in networks.items():
+    for method, (network, curves, seconds, recipe) in networks.items():
         scores = split.scores(network.reduction_kw(split.days[split.test])) if split.test.any() else {}
         out.score(scope, method, scores, "simulated")
         served = network is qr_lstm
         fit = Fit(
             method,
             model if served else network,
-            params={**asdict(EVERYDAY), "epochs": len(curves["training_loss"]), "samples": len(split.days)},
+            params={**asdict(recipe), "epochs": len(curves["training_loss"]), "samples": len(split.days)},
             metrics=scores,
             curves=curves,
             tags={"labels": "simulated", "scope": scope, "calibration": calibration},
@@ -200,9 +207,7 @@ def keep_networks(
         )
         out.log(fit)
     if not warm_up:
-        out.write(
-            "tariff_what_if", tariff_what_if(model, split.days, programme.settings.profiles.evening_hours)
-        )
+        out.write("pool_mean_days", pool.mean_days(split.days, split.response_kw))
         if calibration == "uncalibrated":
             out.note(
                 "No price history: household capacity is uncalibrated and rests on the priors in [capacity]."

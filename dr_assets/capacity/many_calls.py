@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from dr_assets.capacity import expectations
+from dr_assets.capacity import expectations, shares
 from dr_assets.capacity.calls import CallSchedule
 from dr_assets.capacity.cases import Cases, EventDay
 from dr_assets.capacity.days import Days
@@ -57,9 +57,9 @@ def expect(plan: CallSchedule, by_shard: list[Cases], method: str | None) -> tup
         kw["weather_kw"][calls] = windows @ own.weather_kw.T
         kw["elastic_kw"][calls] = elastic @ own.days.baseline_kw.T
         if model.network_weight or method in ("lstm", "qr_lstm"):
-            network = model.qr_lstm if method == "qr_lstm" else model.lstm
-            shares = _network_shares(network, own.days, frames, elastic.sum(axis=1))
-            kw["lstm_kw"][calls] = shares[:, None] * kw["consumption_kw"][calls]
+            network = model.qr_lstm if method in ("qr_lstm", shares.PAPER) else model.lstm
+            shed = _network_shares(network, own.days, frames, elastic.sum(axis=1))
+            kw["lstm_kw"][calls] = shed[:, None] * kw["consumption_kw"][calls]
         celsius = pd.DataFrame(own.days.temperature_c).mean().to_numpy()
         for call, frame in zip(calls, frames, strict=True):
             events[call]["temperature_c"] = celsius[frame.window].mean()
@@ -84,7 +84,7 @@ def _network_shares(
     by_window = defaultdict(list)
     for number in np.argsort(elastic_shares):
         by_window[frames[number].window.tobytes()].append(number)
-    shares = np.zeros(len(frames))
+    shed = np.zeros(len(frames))
     for numbers in by_window.values():
         places = np.unique(np.linspace(0, len(numbers) - 1, _PRICES_ASKED).round().astype(int))
         asked = np.array(numbers)[places]
@@ -95,8 +95,8 @@ def _network_shares(
         total_kw = np.maximum(shed_kw, 0).reshape(len(asked), -1) @ weights
         consumption_kw = weights @ days.baseline_kw[rows][:, steps].mean(axis=1)
         found = total_kw / (consumption_kw + _TINY_KW)
-        shares[numbers] = np.interp(elastic_shares[numbers], elastic_shares[asked], found)
-    return shares
+        shed[numbers] = np.interp(elastic_shares[numbers], elastic_shares[asked], found)
+    return shed
 
 
 def _sample(days: Days) -> tuple[np.ndarray, np.ndarray]:

@@ -11,7 +11,7 @@ from dr_assets.capacity.cases import Cases
 from dr_assets.capacity.days import Days
 from dr_assets.capacity.network import OUTPUTS, Network
 from dr_assets.capacity.pool import held_out
-from dr_assets.capacity.recipes import EVERYDAY
+from dr_assets.capacity.recipes import Recipe, everyday
 from dr_assets.evaluation import metrics
 from dr_assets.evaluation.evidence import conformal_quantile
 from dr_assets.evaluation.fit import timed
@@ -37,6 +37,19 @@ class HouseholdModel:
     """Conformal corrections to the low and high quantile, as shares of the baseline."""
     network_weight: float = 0.0
     """The LSTM's part in the prior, the rest being a constant elasticity. A few homes teach it nothing."""
+    pool_is_calibrated: bool = False
+    """Its pool rests on measured price effects. `calibration` stops saying so once events have tuned it."""
+    as_published: bool = False
+    """It has the paper's sizes, and is served as the paper serves it."""
+
+    @property
+    def has_price_effects(self) -> bool:
+        return self.pool_is_calibrated or self.calibration == "price_effects"
+
+    @property
+    def prior_calibration(self) -> str:
+        """The `calibration` of the prior alone. Price effects reach it only through the LSTM."""
+        return "price_effects" if self.has_price_effects and self.network_weight else "uncalibrated"
 
     def reduction_kw(self, days: Days, steps: int | None = None) -> np.ndarray:
         """By day, step and the names in `OUTPUTS`; `steps` stops early."""
@@ -111,24 +124,22 @@ class Trained(NamedTuple):
     network: Network
     curves: Curves
     seconds: float
+    recipe: Recipe
 
 
-def fit_networks(split: PoolSplit, seed: int) -> dict[str, Trained]:
+def fit_networks(split: PoolSplit, seed: int, recipe: Recipe | None = None) -> dict[str, Trained]:
+    """The LSTM and the QR-LSTM, by default at the everyday size."""
     from dr_assets.capacity.training import fit_on_pool
 
-    # A small pool needs more passes for the same number of updates, and a tiny one has little to teach.
-    samples = int((~split.test).sum())
-    recipe = replace(
-        EVERYDAY, epochs=int(np.clip(min(EVERYDAY.epochs * 3500 // samples, samples // 20), 4, 40))
-    )
+    recipe = recipe or everyday(int((~split.test).sum()))
     (lstm, curves), seconds = timed(fit_on_pool, "lstm", *split.training, recipe, seed)
     shorter = replace(recipe, epochs=max(recipe.epochs // 4, 2))
     (qr_lstm, qr_curves), qr_seconds = timed(
         fit_on_pool, "lstm", *split.training, shorter, seed, lstm.export()
     )
     return {
-        "lstm": Trained(lstm.export(), curves, seconds),
-        "qr_lstm": Trained(qr_lstm.export(), qr_curves, qr_seconds),
+        "lstm": Trained(lstm.export(), curves, seconds, recipe),
+        "qr_lstm": Trained(qr_lstm.export(), qr_curves, qr_seconds, shorter),
     }
 
 

@@ -1,11 +1,20 @@
 """A home's cheapest day within what it is willing to change: as a linear programme, and in closed form."""
 
-from dataclasses import dataclass
+import threading
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
 
 from dr_assets.capacity.days import Days
+
+_DAYS_AT_ONCE = 50
+"""Days are independent, so one model holds many. That spreads the cost of building it."""
+_SLACK_KW = 1e-9
+"""Rounding may put the energy needed just above what the bounds allow."""
+_TOLERANCE = 1e-6
+_PYOMO = threading.Lock()
+"""Pyomo keeps state for the whole process."""
 
 
 @dataclass(frozen=True)
@@ -17,6 +26,12 @@ class Problems:
     lower: np.ndarray
     upper: np.ndarray
     energy: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.energy)
+
+    def __getitem__(self, days: slice | np.ndarray) -> "Problems":
+        return Problems(*(getattr(self, field.name)[days] for field in fields(self)))
 
     @classmethod
     def of(cls, days: Days, shedding: np.ndarray, filling: np.ndarray, rebound: np.ndarray) -> "Problems":
@@ -61,17 +76,74 @@ def _share_out(amount: np.ndarray, weight: np.ndarray, room: np.ndarray) -> np.n
     return given
 
 
-def solve_with_highs(problems: Problems, row: int) -> np.ndarray:
-    """One day as a Pyomo model. It is the statement that `solve` is tested against; ties fall anyhow."""
-    import pyomo.environ as pyo
+def solve_with_highs(problems: Problems) -> np.ndarray:
+    """The optimum by Pyomo and HiGHS, in kW by day and step.
 
-    def bounds(_: Any, step: int) -> tuple[float, float]:
-        return float(problems.lower[row, step]), float(problems.upper[row, step])
+    The solver puts load on any of the steps that share a price, which would make the labels noise. So what it
+    gives those steps is shared among them in proportion to their baselines, at no cost.
+    """
+    batches = (problems[at : at + _DAYS_AT_ONCE] for at in range(0, len(problems), _DAYS_AT_ONCE))
+    with _PYOMO:
+        above_lower = np.concatenate([_optimum(_model(batch)) for batch in batches]) - problems.lower
+    room = problems.upper - problems.lower
+    kw = problems.lower.copy()
+    for day, prices in enumerate(problems.price):
+        tied = np.unique(prices)[:, None] == prices
+        amounts = np.maximum(tied @ above_lower[day], 0)[:, None]
+        kw[day] += _share_out(amounts, problems.baseline[day] * tied, room[day] * tied).sum(axis=0)
+    return kw
+
+
+def disagreement(problems: Problems, kw: np.ndarray) -> str | None:
+    """Say how these answers differ from those of HiGHS, if they do."""
+    gap_kw = np.abs(kw - solve_with_highs(problems)).max(axis=1)
+    differs = gap_kw > _TOLERANCE * (1 + problems.baseline.sum(axis=1))
+    if not differs.any():
+        return None
+    return (
+        f"The sample pool differs from the optimum of HiGHS on {differs.sum()} of the {len(problems)} days "
+        f'checked, by up to {gap_kw.max():.2g} kW. Set `solver = "highs"` in [capacity].'
+    )
+
+
+def _model(problems: Problems) -> Any:
+    import pyomo.core as pyo
+
+    def bounds(_: Any, day: int, step: int) -> tuple[float, float]:
+        return float(problems.lower[day, step]), float(problems.upper[day, step])
+
+    def uses_enough(model: Any, day: int) -> Any:
+        return sum(model.kw[day, step] for step in model.steps) >= float(problems.energy[day]) - _SLACK_KW
 
     model = pyo.ConcreteModel()
+    model.days = pyo.RangeSet(0, len(problems) - 1)
     model.steps = pyo.RangeSet(0, problems.price.shape[1] - 1)
-    model.kw = pyo.Var(model.steps, bounds=bounds)
-    model.energy = pyo.Constraint(expr=sum(model.kw.values()) >= float(problems.energy[row]) - 1e-9)
-    model.cost = pyo.Objective(expr=sum(float(problems.price[row, s]) * model.kw[s] for s in model.steps))
-    pyo.assert_optimal_termination(pyo.SolverFactory("appsi_highs").solve(model))
-    return np.array([model.kw[step].value for step in model.steps])
+    model.kw = pyo.Var(model.days, model.steps, bounds=bounds)
+    model.energy = pyo.Constraint(model.days, rule=uses_enough)
+    model.cost = pyo.Objective(expr=sum(float(problems.price[at]) * kw for at, kw in model.kw.items()))
+    return model
+
+
+def _optimum(model: Any) -> np.ndarray:
+    """Pyomo's own interface redirects the process's output as it solves, which threads cannot share."""
+    import highspy
+    from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler
+
+    form = LinearStandardFormCompiler().write(model)  # minimise c x, where A x <= rhs
+    lower, upper = np.array([variable.bounds for variable in form.columns]).T
+    rows = form.A.tocsr()
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    highs.addVars(len(lower), lower, upper)
+    highs.changeColsCost(len(lower), np.arange(len(lower)), form.c.toarray()[0])
+    unbounded = np.full(len(form.rhs), -np.inf)
+    highs.addRows(
+        len(form.rhs), unbounded, np.array(form.rhs), rows.nnz, rows.indptr, rows.indices, rows.data
+    )
+    highs.run()
+    if (status := highs.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
+        raise RuntimeError(f"HiGHS found no optimum for the sample pool: {highs.modelStatusToString(status)}")
+    kw = np.zeros((len(model.days), len(model.steps)))
+    for variable, value in zip(form.columns, highs.getSolution().col_value, strict=True):
+        kw[variable.index()] = value
+    return kw

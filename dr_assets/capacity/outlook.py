@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from dr_assets.capacity import backtest, expectations, many_calls
+from dr_assets.capacity import backtest, expectations, many_calls, shares
 from dr_assets.capacity.calls import (
     CALL_INPUTS,
     CallSchedule,
@@ -19,6 +19,7 @@ from dr_assets.capacity.calls import (
 from dr_assets.capacity.cases import Call, Cases
 from dr_assets.capacity.curves import PastCurve
 from dr_assets.capacity.delivered_share import LEAST_EVENTS
+from dr_assets.capacity.model import HouseholdModel
 from dr_assets.capacity.record import Event, GroupRecord
 from dr_assets.capacity.sharing import CalledHomes, HomesForecast
 from dr_assets.capacity.window_curves import past_curves
@@ -61,8 +62,12 @@ class GroupOutlook:
     record: GroupRecord
     method: str | None
     """The champion; None with too few events to learn from."""
-    calibration: str
+    model: HouseholdModel
     readings_end: pd.Timestamp
+
+    @property
+    def calibration(self) -> str:
+        return self.model.calibration if self.method else self.model.prior_calibration
 
     def forecast(self, call: CallOutlook) -> HomesForecast:
         if self.method is None:
@@ -126,9 +131,7 @@ def group_outlook(
         weather = {"temperature_c": own["temperature_c"].mean()}
         of_call = (rows[rows["call"] == number] for rows in (baselines, curves))
         outlooks.append(CallOutlook(event | weather, own, *of_call))
-    return GroupOutlook(
-        outlooks, found.record, found.method, found.plan.model.calibration, found.readings_end
-    )
+    return GroupOutlook(outlooks, found.record, found.method, found.plan.model, found.readings_end)
 
 
 def calls_outlook(
@@ -175,13 +178,15 @@ def _gather(
     plan = CallSchedule.of(known, group, calls, model, deadline)
     key = group, calls[0].direction
     with ThreadPoolExecutor(1) as beside:  # the shards mostly wait for files or for workers
-        recording = beside.submit(lambda: memory.records.get(key) or _record(known, *key))
+        recording = beside.submit(lambda: memory.records.get(key) or _record(known, *key, model))
         by_shard = work_on_shards(plan)
     memory.records[key] = recording.result()
     return _Gathered(plan, by_shard, *memory.records[key], readings_end)
 
 
-def _record(known: Programme, group: str, direction: str) -> tuple[GroupRecord, str | None]:
+def _record(
+    known: Programme, group: str, direction: str, model: HouseholdModel
+) -> tuple[GroupRecord, str | None]:
     """The group's record of one direction, and its champion if that record is long enough."""
     alike = [("direction", "==", direction)]
     record = GroupRecord(known.calendar, known.settings.capacity.half_life_events)
@@ -189,8 +194,11 @@ def _record(known: Programme, group: str, direction: str) -> tuple[GroupRecord, 
     curves = past_curves(known, group, sectors.RESIDENTIAL, direction)
     for earlier, called in with_homes(known, group, events, curves):
         record.add(earlier, called)
-    method = backtest.champion(known.read("capacity_backtest", [group], where=alike))
-    return record, method if len(record) >= LEAST_EVENTS else None
+    if len(record) < LEAST_EVENTS:
+        return record, None
+    if model.as_published:
+        return record, shares.PAPER
+    return record, backtest.champion(known.read("capacity_backtest", [group], where=alike))
 
 
 def with_homes(

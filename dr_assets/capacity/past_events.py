@@ -46,9 +46,11 @@ def fine_tuned(programme: Programme, partition: Partition, model: HouseholdModel
     scores: dict[str, float] = {}
     seconds = 0.0
     if len(calls) * len(homes) >= LEAST_MEASURED_CASES:
-        cases, measured_kw = CallSchedule.of(programme, partition.group, calls, model).gather(
-            programme, homes
+        # Only the paper's method takes the group's level from this network, and so needs the best baseline.
+        plan = CallSchedule.of(
+            programme, partition.group, calls, model, with_cooling_curves=model.as_published
         )
+        cases, measured_kw = plan.gather(programme, homes)
         weight = recency_weights(len(calls), settings.capacity.half_life_events)[cases.call]
         tuning = {"cases": cases, "measured_kw": measured_kw, "weight": weight, "seed": settings.seed}
         ((model, curves, scores, seconds),) = programme.map(calibrate_and_score, [model], **tuning)
@@ -160,7 +162,10 @@ def _backtest(programme: Programme, group: str, events: pd.DataFrame, out: Resul
     rows = []
     homes = []
     curves = past_curves(programme, group, sectors.RESIDENTIAL, events["direction"].iloc[0])
-    for methods, members in backtest.run_backtest(record, with_homes(programme, group, events, curves)):
+    past = with_homes(programme, group, events, curves)
+    for methods, members in backtest.run_backtest(
+        record, past, programme.settings.capacity.method == "paper"
+    ):
         rows += methods
         homes.append(members)
         if methods[0]["event_id"] in batch_ends:

@@ -8,11 +8,15 @@ import pandas as pd
 
 from dr_assets.baselines.history import History
 from dr_assets.capacity.days import Days, load_limits
-from dr_assets.capacity.optimiser import Problems, solve
+from dr_assets.capacity.optimiser import Problems, disagreement, solve, solve_with_highs
 from dr_assets.project.sections.households import Capacity
 
 _PRIOR_SPREAD = 0.6
 """The standard deviation of an unmeasured elasticity, as a share of it."""
+PRICE_RATIOS = (0.3, 8.0)
+"""The lowest and the highest price in the pool, over the normal price."""
+_SOLVERS = {"fast": solve, "highs": solve_with_highs}
+_DAYS_CHECKED = 4
 
 
 @dataclass(frozen=True)
@@ -62,14 +66,22 @@ def price_curves(count: int, steps: int, random: np.random.Generator) -> np.ndar
     valley = window(
         random.integers(0, 24, count), random.integers(3, 13, count) * (random.random(count) < 0.5)
     )
-    high = np.exp(random.uniform(np.log(1.1), np.log(8), (count, 1)))
-    return np.where(peak, high, np.where(valley, random.uniform(0.3, 0.9, (count, 1)), 1.0))
+    high = np.exp(random.uniform(np.log(1.1), np.log(PRICE_RATIOS[1]), (count, 1)))
+    return np.where(peak, high, np.where(valley, random.uniform(PRICE_RATIOS[0], 0.9, (count, 1)), 1.0))
 
 
 def generate(
-    history: History, profiles: np.ndarray, elasticities: Elasticities, days_per_home: int, seed: int
+    history: History,
+    profiles: np.ndarray,
+    elasticities: Elasticities,
+    days_per_home: int,
+    seed: int,
+    solver: str = "fast",
 ) -> pd.DataFrame:
-    """Rows of `sample_pool`. A home's draws depend on its id, and not on which homes it is batched with."""
+    """Rows of `sample_pool`. A home's draws depend on its id, and not on which homes it is batched with.
+
+    They also have the optimiser's bounds, as `lower_kw`, `upper_kw` and `least_energy`, for `check`.
+    """
     base, most = load_limits(history.kw)
     usable = np.isfinite(history.cube.sum(axis=2)) & history.calm_days
     temperature = np.broadcast_to(history.temperature, history.kw.shape).reshape(history.cube.shape)
@@ -98,10 +110,47 @@ def generate(
         return pd.DataFrame()
     pool = Days.join(parts)
     shedding, filling = np.concatenate(draws, axis=1)
-    response = solve(Problems.of(pool, shedding, filling, np.full(len(pool), elasticities.rebound)))
+    problems = Problems.of(pool, shedding, filling, np.full(len(pool), elasticities.rebound))
     named = pd.concat(names, ignore_index=True)
     rows = pd.concat([named.loc[named.index.repeat(steps)].reset_index(drop=True), pool.to_rows()], axis=1)
-    return rows.assign(response_kw=response.ravel(), calibrated=elasticities.calibrated)
+    return rows.assign(
+        response_kw=_SOLVERS[solver](problems).ravel(),
+        calibrated=elasticities.calibrated,
+        lower_kw=problems.lower.ravel(),
+        upper_kw=problems.upper.ravel(),
+        least_energy=problems.energy.repeat(steps),
+    )
+
+
+def check(rows: pd.DataFrame, seed: int) -> str | None:
+    """Solve a few days of `generate` again by HiGHS, and say if their responses differ."""
+    if rows.empty:
+        return None
+    steps = int(rows["step"].max()) + 1
+    days = np.random.default_rng(seed).permutation(len(rows) // steps)[:_DAYS_CHECKED]
+
+    def by_day(column: str) -> np.ndarray:
+        return np.asarray(rows[column].to_numpy(float).reshape(-1, steps)[days])
+
+    problems = Problems(
+        price=by_day("price_ratio"),
+        baseline=by_day("baseline_kw"),
+        lower=by_day("lower_kw"),
+        upper=by_day("upper_kw"),
+        energy=by_day("least_energy")[:, 0],
+    )
+    return disagreement(problems, by_day("response_kw"))
+
+
+def mean_days(days: Days, response_kw: np.ndarray) -> pd.DataFrame:
+    """Rows of `pool_mean_days`, from the samples that are dear at 19:00 and not at noon or midnight."""
+    is_dear = days.price_ratio > 1
+    dear_at = {hour: (is_dear & (days.minute == 60 * hour)).any(axis=1) for hour in (0, 12, 19)}
+    chosen = dear_at[19] & ~dear_at[12] & ~dear_at[0]
+    rows = days[chosen].to_rows().assign(response_kw=response_kw[chosen].ravel())
+    by_time = rows.groupby(["profile", "minute"])
+    means = by_time[["price_ratio", "baseline_kw", "response_kw"]].mean()
+    return means.assign(samples=by_time.size()).reset_index()
 
 
 def held_out(meters: pd.Series | np.ndarray, share: float, salt: str = "") -> np.ndarray:

@@ -9,13 +9,15 @@ import pandas as pd
 
 from dr_assets.capacity import training
 from dr_assets.capacity.days import PROFILE_INPUTS, Days
+from dr_assets.capacity.expectations import elastic_share
 from dr_assets.capacity.model import Curves, PoolSplit
 from dr_assets.capacity.recipes import Recipe
 
 NETWORKS = {"lstm": "lstm", "gru": "gru", "cnn": "cnn", "lstm_without_profiles": "lstm"}
-RIVALS = (*NETWORKS, "k_means_xgboost", "k_means_svr", "copy_baseline")
+RIVALS = (*NETWORKS, "k_means_xgboost", "k_means_svr", "flat_share", "copy_baseline")
 # Kernel SVR takes time in the square of its rows.
 _ROWS_PER_PROFILE = {"k_means_svr": 3000, "k_means_xgboost": 100_000}
+_ELASTICITIES = np.linspace(0, 0.5, 101)
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,8 @@ class Rival:
         """`steps` marks the only ones wanted, which spares the step-by-step models the rest."""
         if self.method in NETWORKS:
             return training.reduction_kw(self.fitted, _as_seen(self.method, days))
+        if self.method == "flat_share":
+            return np.asarray(days.baseline_kw * elastic_share(days.price_ratio, self.fitted))
         share = np.zeros(days.baseline_kw.shape)
         table = _table(days)
         for profile in np.unique(days.profile) if self.fitted else ():
@@ -49,6 +53,11 @@ def fit_rival(method: str, split: PoolSplit, recipe: Recipe, seed: int) -> tuple
         return Rival(method, model), curves
     if method == "copy_baseline":
         return Rival(method, {}), {}
+    if method == "flat_share":
+        errors = [
+            np.abs(days.baseline_kw * days.price_ratio**-each - response).mean() for each in _ELASTICITIES
+        ]
+        return Rival(method, _ELASTICITIES[np.argmin(errors)]), {}
     table = _table(days)
     share = 1 - (response + 1e-9) / (days.baseline_kw + 1e-9)
     random = np.random.default_rng(seed)

@@ -4,11 +4,13 @@
 |---|---|
 | `fixed_share` | consumption * Σ w measured / Σ w consumption, with w halving every `half_life` events |
 | `recent_share` | The same, with w = 1 for the last ten events and 0 before |
+| `time_of_day_share` | The same as `fixed_share`, over the events within three hours of its time of day |
 | `textbook` | 20% of consumption |
 | `running_mean` | Σ w measured / Σ w |
 | `lstm` | The answer of the network that has seen only the pool |
 | `tracked_share` | The reduction at a constant elasticity, times the share that `ShareFilter` follows |
 | `qr_lstm` | The fine-tuned network's answer, times a share followed in the same way |
+| `paper_qr_lstm` | The fine-tuned network's answer as it stands. It runs only with `method = "paper"` |
 
 They are given what the hierarchy is given: the same weather-aware baseline, the same allowance for meters
 that will not settle, and an interval from their own recency-weighted errors.
@@ -30,19 +32,27 @@ _RECENT_EVENTS = 10
 """What `recent_share` looks back on, as an analyst's spreadsheet might."""
 _EVENTS_FOR_USUAL_SIZE = 4
 """The group's usual number of homes is the mean over this many of the newest events."""
+_SAME_TIME_HOURS = 3
+"""Events whose middles lie within this many hours on the clock share a morning or an evening."""
+_OTHER_TIME_WEIGHT = 1e-6
+"""Events at other times count only where there is none at the same time."""
 _TINY_KW = 1e-9
 _TRACKED = {"tracked_share": "elastic_kw", "qr_lstm": "qr_lstm_kw"}
 """The column of `event_expectations` whose delivered share each tracked method follows."""
 OF_BASELINE = ("fixed_share", "recent_share", "textbook")
-METHODS = (*_TRACKED, "lstm", "running_mean", *OF_BASELINE)
+BY_TIME_OF_DAY = "time_of_day_share"
+BID_RIVALS = (*OF_BASELINE, BY_TIME_OF_DAY)
+METHODS = (*_TRACKED, "lstm", "running_mean", *BID_RIVALS)
+PAPER = "paper_qr_lstm"
+_AS_IT_STANDS = {"lstm": "lstm_kw", PAPER: "qr_lstm_kw"}
 
 
 def forecast(
     method: str, sums: Mapping[str, np.ndarray], measured_kw: np.ndarray, half_life: float
 ) -> Forecast:
-    """The group's kW in the coming event by one of `METHODS`. `sums` has columns of `event_expectations`.
+    """The group's kW in the coming event by one of `METHODS`, or by `PAPER`.
 
-    The work is done per home, so that a group may grow or shrink.
+    `sums` has columns of `event_expectations`. The work is done per home, so that a group may grow or shrink.
     """
     meters = sums["meters"]
     earlier_meters = meters[:-1]
@@ -57,8 +67,11 @@ def forecast(
         expected = sums[_TRACKED[method]] / meters
         tracked = ShareFilter.fit(expected[:-1], measured, noise[:-1], half_life)
         home = tracked.forecast(expected[-1], noise[-1])
-    elif method == "lstm":
-        home = around(sums["lstm_kw"] / meters, measured, noise, half_life)
+    elif method in _AS_IT_STANDS:
+        home = around(sums[_AS_IT_STANDS[method]] / meters, measured, noise, half_life)
+    elif method == BY_TIME_OF_DAY:
+        shares = _shares_by_time_of_day(load, measured, sums["clock_hour"], half_life)
+        home = around(shares * load, measured, noise, half_life)
     elif method == "running_mean":
         home = share_of(np.ones(len(meters)), measured, noise, "fixed_share", half_life)
     else:
@@ -79,6 +92,18 @@ def share_of(
         weights = recency_weights(len(measured), half_life)
     share = (weights @ measured) / (weights @ load[:-1] + _TINY_KW)
     return around(share * load, measured, noise, half_life)
+
+
+def _shares_by_time_of_day(
+    load: np.ndarray, measured: np.ndarray, clock_hour: np.ndarray, half_life: float
+) -> np.ndarray:
+    """By event, the share delivered in the others at its time. Alone at its time, it would show no error."""
+    hours_apart = np.abs((np.subtract.outer(clock_hour, clock_hour[:-1]) + 12) % 24 - 12)
+    weights = np.where(hours_apart <= _SAME_TIME_HOURS, 1, _OTHER_TIME_WEIGHT)
+    weights *= recency_weights(len(measured), half_life)
+    np.fill_diagonal(weights, 0)
+    weights /= weights.sum(axis=1, keepdims=True)
+    return np.asarray((weights @ measured) / (weights @ load[:-1] + _TINY_KW))
 
 
 def around(expected: np.ndarray, measured: np.ndarray, noise: np.ndarray, half_life: float) -> Forecast:

@@ -10,7 +10,7 @@ from dr_assets.capacity.calls import CallSchedule, MeasuredCases, called_homes, 
 from dr_assets.capacity.cases import Cases
 from dr_assets.capacity.fitting import early_pool, read_pool
 from dr_assets.capacity.model import HouseholdModel, PoolSplit
-from dr_assets.capacity.recipes import PAPER, Recipe
+from dr_assets.capacity.recipes import Recipe, for_study
 from dr_assets.evaluation import metrics
 from dr_assets.evaluation.fit import Fit, TrainingSize, timed
 from dr_assets.programme import queries
@@ -34,11 +34,17 @@ def compare_models(programme: Programme, out: Results) -> None:
     if rows.empty or not (split := PoolSplit.of(rows)).test.any():
         return
     measured = _later_events(programme, model) if early and model else None
-    recipe = replace(PAPER, epochs=programme.settings.capacity.study_epochs)
+    recipe = for_study(programme.settings.capacity, int((~split.test & ~split.validation).sum()))
+    if not recipe.patience:
+        out.note(
+            f"The household networks had a short schedule of {recipe.epochs} epochs. For the paper's, "
+            "which takes much longer, set `study_epochs = 500` in [capacity]."
+        )
     results = programme.map(
         _study, RIVALS, split=split, measured=measured, recipe=recipe, seed=programme.settings.seed
     )
-    for method, (rival, curves, on_pool, on_events, seconds) in zip(RIVALS, results, strict=True):
+    for method, (rival, curves, on_pool, on_events, day, seconds) in zip(RIVALS, results, strict=True):
+        out.write("household_study_day", day.assign(method=method))
         out.score("study: pool", method, on_pool, "simulated")
         out.score("study: events", method, on_events)
         scores = {f"simulated_pool_{k}": v for k, v in on_pool.items()}
@@ -80,7 +86,8 @@ def _study(
     from dr_assets.capacity.rivals import fit_rival
 
     (rival, curves), seconds = timed(fit_rival, method, split, recipe, seed)
-    on_pool = split.scores(rival.reduction_kw(split.days[split.test])[..., None])
+    reduction_kw = rival.reduction_kw(split.days[split.test])
+    on_pool = split.scores(reduction_kw[..., None])
     on_events = {}
     if measured:
         cases, actual = measured
@@ -93,4 +100,20 @@ def _study(
             "rmse_w_per_home": metrics.rmse(by_event["actual"], by_event["forecast"]),
             "wape_pct": metrics.wape_pct(by_event["actual"], by_event["forecast"]),
         }
-    return rival, curves, on_pool, on_events, seconds
+    return rival, curves, on_pool, on_events, _shown_day(split, reduction_kw), seconds
+
+
+def _shown_day(split: PoolSplit, reduction_kw: np.ndarray) -> pd.DataFrame:
+    """Rows of `household_study_day`, for a test day whose response is larger than nine in ten."""
+    days = split.days[split.test]
+    response_kw = split.response_kw[split.test]
+    moved = (np.abs(days.baseline_kw - response_kw) / days.scale_kw).max(axis=1)
+    day = np.argsort(moved)[int(0.9 * len(days))]
+    return pd.DataFrame(
+        {
+            "minute": days.minute[day],
+            "baseline_kw": days.baseline_kw[day],
+            "response_kw": response_kw[day],
+            "forecast_kw": days.baseline_kw[day] - reduction_kw[day],
+        }
+    )

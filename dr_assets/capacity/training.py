@@ -11,10 +11,9 @@ from torch.optim.adam import adam
 from dr_assets.capacity.architectures import ResponseModel
 from dr_assets.capacity.days import Days
 from dr_assets.capacity.network import QUANTILES, Network
-from dr_assets.capacity.recipes import Recipe
+from dr_assets.capacity.recipes import BATCH, Recipe
 from dr_assets.neural import repeatable
 
-_BATCH = 128
 _ADAM_DEFAULTS: dict[str, Any] = {
     "beta1": 0.9,
     "beta2": 0.999,
@@ -79,13 +78,14 @@ def fine_tune(
     inputs = _tensor(days.inputs())
     target = _tensor(measured_kw)
     weights = _tensor(weight / weight.mean())
-    share = _tensor(days.baseline_kw * window / window.sum(axis=1, keepdims=True))
+    steps = int(np.flatnonzero(window.any(axis=0))[-1]) + 1  # later ones cannot change a window's answer
+    share = _tensor(days.baseline_kw * window / window.sum(axis=1, keepdims=True))[:, :steps]
     typical = float(np.std(measured_kw)) + 1e-6
     with repeatable(seed):
         model = ResponseModel.restore(network)
 
         def loss(rows: torch.Tensor) -> torch.Tensor:
-            reduction = (share[rows, :, None] * (1 - model(inputs[rows]))).sum(dim=1)
+            reduction = (share[rows, :, None] * (1 - model(inputs[rows], steps))).sum(dim=1)
             return (_loss(reduction, target[rows], typical) * weights[rows]).mean()
 
         recipe = Recipe(0, 0, 0, epochs=int(np.clip(9000 // len(days), 3, 100)))
@@ -127,7 +127,7 @@ def _descend(
     fitted = torch.tensor(np.flatnonzero(~validation))
     optimiser = _Adam(model, rates)
     done = 0
-    updates = recipe.epochs * -(-len(fitted) // _BATCH)
+    updates = recipe.epochs * -(-len(fitted) // BATCH)
     curves: dict[str, list[float]] = {"training_loss": [], "validation_loss": []}
     best = np.inf
     best_epoch = 0
@@ -135,7 +135,7 @@ def _descend(
     for epoch in range(recipe.epochs):
         model.train()
         total = 0.0
-        for rows in fitted[torch.randperm(len(fitted))].split(_BATCH):
+        for rows in fitted[torch.randperm(len(fitted))].split(BATCH):
             model.zero_grad()
             value = loss(rows)
             value.backward()

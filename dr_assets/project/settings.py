@@ -19,7 +19,7 @@ from dr_assets.project.sections.base import Section
 from dr_assets.project.sections.baselines import Baselines
 from dr_assets.project.sections.demand import BlockTariff, Demand
 from dr_assets.project.sections.dispatch import Dispatch
-from dr_assets.project.sections.households import Bids, Capacity, Profiles
+from dr_assets.project.sections.households import Bids, Capacity, Profiles, WhatIf
 from dr_assets.project.sections.industrial import Industrial
 from dr_assets.project.sections.meters import Cleaning, Tariff
 from dr_assets.project.sections.operations import Compute, Monitoring, Retraining
@@ -71,6 +71,7 @@ class Settings(Section):
     baselines: Baselines = Baselines()
     profiles: Profiles = Profiles()
     capacity: Capacity = Capacity()
+    what_if: WhatIf = WhatIf()
     industrial: Industrial = Industrial()
     aggregator: Aggregator = Aggregator()
     demand: Demand = Demand()

@@ -12,6 +12,7 @@ from dr_assets.baselines.comparison import comparison_homes
 from dr_assets.capacity import outlook, shares, window_curves
 from dr_assets.capacity.cases import Call
 from dr_assets.capacity.delivered_share import Forecast
+from dr_assets.capacity.model import HouseholdModel
 from dr_assets.capacity.record import UNTESTED_DEGREES, Event
 from dr_assets.capacity.sharing import CallForecasts, HomesForecast
 from dr_assets.capacity.window_curves import PriorCurve, WindowCurve
@@ -114,7 +115,7 @@ class Homes(ResourceKind):
         if group.method:
             return group.record.forecast_calls(group.events, group.homes, group.method)
         cold = None
-        if calls[0].direction == direction.DECREASE:
+        if self._starts_cold(calls[0]):
             windows = pd.DataFrame({"start": [c.start for c in calls], "end": [c.end for c in calls]})
             windows["incentive_per_kwh"] = [
                 tariff.incentive(call.reward_per_kwh, call, _price_in(event))
@@ -149,9 +150,8 @@ class Homes(ResourceKind):
             curve = WindowCurve.of(record, prior, call, len(members), known.calendar)
         found = HomesForecast(forecasts[method], rows.at[method, "ceiling_kw"], members)
         resource = self._resource(invitation, found, method, known.labels, curve)
-        return PastOutlook(
-            resource, members["meter_id"], {name: forecasts[name] for name in shares.OF_BASELINE}
-        )
+        rivals = {name: forecasts[name] for name in shares.BID_RIVALS if name in forecasts}
+        return PastOutlook(resource, members["meter_id"], rivals)
 
     def past_priors(self, group: str, sector: str, events: pd.DataFrame) -> dict[str, PriorCurve]:
         return window_curves.stored_priors(self.programme, group, events)
@@ -193,27 +193,45 @@ class Homes(ResourceKind):
         labels = self.programme.read("profile_labels", queries.stored_in(homes), columns=columns)
         return labels.sort_values("season").groupby("meter_id")["profile_name"].last()
 
+    def _starts_cold(self, call: Call) -> bool:
+        """Whether the cold start serves a group without a record, or the household paper was asked to."""
+        settings = self.programme.settings
+        asks_for_network = (
+            settings.capacity.method == "paper" and getattr(settings.aggregator, "method", "") != "paper"
+        )
+        return call.direction == direction.DECREASE and not asks_for_network
+
     def _untested(
         self, homes: pd.DataFrame, call: Call, group: outlook.GroupOutlook, incentive: float
     ) -> _Untested:
-        uncalibrated = group.calibration == "uncalibrated"
         lead = f"It has too few {direction.events_noun(call.direction)} of its own, so this is"
         cold = None
-        if call.direction == direction.DECREASE:
+        if self._starts_cold(call):
             cold = cold_start.cold_start_outlook(self.programme, homes, call.start, call.end, incentive)
         if cold is None:
-            basis = "uncalibrated priors" if uncalibrated else "measured price effects"
-            doubt = Doubt("too_few_events", f"{lead} the household model's simulation from {basis}.")
-            return _Untested(None, "qr_lstm", "simulated", [doubt])
+            method, basis = _described_prior(group.model)
+            return _Untested(None, method, "simulated", [Doubt("too_few_events", f"{lead} {basis}.")])
         said = [
             Doubt("too_few_events", f"{lead} the cold-start model, which learned from {cold.labels} events.")
         ]
         said += [Doubt("cold_start_limit", sentence) for sentence in cold.warnings]
-        if cold.labels == "simulated" and uncalibrated:
+        if cold.labels == "simulated" and not group.model.has_price_effects:
             said.append(
                 Doubt("uncalibrated", "There is no price history either, so the figure is uncalibrated.")
             )
         return _Untested(_as_forecast(cold), "cold_start", cold.labels, said)
+
+
+def _described_prior(model: HouseholdModel) -> tuple[str, str]:
+    """The prior as a bid's `method`, and in words."""
+    elasticity = "the stated elasticity (`prior_elasticity` in [capacity])"
+    if not model.network_weight:
+        return "elasticity", f"{elasticity} alone, which is uncalibrated"
+    basis = "measured price effects" if model.has_price_effects else "uncalibrated priors"
+    simulation = f"the LSTM's simulation from {basis}"
+    if model.network_weight == 1:
+        return "lstm", simulation
+    return "lstm_and_elasticity", f"the mean of {simulation} and {elasticity}"
 
 
 def _price_in(event: Event) -> float:

@@ -2,7 +2,17 @@
 
 import pandas as pd
 
-from dr_assets.capacity import fitting, home_forecasts, outlook, past_events, study, window_curves
+from dr_assets.capacity import (
+    fitting,
+    home_forecasts,
+    outlook,
+    past_events,
+    pool,
+    recipes,
+    study,
+    what_if,
+    window_curves,
+)
 from dr_assets.capacity.calls import CASE_INPUTS, settled_calls
 from dr_assets.capacity.model import PoolSplit, fit_networks
 from dr_assets.pipeline.compute import restart_workers
@@ -28,36 +38,57 @@ _WORTH_A_WORKER = 2000
     settings=("capacity",),
     needs=needs_homes,
     covers=has_homes,
+    checks={
+        "agrees_with_highs": "Pyomo and HiGHS give a seeded sample of the pool's days the same response."
+    },
     version=2,
 )
 def build_sample_pool(ctx: Context) -> None:
     """Lets the optimiser answer varied prices on real household-days, within the measured elasticities."""
-    ctx.write("sample_pool", fitting.season_pool(ctx.programme, ctx.partition))
+    rows = fitting.season_pool(ctx.programme, ctx.partition)
+    ctx.write("sample_pool", rows)
+    ctx.check("agrees_with_highs", pool.check(rows, ctx.settings.seed))
 
 
 @step(
     "capacity",
-    writes=("tariff_what_if", "metrics"),
+    writes=("pool_mean_days", "metrics"),
     models=("household_model", "early_household_model"),
     reads=("profile_model",),
     learns_from=("sample_pool", *fitting.EARLY_INPUTS),
     settings=("capacity",),
     needs=needs_homes,
-    version=2,
+    version=3,
 )
 def fit_household_networks(ctx: Context) -> None:
     """Fits the LSTM and QR-LSTM on the pool, and again on a pool from the warm-up alone for the backtest."""
     pools = fitting.training_pools(ctx.programme)
-    splits = [PoolSplit.of(pool.rows) for pool in pools.values()]
+    splits = [PoolSplit.of(each.rows) for each in pools.values()]
+    settings = ctx.settings.capacity
+    recipe = recipes.as_published(settings) if settings.method == "paper" else None
     if sum(len(split.days) for split in splits) < _WORTH_A_WORKER:
-        fitted = [fit_networks(split, ctx.settings.seed) for split in splits]
+        fitted = [fit_networks(split, ctx.settings.seed, recipe) for split in splits]
     else:
         restart_workers(ctx.settings.compute)
-        fitted = list(ctx.map(fit_networks, splits, seed=ctx.settings.seed))
-    for (name, pool), split, networks in zip(pools.items(), splits, fitted, strict=True):
-        fitting.keep_networks(ctx.programme, name, pool, split, networks, ctx)
-        if pool.known_before is None:
+        fitted = list(ctx.map(fit_networks, splits, seed=ctx.settings.seed, recipe=recipe))
+    for (name, learned), split, networks in zip(pools.items(), splits, fitted, strict=True):
+        fitting.keep_networks(ctx.programme, name, learned, split, networks, ctx)
+        if learned.known_before is None:
             show(ctx, name, "capacity.loss_curves", networks["lstm"].curves)
+    show(ctx, "pool_mean_days", "capacity.pool", ctx.written("pool_mean_days"))
+
+
+@step(
+    "capacity",
+    writes=("tariff_what_if",),
+    reads=("household_model",),
+    learns_from=("sample_pool", "meters", "prices"),
+    settings=("what_if", "profiles"),
+    needs=needs_homes,
+)
+def compare_tariffs(ctx: Context) -> None:
+    """Gives each profile's load, bill and peak under the tariffs of `[what_if]`."""
+    what_if.compare_tariffs(ctx.programme, ctx)
     show(ctx, "tariff_what_if", "capacity.what_if", ctx.written("tariff_what_if"))
 
 
@@ -80,7 +111,7 @@ def _has_settled_call(ctx: Context) -> bool:
     settings=_SETTINGS,
     needs=needs_homes,
     covers=has_past_events,
-    version=3,
+    version=4,
 )
 def calibrate_household_model(ctx: Context) -> None:
     """Fine-tunes the QR-LSTM on the events before this season, and sets its intervals on other homes."""
@@ -114,7 +145,7 @@ def expect_events(ctx: Context) -> None:
     checks={
         "no_drift": "The latest household forecasts miss no more often, and by no more, than they should."
     },
-    version=4,
+    version=5,
 )
 def backtest_capacity(ctx: Context) -> None:
     """Forecasts each group and home in every event from the events before it, and picks the champion."""
@@ -136,7 +167,7 @@ def _has_forecasts(facts: Facts, partition: Partition) -> bool:
     settings=_SETTINGS,
     needs=needs_homes,
     covers=_has_forecasts,
-    version=4,
+    version=5,
 )
 def forecast_homes(ctx: Context) -> None:
     """Forecasts each home's reduction in the season's events and, in the newest season, tomorrow."""
@@ -146,21 +177,23 @@ def forecast_homes(ctx: Context) -> None:
 @step(
     "capacity",
     study=True,
-    writes=("metrics",),
+    writes=("household_study_day", "metrics"),
     reads=("early_household_model",),
     learns_from=("sample_pool", *dict.fromkeys(fitting.EARLY_INPUTS + CASE_INPUTS)),
     settings=_SETTINGS,
     needs=needs_homes,
-    version=3,
+    version=4,
 )
 def compare_household_models(ctx: Context) -> None:
     """Fits the paper's models at its sizes, and scores them on the pool and on later measured events."""
     study.compare_models(ctx.programme, ctx)
+    show(ctx, "household_study_day", "capacity.study_day", ctx.written("household_study_day"))
 
 
 STEPS = [
     build_sample_pool,
     fit_household_networks,
+    compare_tariffs,
     calibrate_household_model,
     expect_events,
     backtest_capacity,

@@ -85,7 +85,7 @@ _POLICY = text(
     "policy",
     "How the bid was set. `optimal` is the product's, and `before_replies` the same before sites reply.",
     values=(
-        *("optimal", "before_replies", "median", "fixed_share", "recent_share"),
+        *("optimal", "before_replies", "median", "fixed_share", "recent_share", "time_of_day_share"),
         *("textbook", "declarations", "perfect_foresight"),
     ),
 )

@@ -47,6 +47,8 @@ _MODELS = (
     number("qr_lstm_kw", "The reduction by the fine-tuned QR-LSTM."),
     number("prior_kw", "The blend of the first two, which the record then moves.", nullable=True),
 )
+_PROFILE = integer("profile", "The profile's number.")
+_MINUTE = integer("minute", "The clock time, in minutes after midnight.")
 _HOME_MEASURED = number("measured_kw", "The home's settled mean reduction; null if unsettled.", nullable=True)
 
 SAMPLE_POOL = Table(
@@ -58,7 +60,7 @@ SAMPLE_POOL = Table(
         integer("sample", "The home's sample number."),
         day("date", "The day that gave the baseline."),
         integer("step", "The place in the 24 hours."),
-        integer("minute", "The clock time, in minutes after midnight."),
+        _MINUTE,
         integer("profile", "The home's profile; 0 if it has none."),
         number("baseline_kw", "The load as it was."),
         number("price_ratio", "The price over the normal price."),
@@ -71,19 +73,51 @@ SAMPLE_POOL = Table(
         SEASON,
     ),
 )
+POOL_MEAN_DAYS = Table(
+    "pool_mean_days",
+    "Each profile's mean day in the sample pool, over the samples with an evening peak. It is simulated.",
+    ("profile", "minute"),
+    (
+        _PROFILE,
+        _MINUTE,
+        integer("samples", "The household-days in the mean."),
+        number("price_ratio", "The price over the normal price."),
+        number("baseline_kw", "The load as it was."),
+        number("response_kw", "The optimiser's answer."),
+    ),
+)
 TARIFF_WHAT_IF = Table(
     "tariff_what_if",
-    "Each profile's simulated answer to three time-of-use tariffs, per home.",
+    "Each profile's simulated answer to the tariffs of `[what_if]`, per home. Bills are for energy imported.",
     ("profile", "tariff"),
     (
-        integer("profile", "The profile's number."),
-        text("tariff", "How far its prices spread.", values=("mild", "medium", "steep")),
-        number("peak_price_ratio", "The evening price over the flat price."),
-        number("night_price_ratio", "The price from 23:00 to 07:00 over the flat price."),
+        _PROFILE,
+        text("tariff", "Its name. The default three are `mild`, `medium` and `steep`."),
+        number("peak_price_ratio", "The mean evening price over the flat price."),
+        number("night_price_ratio", "The mean price from 23:00 to 07:00 over the flat price."),
         number("baseline_kw", "Mean load in the evening peak."),
         number("reduction_kw", "Mean reduction there."),
         number("energy_change_pct", "The change in the day's energy."),
         _CALIBRATION,
+        number("flat_bill_per_day", "The bill at the flat price; null if no price is known.", nullable=True),
+        number("unchanged_bill_per_day", "The bill on this tariff, were load to stay.", nullable=True),
+        number("bill_per_day", "The bill on this tariff, after the response.", nullable=True),
+        number("bill_change_pct", "That against the bill at the flat price.", nullable=True),
+        number("baseline_peak_kw", "The highest load of the profile's mean day.", nullable=True),
+        number("peak_kw", "The same on this tariff. Rebound may raise it.", nullable=True),
+        integer("peak_minute", "When that peak falls, in minutes after midnight.", nullable=True),
+    ),
+)
+HOUSEHOLD_STUDY_DAY = Table(
+    "household_study_day",
+    "One simulated day of a test home, as each model of `--study` forecast it.",
+    ("method", "minute"),
+    (
+        METHOD,
+        _MINUTE,
+        number("baseline_kw", "The load as it was."),
+        number("response_kw", "The optimiser's answer."),
+        number("forecast_kw", "The model's."),
     ),
 )
 EVENT_EXPECTATIONS = Table(

@@ -40,12 +40,22 @@ def test_the_fast_path_reaches_the_optimum_of_highs(ties):
     ratio = pool.price_curves(40, 48, random) if ties else random.uniform(0.3, 4, (40, 48))
     baseline = random.gamma(1, 0.5, ratio.shape) * (random.random(ratio.shape) > 0.05)
     stated = problems(baseline, ratio, *random.uniform(0, [[0.4], [0.3], [1]], (3, 40)), base=0.1, most=1.2)
-    fast, exact = solve(stated), np.array([solve_with_highs(stated, row) for row in range(40)])
+    fast, exact = solve(stated), solve_with_highs(stated)
     np.testing.assert_allclose((fast * ratio).sum(axis=1), (exact * ratio).sum(axis=1), rtol=1e-7)
     assert ((fast >= stated.lower - 1e-9) & (fast <= stated.upper + 1e-9)).all()
     assert (fast.sum(axis=1) >= stated.energy - 1e-9).all()
-    if not ties:
-        np.testing.assert_allclose(fast, exact, atol=1e-6)
+    np.testing.assert_allclose(fast, exact, atol=1e-6)
+
+
+def test_highs_fills_the_same_pool_and_the_check_sees_a_wrong_one():
+    history = history_of(np.random.default_rng(0).gamma(3, 0.2, (2, 10 * 24)), "2024-01-01")
+    priors = pool.Elasticities.of(pd.DataFrame(), "g", Capacity())
+    fast, exact = (
+        pool.generate(history, np.array([1, 2]), priors, 30, 0, each) for each in ("fast", "highs")
+    )
+    np.testing.assert_allclose(fast["response_kw"], exact["response_kw"], atol=1e-6)
+    assert pool.check(fast, 0) is None
+    assert "differs from the optimum" in pool.check(fast.assign(response_kw=fast["baseline_kw"]), 0)
 
 
 def test_the_pool_sheds_what_was_measured_and_says_when_nothing_was():

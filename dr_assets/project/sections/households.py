@@ -1,9 +1,11 @@
 """Settings of household profiles, capacity and bids."""
 
+from typing import Literal
+
 from pydantic import Field, field_validator
 
 from dr_assets.project.sections.base import Section
-from dr_assets.project.sections.meters import ClockTime
+from dr_assets.project.sections.meters import ClockTime, TariffPeriod
 
 
 class Profiles(Section):
@@ -25,6 +27,11 @@ class Profiles(Section):
 class Capacity(Section):
     """Household capacity."""
 
+    method: Literal["auto", "paper"] = "auto"
+    """`auto` serves what the evidence supports. `paper` serves the paper's QR-LSTM, with two layers of 128
+    units, which takes minutes to fit."""
+    solver: Literal["fast", "highs"] = "fast"
+    """What fills the sample pool: the closed form, of which HiGHS checks a sample, or Pyomo and HiGHS."""
     prior_elasticity: float = Field(0.05, gt=0, lt=1)
     """Without price history, load is taken to scale as the price ratio to the power of minus this."""
     prior_rebound: float = Field(0.5, ge=0, le=1)
@@ -35,8 +42,39 @@ class Capacity(Section):
     """Settled events before the backtest starts."""
     half_life_events: float = Field(20, ge=3)
     """An event counts half as much after this many later ones; in a home's own record, twice as many."""
-    study_epochs: int = Field(500, ge=1)
-    """The most epochs for each network of `--study`; early stopping usually ends them sooner."""
+    study_epochs: int | None = Field(None, ge=1)
+    """Trains the networks of `--study` as the paper does, for at most this many epochs; it allows 500. By
+    default they get a short schedule that takes minutes. It also limits `method = "paper"`."""
+
+
+class WhatIfTariff(Section):
+    """A tariff to try on each profile."""
+
+    name: str = Field(min_length=1)
+    """Its name in `tariff_what_if` and in the report."""
+    price_per_kwh: float = Field(gt=0)
+    """The price outside the periods."""
+    periods: tuple[TariffPeriod, ...] = ()
+    """Periods with another price; a later one overrides an earlier one."""
+
+
+class WhatIf(Section):
+    """Tariffs that homes do not have yet. Changing them fits no model again."""
+
+    flat_price_per_kwh: float | None = Field(None, gt=0)
+    """The flat price that they would replace. By default the price that the project's homes pay most of the
+    time."""
+    tariffs: tuple[WhatIfTariff, ...] = ()
+    """By default three, with an evening price of 1.5, 2 and 3 times the flat one."""
+
+    @field_validator("tariffs")
+    @classmethod
+    def _named_apart(cls, tariffs: tuple[WhatIfTariff, ...]) -> tuple[WhatIfTariff, ...]:
+        names = [tariff.name for tariff in tariffs]
+        for name in names:
+            if names.count(name) > 1:
+                raise ValueError(f"two tariffs are named '{name}'; give each a name of its own")
+        return tariffs
 
 
 class Bids(Section):

@@ -14,6 +14,7 @@ POLICY_NAMES = {
     "median": "Median forecast",
     "fixed_share": "Calibrated fixed share",
     "recent_share": "Share of the last ten events",
+    "time_of_day_share": "Share by time of day",
     "textbook": "Textbook 20%",
     "declarations": "Declarations",
     "perfect_foresight": "Perfect foresight",

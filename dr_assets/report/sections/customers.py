@@ -5,8 +5,9 @@ from functools import partial
 import pandas as pd
 
 from dr_assets.report.blocks import Block, Chart, Figures, Grid, Section, Source, Text
-from dr_assets.report.charts import baselines, capacity, profiles
+from dr_assets.report.charts import baselines, profiles
 from dr_assets.report.formats import amount
+from dr_assets.report.sections import household_models
 
 _FINDINGS = {
     "estimated": "Intervals that were estimated",
@@ -25,6 +26,8 @@ def sections(source: Source) -> list[Section]:
     found = {
         "Household profiles": _profiles(source),
         "Price effects": _effects(source),
+        "Other tariffs": household_models.other_tariffs(source),
+        "Household models": household_models.pool_and_study(source),
         "Data quality": _quality(source),
     }
     return [Section(title, blocks) for title, blocks in found.items() if blocks]
@@ -86,7 +89,6 @@ def _profiles(source: Source) -> list[Block]:
 
 def _effects(source: Source) -> list[Block]:
     effects = source.read("price_effects")
-    what_if = source.read("tariff_what_if")
     blocks: list[Block] = []
     if len(effects):
         pooled = effects[effects["profile"] == "all"]
@@ -109,17 +111,4 @@ def _effects(source: Source) -> list[Block]:
                     warning=True,
                 )
             )
-    if len(what_if):
-        calibration = (
-            "uncalibrated: from priors"
-            if what_if["calibration"].iloc[0] == "uncalibrated"
-            else "calibrated on price effects"
-        )
-        blocks.append(
-            Chart(
-                partial(capacity.what_if, what_if),
-                f"What if every home had a time-of-use tariff ({calibration}).",
-                "simulated",
-            )
-        )
     return blocks

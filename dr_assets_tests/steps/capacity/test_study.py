@@ -9,7 +9,7 @@ def test_the_study_compares_on_the_pool_and_on_events_and_goes_when_stale(tmp_pa
     inputs = frames([Cohort("homes", 0, homes=12).call_on()], capacity={"study_epochs": 1, "pool_days": 50})
     scores = Run(write_project(tmp_path, inputs), "capacity", study=True).table("metrics")
     study = scores[scores["scope"].str.startswith("study") & (scores["system"] == "capacity")]
-    assert study.groupby("scope")["method"].nunique().to_dict() == {"study: events": 7, "study: pool": 7}
+    assert study.groupby("scope")["method"].nunique().to_dict() == {"study: events": 8, "study: pool": 8}
 
     del inputs["events"]
     scores = Run(write_project(tmp_path, inputs), "capacity").table("metrics")
