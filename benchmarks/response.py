@@ -8,10 +8,14 @@ import pandas as pd
 import tomlkit
 
 from benchmarks.common import measure
+from dr_assets import Programme
 from dr_assets.capacity.backtest import at_deadlines
+from dr_assets.capacity.outlook import with_homes
 from dr_assets.capacity.record import HIERARCHY, GroupRecord
 from dr_assets.capacity.response import EFFECTS
-from dr_assets.pipeline.project import Project
+from dr_assets.capacity.window_curves import past_curves
+from dr_assets.programme.direction import DECREASE
+from dr_assets.programme.sectors import RESIDENTIAL
 from harness.bid_scores import bid_table, call_list_table, capacity_table, ranking_table
 from harness.real_data import copy_project
 from harness.runs import DR
@@ -28,13 +32,12 @@ LEVELS = {
 
 def ablation(folder, last):
     """Each row adds a level to the one above. `gain_w` is the fall in error, `se_w` its standard error."""
-    project, rows = Project(folder), []
-    events = project.warehouse.read("event_expectations").sort_values(["start", "event_id"])
-    homes = dict(
-        iter(project.warehouse.read("home_expectations").sort_values("meter_id").groupby("event_id"))
-    )
-    record = GroupRecord(project.calendar, project.settings.capacity.half_life_events)
-    for event, called in at_deadlines(record, ((e, homes[e["event_id"]]) for e in events.to_dict("records"))):
+    programme, rows = Programme.open(folder), []
+    events = programme.read("event_expectations").sort_values(["start", "event_id"])
+    (group,) = set(events["tariff_group"])
+    curves = past_curves(programme, group, RESIDENTIAL, DECREASE)
+    record = GroupRecord(programme.calendar, programme.settings.capacity.half_life_events)
+    for event, called in at_deadlines(record, with_homes(programme, group, events, curves)):
         if event["event_id"] in set(events["event_id"].tail(last)):
             found = {"the prior": record.untested(event, called)}
             found |= {

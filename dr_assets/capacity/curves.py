@@ -101,6 +101,8 @@ class PastCurve:
     """X."""
     error_kw: float
     """The standard error of that settlement; 0 if it is unknown."""
+    beyond_weather_c: float = 0.0
+    """How far the event lay outside the weather from which its baseline was learned."""
 
     def until(self, hours: float) -> "PastCurve":
         """Without the intervals that begin so long after the window's start, or later."""

@@ -91,7 +91,9 @@ class GroupRecord:
 
         The event may bring its measured `curve`.
         """
+        beyond_weather_c = 0.0
         if curve := event.get("curve"):
+            beyond_weather_c = curve.beyond_weather_c
             self.curves = CurveRecord([*self.curves.curves, curve])
         selection = 1.0
         settled_share = 1.0
@@ -106,7 +108,8 @@ class GroupRecord:
                 hours=event["hours"],
             )
             settled_share = float(np.average(np.isfinite(measured_kw), weights=prior_kw + _TINY))
-        self._events.append(self._dated(event) | {"selection": selection, "settled_share": settled_share})
+        found = {"selection": selection, "settled_share": settled_share, "beyond_weather_c": beyond_weather_c}
+        self._events.append(self._dated(event) | found)
 
     def forecasts(
         self,
@@ -172,6 +175,7 @@ class GroupRecord:
                     conditions=Conditions(**{name: columns[name] for name in _CONDITIONS}),
                     consumption_kw=columns["consumption_kw"],
                     measured_kw=measured_kw,
+                    beyond_weather_c=np.array([row["beyond_weather_c"] for row in earlier]),
                     ceiling_kw=ceiling_kw,
                     effects=effects,
                 )

@@ -7,7 +7,10 @@ The settled reduction y_t of event t is a multiple of a regressor p_t, such as t
     level ~ N(0, 3²)        nearly flat, once y and p are each scaled to a root mean square of 1
     f_c   ~ GP(0, v_c K_c)  the effect of condition c; `conditions` has the kernels K_c
     u_t   ~ N(0, v_u)       what no condition explains
-    e_t   ~ N(0, v_own load_t / hours_t + v_shared load_t² / √hours_t)    settlement's error
+    e_t   ~ N(0, x_t (v_own load_t / hours_t + v_shared load_t² / √hours_t))    settlement's error
+
+x_t = 1 + (b_t / 8 °C)², where event t lay b_t outside the weather that its baseline had seen. The baselines
+of a first cold snap or heat wave are extrapolated, and their errors must not pass for the weather's effect.
 
 Each variance v has a log-normal prior, and is set to the mode of its posterior. So an effect starts at a
 modest size and moves only as far as the events support. Away from the conditions seen, v_c is what is left,
@@ -40,6 +43,8 @@ _PRIOR_NOISE_SHARE = 1 / 3
 """Each noise starts with this share of the residual variance, which leaves as much to the conditions."""
 _LEAST_NOISE_VARIANCE = 1e-6
 """A record that fits exactly needs a logarithm too."""
+_BEYOND_WEATHER_C = 8.0
+"""This far outside the weather seen, a settlement has twice the variance. It is the scale of `conditions`."""
 _OUTLIER_SDS = 2.5
 """An event is an outlier beyond this many standard deviations from what all the others predict."""
 _OUTLIER_INFLATION = 4
@@ -100,14 +105,15 @@ def forecast_response(
     conditions: Conditions,
     consumption_kw: np.ndarray,
     measured_kw: np.ndarray,
+    beyond_weather_c: np.ndarray,
     ceiling_kw: np.ndarray,
     effects: Collection[str] = EFFECTS,
 ) -> Response:
     """The group's mean reduction in each coming event, were that the next one.
 
-    `measured_kw` is what the earlier events settled, in time order. The other arrays go on with the coming
-    events. `ceiling_kw` is the most that the homes could shed in each of those, and `effects` are the
-    conditions that may move the response.
+    `measured_kw` is what the earlier events settled, in time order, and `beyond_weather_c` is their b. The
+    other arrays go on with the coming events. `ceiling_kw` is the most that the homes could shed in each of
+    those, and `effects` are the conditions that may move the response.
     """
     by_condition = conditions.kernels(len(measured_kw))
     kernels = np.array([*(by_condition[name] for name in effects), np.eye(len(consumption_kw))])
@@ -116,6 +122,7 @@ def forecast_response(
     own_noise = consumption_kw / conditions.hours
     shared_noise = consumption_kw**2 / np.sqrt(conditions.hours)
     noise_shapes = np.array([own_noise, shared_noise]) + _TINY
+    noise_shapes[:, : len(measured_kw)] *= 1 + (beyond_weather_c / _BEYOND_WEATHER_C) ** 2
     fits = [_fit(each.kw, measured_kw, kernels, prior_sizes**2, noise_shapes) for each in regressors]
 
     means_kw = np.array([fit.mean_kw for fit in fits])

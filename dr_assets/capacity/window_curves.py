@@ -129,7 +129,7 @@ def past_curves(programme: Programme, group: str, sector: str, asked: str) -> di
     Hours around an event that belong to another, or that had not been read at the deadline, are left out.
     """
     of_sector = [("sector", "==", sector)]
-    columns = ["event_id", "meters", "reduction_kwh", "q95_kwh"]
+    columns = ["event_id", "meters", "reduction_kwh", "q95_kwh", "beyond_weather_c"]
     settled = programme.read("event_settlements", [group], None, columns, [CHAMPION, *of_sector])
     events = programme.read("events", [group], columns=["event_id", "start", "end", "direction"])
     own = events.merge(settled[settled["meters"] > 0])
@@ -166,6 +166,7 @@ def past_curves(programme: Programme, group: str, sector: str, asked: str) -> di
             measured_kw=measured_kw[at[kept]],
             mean_kw=measured_kw[at[is_during]].mean(),
             error_kw=np.nan_to_num(abs(event.q95_kwh - event.reduction_kwh) / Z_95 / hours),
+            beyond_weather_c=np.nan_to_num(event.beyond_weather_c),
         )
     return curves
 
