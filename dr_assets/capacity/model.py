@@ -11,7 +11,7 @@ from dr_assets.capacity.cases import Cases
 from dr_assets.capacity.days import Days
 from dr_assets.capacity.network import OUTPUTS, Network
 from dr_assets.capacity.pool import held_out
-from dr_assets.capacity.recipes import Recipe, everyday
+from dr_assets.capacity.recipes import PAPER_TUNING_UPDATES, TUNING_UPDATES, Recipe, everyday
 from dr_assets.evaluation import metrics
 from dr_assets.evaluation.evidence import conformal_quantile
 from dr_assets.evaluation.fit import timed
@@ -161,8 +161,9 @@ def calibrate(
         return model, {}
     tuning = cases[~kept]
     check = cases[kept]
+    updates = PAPER_TUNING_UPDATES if model.as_published else TUNING_UPDATES
     network, curves = fine_tune(
-        model.qr_lstm, tuning.days, tuning.window, measured_kw[~kept], weight[~kept], seed
+        model.qr_lstm, tuning.days, tuning.window, measured_kw[~kept], weight[~kept], updates, seed
     )
     _, low, _, high = check.window_mean(network.reduction_kw(check.days)).T
     baseline = check.window_mean(check.days.baseline_kw) + 1e-3

@@ -18,6 +18,10 @@ class Recipe:
 EVERYDAY = Recipe(hidden=32, layers=1, learning_rate=1e-2, epochs=12)
 PAPER = Recipe(hidden=128, layers=2, learning_rate=1e-3, epochs=500, patience=4)
 BATCH = 128
+TUNING_UPDATES = 36
+"""Enough to widen the quantiles to a home's noise. The conformal step then sets their coverage."""
+PAPER_TUNING_UPDATES = 72
+"""The paper's method takes the level from the tuned network too."""
 _SHORT_UPDATES = 190
 """At the paper's sizes an update takes a fifth of a second, so its four networks take under three minutes."""
 _SHORT_LEARNING_RATE = 5e-3

@@ -68,9 +68,15 @@ def fit_on_pool(
 
 
 def fine_tune(
-    network: Network, days: Days, window: np.ndarray, measured_kw: np.ndarray, weight: np.ndarray, seed: int
+    network: Network,
+    days: Days,
+    window: np.ndarray,
+    measured_kw: np.ndarray,
+    weight: np.ndarray,
+    updates: int,
+    seed: int,
 ) -> tuple[Network, dict[str, list[float]]]:
-    """Fit a QR-LSTM to homes' mean reductions over event windows.
+    """Fit a QR-LSTM to homes' mean reductions over event windows, in about so many `updates`.
 
     A home's measured reduction is mostly noise, so the quantiles must widen a great deal while the rest
     of the network moves little.
@@ -88,7 +94,7 @@ def fine_tune(
             reduction = (share[rows, :, None] * (1 - model(inputs[rows], steps))).sum(dim=1)
             return (_loss(reduction, target[rows], typical) * weights[rows]).mean()
 
-        recipe = Recipe(0, 0, 0, epochs=int(np.clip(9000 // len(days), 3, 100)))
+        recipe = Recipe(0, 0, 0, epochs=max(updates // -(-len(days) // BATCH), 2))
         # The pool's homes ignore the weather, so the weights on the inputs have the most to learn.
         rates = {"quantiles": 1e-1, "mean": 3e-3, "core.weight_ih": 1e-2, "": 1e-3}
         curves = _descend(model, loss, np.zeros(len(days), bool), rates, recipe)

@@ -4,6 +4,7 @@ import pytest
 
 from dr_assets.capacity import response
 from dr_assets.capacity.backtest import run_backtest
+from dr_assets.capacity.curves import Intervals, PastCurve
 from dr_assets.capacity.customers import CustomerRecords
 from dr_assets.capacity.delivered_share import Forecast, ShareFilter
 from dr_assets.capacity.record import GroupRecord
@@ -148,6 +149,39 @@ def test_the_rivals_shares_are_ratios_of_earlier_sums():
     )
     assert forecast["recent_share"] == pytest.approx(measured[4:14].sum() / load[4:14].sum() * load[14])
     assert forecast["textbook"] == pytest.approx(0.2 * load[14])
+
+
+def test_the_share_by_time_of_day_keeps_mornings_and_evenings_apart():
+    hour = np.r_[np.resize([6, 17, 7, 18], 12), 23]
+    rows = backtest(events(np.where(hour < 12, 0.6, 0.2), hour=hour, noise=0))
+    share = (rows["q50_kw"] / rows["baseline_kw"]).groupby(rows["method"]).agg(list)
+    # The last event is the first at night, and so gets the share of all the others.
+    assert share["time_of_day_share"] == pytest.approx([0.6, 0.2, share["fixed_share"][-1]], abs=1e-4)
+
+
+def test_a_cold_snap_that_was_settled_beyond_the_weather_seen_counts_for_less():
+    snap = np.isin(np.arange(12), [8, 9, 10])
+    found = events(np.where(snap, 0.2, 0.3), noise=0.5)
+    ones = np.ones(3)
+    intervals = Intervals(3.0, 17.0, 100, np.arange(3.0), ones, ones, 100 * ones)
+    shares = []
+    for beyond_c in (0, 16):
+        for (event, _), degrees in zip(found, snap * beyond_c, strict=True):
+            event["curve"] = PastCurve(
+                intervals, event["measured_kw"] * ones, event["measured_kw"], 0, degrees
+            )
+        shares.append(last_forecast(found).forecast.centre / found[-1][0]["baseline_kw"])
+    assert shares[0] + 0.01 < shares[1] < 0.3
+
+
+def test_the_papers_method_is_the_networks_own_answer_and_its_interval_allows_for_its_bias():
+    found = events(np.full(30, 0.03))  # the network says 5%
+    served = [
+        rows[-1] for rows, _ in run_backtest(GroupRecord(Calendar("UTC"), 20), found, as_published=True)
+    ]
+    rows = pd.DataFrame(served).query("is_champion and method == 'paper_qr_lstm'")
+    assert list(rows["q50_kw"] / rows["baseline_kw"]) == pytest.approx([0.05] * 20)
+    assert coverage_pct(rows["measured_kw"], rows["q05_kw"], rows["q95_kw"]) >= 85
 
 
 def test_the_variances_are_those_that_a_general_optimiser_finds():

@@ -10,10 +10,11 @@ from dr_assets.capacity.architectures import ResponseModel
 from dr_assets.capacity.cases import NOMINAL_RATIO, Call, Cases, DayPrices, EventDay, build_cases
 from dr_assets.capacity.model import HouseholdModel, PoolSplit, calibrate, fit_networks
 from dr_assets.capacity.recipes import EVERYDAY
-from dr_assets.capacity.what_if import tariff_what_if
+from dr_assets.capacity.what_if import default_tariffs, tariff_what_if
 from dr_assets.evaluation.metrics import coverage_pct
 from dr_assets.meters.calendar import Calendar
 from dr_assets.programme.deadline import Deadlines
+from dr_assets.project.sections.households import WhatIfTariff
 from dr_assets_tests.support import history_of
 
 DAY = np.datetime64("2024-01-21")
@@ -21,13 +22,16 @@ LOADS = np.random.default_rng(0).gamma(3, 0.2, (60, 30 * 24))
 
 
 @pytest.fixture(scope="module")
-def split():
+def rows():
     """Profile 2 is three times as elastic as profile 1."""
     bands = {0: (0.1, 0.005), 2: (0.3, 0.005)}
     elasticities = pool.Elasticities({"high": bands, "low": bands}, 0.5, True)
-    return PoolSplit.of(
-        pool.generate(history_of(LOADS, "2024-01-01"), 1 + np.arange(60) % 2, elasticities, 20, 0)
-    )
+    return pool.generate(history_of(LOADS, "2024-01-01"), 1 + np.arange(60) % 2, elasticities, 20, 0)
+
+
+@pytest.fixture(scope="module")
+def split(rows):
+    return PoolSplit.of(rows)
 
 
 @pytest.fixture(scope="module")
@@ -55,12 +59,26 @@ def test_the_served_arrays_compute_what_torch_does(split):
     np.testing.assert_allclose(network.export().reduction_kw(days), expected, atol=1e-5)
 
 
-def test_the_what_if_grows_with_the_tariff_and_the_elasticity(split, model):
-    shed = tariff_what_if(model, split.days, (17, 22)).pivot(
-        index="profile", columns="peak_price_ratio", values="reduction_kw"
-    )
+def test_the_what_if_grows_with_the_tariff_and_the_elasticity(rows, model):
+    answers = tariff_what_if(model, rows, default_tariffs(0.3, (17, 22)), 0.3, (17, 22), Calendar("UTC"))
+    shed = answers.pivot(index="profile", columns="peak_price_ratio", values="reduction_kw")
+    assert list(shed) == [1.5, 2, 3]
     assert (np.diff(shed, axis=0) > 0).all()
     assert (np.diff(shed, axis=1) > 0).all()
+
+
+def test_a_users_tariff_gives_the_bill_and_the_peak_worked_on_paper(rows, model):
+    # 1 kW, and 2 kW from 18:00 to 19:00. Profile 1 has only Mondays, and profile 2 only Sundays.
+    dates = np.where(rows["profile"] == 1, np.datetime64("2024-01-08"), np.datetime64("2024-01-07"))
+    days = rows.assign(baseline_kw=1.0 + (rows["minute"] == 1080), date=dates)
+    period = {"start": "17:30", "end": "20:00", "price_per_kwh": 0.6, "days": "business"}
+    tariff = WhatIfTariff(name="weekday peak", price_per_kwh=0.2, periods=[period])
+    monday, sunday = tariff_what_if(model, days, (tariff,), 0.2, (17, 22), Calendar("UTC")).itertuples()
+    assert (monday.flat_bill_per_day, monday.baseline_peak_kw) == pytest.approx((25 * 0.2, 2))
+    assert monday.unchanged_bill_per_day == pytest.approx(25 * 0.2 + 3.5 * 0.4)
+    assert monday.flat_bill_per_day < monday.bill_per_day < monday.unchanged_bill_per_day
+    assert (monday.peak_kw, monday.peak_minute) == pytest.approx((2 * 3**-0.1, 1080), abs=0.1)
+    assert (sunday.bill_per_day, sunday.peak_kw) == pytest.approx((25 * 0.2, 2))
 
 
 def test_fine_tuning_learns_the_measured_share_and_its_interval_covers_new_homes(split, model):

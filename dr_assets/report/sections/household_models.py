@@ -1,6 +1,7 @@
 """The report's parts on the household networks: the what-if, the sample pool and the study."""
 
 from functools import partial
+from typing import Any
 
 import pandas as pd
 
@@ -20,18 +21,22 @@ def other_tariffs(source: Source) -> list[Block]:
     caption = f"What if every home had another tariff ({basis})."
     blocks: list[Block] = [Chart(partial(capacity.what_if, what_if), caption, "simulated")]
     if what_if["peak_kw"].notna().all():  # an earlier release stored neither bills nor peaks
-        grid = {
-            "Profile": what_if["profile"].astype(str),
-            "Tariff": what_if["tariff"],
-            "Bill a day": what_if["bill_per_day"].map(money),
-            "Against flat": what_if["bill_change_pct"].map("{:+.1f}%".format).str.replace("-", "−"),
-            "Peak now, kW": what_if["baseline_peak_kw"].map(amount),
-            "Peak then, kW": what_if["peak_kw"].map(amount),
-            "At": what_if["peak_minute"].map(lambda minute: "{:02d}:{:02d}".format(*divmod(int(minute), 60))),
-        }
-        caption = "The mean home's bill and peak. Try your own tariffs in `[what_if]`."
-        blocks.append(Grid(pd.DataFrame(grid), caption, "simulated"))
+        caption = "The mean home's bill and peak, against a flat price. Try your own tariffs in `[what_if]`."
+        blocks.append(Grid(pd.DataFrame(map(_bill_and_peak, what_if.itertuples())), caption, "simulated"))
     return blocks
+
+
+def _bill_and_peak(row: Any) -> dict[str, str]:
+    """Of one row of `tariff_what_if`."""
+    hour, minute = divmod(int(row.peak_minute), 60)
+    peak_change = row.peak_kw / row.baseline_peak_kw - 1 if row.baseline_peak_kw else 0
+    bill = money(row.bill_per_day) if pd.notna(row.bill_per_day) else ""
+    return {
+        "Profile, tariff": f"{row.profile}, {row.tariff}",
+        "Bill a day": f"{bill} ({row.bill_change_pct:+.0f}%)".replace("-", "−").strip(),
+        "Peak, kW": f"{amount(row.peak_kw)} ({peak_change:+.0%})".replace("-", "−"),
+        "At": f"{hour:02d}:{minute:02d}",
+    }
 
 
 def pool_and_study(source: Source) -> list[Block]:
