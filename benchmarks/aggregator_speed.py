@@ -13,8 +13,9 @@ from threadpoolctl import threadpool_limits
 from dr_assets.aggregator.datasets import Portfolio, simulate_domains
 from dr_assets.aggregator.home import Call
 from dr_assets.aggregator.menus import best_response, climate_menu
-from dr_assets.aggregator.methods import SERVED, fit_method
+from dr_assets.aggregator.methods import SCALED, fit_method
 from dr_assets.aggregator.milp import solve
+from dr_assets.aggregator.solvers import Menus
 from dr_assets.aggregator.study import CASES, split
 from dr_assets.baselines.history import History
 from dr_assets.meters.calendar import Calendar
@@ -54,7 +55,7 @@ def compare_solvers(portfolio, homes):
     whole_s, schedules = timed(lambda: [solve(home, call) for home in sample])
     gap = max(abs(best_response(home, call)[1] - s.cost) for home, s in zip(sample, schedules, strict=True))
     climate_menu.cache_clear()
-    menus_s, events = timed(simulate_domains, portfolio, portfolio, Aggregator(), 0)
+    menus_s, events = timed(simulate_domains, portfolio, portfolio, Aggregator(), 0, Menus())
     events = events[events["experiment"] == "optimiser"]
     whole_s, each_s = whole_s / len(sample), menus_s / (homes * len(events))
     print(f"A home and event: {1000 * whole_s:.0f} ms as one programme, {1000 * each_s:.2f} ms from menus")
@@ -75,7 +76,7 @@ def main():
             for draw in range(arguments.draws):
                 source, target = split(events, CASES[number], draw)
                 times = {
-                    m: timed(fit_method, m, source, target, draw)[0] for m in ("da_rvfl", "lstm", SERVED)
+                    m: timed(fit_method, m, source, target, draw)[0] for m in ("da_rvfl", "lstm", SCALED)
                 }
                 rows.append({"source_events": len(source), **times})
     table = pd.DataFrame(rows).groupby("source_events").mean()

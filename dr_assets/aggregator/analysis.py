@@ -7,7 +7,7 @@ from sklearn.linear_model import LinearRegression
 from sklearn.model_selection import KFold
 
 from dr_assets.aggregator.adaptation import DARVFL
-from dr_assets.aggregator.features import FEATURES
+from dr_assets.aggregator.features import FEATURES, feature_matrix
 from dr_assets.aggregator.rvfl import RVFL
 
 _FOLDS = 5
@@ -36,13 +36,18 @@ def analyse_features(events: pd.DataFrame, seed: int) -> pd.DataFrame:
 
 def latent_points(network: DARVFL, source: pd.DataFrame, target: pd.DataFrame) -> pd.DataFrame:
     """The first two principal components of what one member's read-out sees, before and after adapting."""
-    raw = network.standardise(target[FEATURES])
-    inputs = {"source": network.standardise(source[FEATURES]), "before": raw, "after": network.adapt(raw)}
-    links = network.links(np.concatenate(list(inputs.values())), slice(0, 1))[0]
+    member = slice(0, 1)
+    inputs = network.standardise(feature_matrix(target))
+    links = {
+        "source": network.links(network.standardise(feature_matrix(source)), member)[0],
+        "before": network.links(inputs, member)[0],
+        "after": network.adapted_links(inputs, member)[0],
+    }
     with np.errstate(invalid="ignore"):
-        points = PCA(2, svd_solver="full").fit_transform(links)
-    sets = np.repeat(list(inputs), [len(rows) for rows in inputs.values()])
-    return pd.DataFrame({"set": sets, "first": points[:, 0], "second": points[:, 1]})
+        points = PCA(2, svd_solver="full").fit_transform(np.concatenate(list(links.values())))
+    stages = np.repeat(list(links), [len(rows) for rows in links.values()])
+    events = pd.concat([source, target, target])[["tariff_group", "event_id"]]
+    return events.assign(stage=stages, first_component=points[:, 0], second_component=points[:, 1])
 
 
 def _vif(features: pd.DataFrame, name: str) -> float:

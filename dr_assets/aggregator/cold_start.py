@@ -1,16 +1,26 @@
 """Fitting the cold-start model, and its study."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from dr_assets.aggregator import study
 from dr_assets.aggregator.analysis import analyse_features, latent_points
-from dr_assets.aggregator.methods import SERVED, fit_method
+from dr_assets.aggregator.methods import ADAPTED, SERVED_BY_SETTING
 from dr_assets.aggregator.outlook import MODEL
-from dr_assets.aggregator.record import QUICK_REFITS, across_groups, scores, served_rows, walk_forward
+from dr_assets.aggregator.record import (
+    QUICK_REFITS,
+    REFITS,
+    Learner,
+    Split,
+    held_out_groups,
+    scores,
+    served_rows,
+)
 from dr_assets.aggregator.served import LEVEL, WORDS
 from dr_assets.aggregator.study import errors, forecast_rows, supports_transfer
 from dr_assets.evaluation.evidence import drift
@@ -19,7 +29,7 @@ from dr_assets.programme.programme import Programme
 from dr_assets.programme.source import Results
 
 _LEAST_SIMULATED_EVENTS = 10
-_EVERYDAY_RIVALS = ("da_rvfl", "rvfl", "ridge", "constant_share", "naive")
+_ON_SIX_FEATURES = (ADAPTED, "rvfl", "ridge")
 _MOST_UNFAMILIAR = 0.25
 
 
@@ -35,24 +45,30 @@ class Findings(NamedTuple):
 def fit_and_score(programme: Programme, out: Results) -> Findings:
     """Fit and serve the model, on settled events if there are enough, and score it on unseen ones."""
     events = programme.read("aggregator_events")
-    deadlines = programme.deadlines
     settings = programme.settings.aggregator
     seed = programme.settings.seed
-    simulated, settled = (events[events["experiment"] == name] for name in ("optimiser", "settled"))
+    learner = Learner(programme.deadlines, seed, SERVED_BY_SETTING[settings.method])
+    simulated, resized, settled = (
+        events[events["experiment"] == name] for name in ("optimiser", "resized", "settled")
+    )
     model = None
     rows = []
+    splits = []
     problem = None
     seconds = 0.0
     if len(simulated) >= _LEAST_SIMULATED_EVENTS:
-        (of_optimiser, record), seconds = timed(walk_forward, simulated, deadlines, seed, 2 * QUICK_REFITS)
-        model = of_optimiser.realised(settings.realised_share, settled)
+        (model, record), seconds = timed(learner.served, simulated, 2 * QUICK_REFITS)
         rows = [record]
         if len(settled):
-            blind = of_optimiser.realised(settings.realised_share, settled.head(0))
+            blind = model.realised(settings.realised_share, settled.head(0))
             rows.append(served_rows("settled from optimiser", blind, settled))
+        if supports_transfer(resized):
+            small, large = (resized[resized["domain"] == side] for side in ("source", "target"))
+            splits = [Split(small, large), Split(large, small)]
     if len(settled) >= settings.least_settled_events:
-        (model, record), seconds = timed(walk_forward, settled, deadlines, seed)
-        rows += [record, *across_groups(settled, deadlines, seed, settings.least_settled_events)]
+        (model, record), seconds = timed(learner.served, settled, REFITS)
+        splits = held_out_groups(settled, settings.least_settled_events)
+        rows += [record, *learner.across_groups(splits)]
         own = record[record["is_champion"]]
         problem = drift(own["actual_kwh"], own["forecast_kwh"], own["q05_kwh"], own["q95_kwh"], LEVEL)
     out.check("no_drift", problem)
@@ -62,6 +78,16 @@ def fit_and_score(programme: Programme, out: Results) -> Findings:
         return Findings()
 
     learned = model.seen["experiment"].iloc[0]
+    for_another_size, evidence = learner.across_sizes(f"{learned} from another size", splits)
+    rows += evidence
+    if for_another_size != model.method:
+        adapting = learner._replace(method=for_another_size)
+        adapted, _ = adapting.walk_forward(model.seen, 2 * QUICK_REFITS)
+        model = replace(model, for_another_size=adapting.in_full(adapted))
+        out.note("DA-RVFL has done better for portfolios of another size, so it forecasts those.")
+    if learned == "optimiser":
+        model = model.realised(settings.realised_share, settled)
+
     alignment = None
     for experiment, own in events.groupby("experiment"):
         if len(own) >= _LEAST_SIMULATED_EVENTS:
@@ -69,7 +95,7 @@ def fit_and_score(programme: Programme, out: Results) -> Findings:
             out.write(
                 "aggregator_features", analysed.assign(experiment=experiment, labels=own["labels"].iloc[0])
             )
-        transferred, aligned = _transfer(programme, own, out, tracked=experiment == learned)
+        transferred, aligned = _transfer(learner, own, out, tracked=experiment == learned)
         rows += transferred
         alignment = aligned or alignment
     forecasts = pd.concat(rows, ignore_index=True)
@@ -79,6 +105,7 @@ def fit_and_score(programme: Programme, out: Results) -> Findings:
 
     served = forecasts[forecasts["is_champion"] & (forecasts["case_name"] == f"{learned} record")]
     params = {"learned_from": learned, "events": len(model.seen), "realised_share": model.realised_share}
+    params["for_another_size"] = for_another_size
     params |= model.forecaster.network.get_params() | {"alpha": model.forecaster.network.alpha_}
     curves = {"error_kwh": list(served["forecast_kwh"] - served["actual_kwh"])}
     values = scores(served)
@@ -86,7 +113,7 @@ def fit_and_score(programme: Programme, out: Results) -> Findings:
     if len(own := forecasts[forecasts["is_champion"] & (forecasts["case_name"] == f"{learned} transfer")]):
         values |= _transfer_errors(own["actual_kwh"], own["forecast_kwh"])
     fit = Fit(
-        SERVED,
+        model.method,
         model,
         params,
         values,
@@ -103,7 +130,7 @@ def fit_and_score(programme: Programme, out: Results) -> Findings:
 
 
 def _transfer(
-    programme: Programme, events: pd.DataFrame, out: Results, tracked: bool
+    learner: Learner, events: pd.DataFrame, out: Results, tracked: bool
 ) -> tuple[list[pd.DataFrame], Callable[[], pd.DataFrame] | None]:
     """Forecasts of one experiment's target from its whole source and, if it is tracked, its `alignment`."""
     alignment = None
@@ -118,22 +145,25 @@ def _transfer(
             )
         return [], None
     case = f"{experiment} transfer"
-    served = walk_forward(source, programme.deadlines, programme.settings.seed, QUICK_REFITS)[0]
-    rows = [served_rows(case, served, target)]
+    served, _ = learner.walk_forward(source, QUICK_REFITS)
+    champion, *rows = learner.beside_rivals(case, served, target)
     unlabelled = target.drop(columns="potential_kwh")
-    for method in _EVERYDAY_RIVALS:
-        model, seconds = timed(fit_method, method, served.seen, unlabelled, programme.settings.seed)
+    for method in _ON_SIX_FEATURES:
+        model, seconds = timed(learner.fit, method, served.seen, unlabelled)
         forecast = model.predict(unlabelled)
-        rows.append(forecast_rows(case, method, target, forecast))
-        if tracked and method in ("da_rvfl", "rvfl", "ridge"):
+        if method == served.method:
+            champion = _adapted_to_target(champion, forecast)
+        else:
+            rows.append(forecast_rows(case, method, target, forecast))
+        if tracked:
             network = model.estimator
             metrics = _transfer_errors(target["potential_kwh"], forecast)
-            curves = {"mmd": network.mmd_curve_, "loss": network.loss_curve_} if method == "da_rvfl" else {}
+            curves = {"mmd": network.mmd_curve_, "loss": network.loss_curve_} if method == ADAPTED else {}
             params = {"case": case} | network.get_params(deep=False)
             out.log(
                 Fit(
                     method,
-                    model if method == "da_rvfl" else None,
+                    model if method == ADAPTED else None,
                     params,
                     metrics,
                     curves,
@@ -141,13 +171,27 @@ def _transfer(
                     seconds=seconds,
                     size=TrainingSize(len(served.seen), f"{experiment} events"),
                     score="transfer_rmse_kwh",
+                    variant="transfer" if method == served.method else "",
                 )
             )
-            if method == "da_rvfl":
+            if method == ADAPTED:
                 alignment = partial(latent_points, network, source, target)
     if tracked:
         out.check("target_within_source", _outside(served.unfamiliar(target)))
-    return rows, alignment
+    return [champion, *rows], alignment
+
+
+def _adapted_to_target(rows: pd.DataFrame, forecast_kwh: np.ndarray) -> pd.DataFrame:
+    """DA-RVFL's rows when it has aligned all the target's features, and not only its size.
+
+    That may have erased a real change, so the interval allows for both forecasts.
+    """
+    moved = forecast_kwh - rows["forecast_kwh"]
+    return rows.assign(
+        forecast_kwh=forecast_kwh,
+        q05_kwh=rows["q05_kwh"] + moved.clip(upper=0),
+        q95_kwh=rows["q95_kwh"] + moved.clip(lower=0),
+    )
 
 
 def _transfer_errors(actual_kwh: pd.Series, forecast_kwh: Any) -> dict[str, float]:
@@ -163,17 +207,22 @@ def _outside(unfamiliar: pd.DataFrame) -> str | None:
 
 
 def compare_methods(programme: Programme, out: Results) -> None:
-    """Write `aggregator_study`: the methods on the paper's eight cases, over 20 draws of the source."""
+    """Write the study's tables: the methods on the paper's eight cases, over several draws of the source."""
+    seed = programme.settings.seed
+    served = SERVED_BY_SETTING[programme.settings.aggregator.method]
     for experiment, events in programme.read("aggregator_events").groupby("experiment"):
         if not study.supports_transfer(events):
             out.note(f"The study leaves out the {experiment} events: source and target need six each.")
             continue
-        draws = list(
-            programme.map(study.run_draw, range(study.DRAWS), events=events, seed=programme.settings.seed)
-        )
-        scored = pd.concat([rows for rows, _ in draws])
+        draws = list(programme.map(study.run_draw, range(study.DRAWS), events=events, seed=seed))
+        scored = pd.concat([draw.scores for draw in draws])
+        first = draws[0]
         out.write("aggregator_study", scored)
-        out.write("aggregator_forecasts", draws[0][1])
+        out.write(
+            "aggregator_forecasts", first.forecasts.assign(is_champion=first.forecasts["method"] == served)
+        )
+        out.write("aggregator_alignment", first.alignment)
+        out.write("aggregator_mmd_weights", study.vary_mmd_weight(events, seed))
         labels = events["labels"].iloc[0]
         summary = study.summarise(scored)
         for (case, method), values in summary.iterrows():

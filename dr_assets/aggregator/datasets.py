@@ -6,6 +6,7 @@ import pandas as pd
 from dr_assets.aggregator.features import FEATURES, Describer, price_rise
 from dr_assets.aggregator.home import SLOT_MINUTES, Call
 from dr_assets.aggregator.simulate import Simulator
+from dr_assets.aggregator.solvers import Solver
 from dr_assets.baselines.history import History, weighted_mean
 from dr_assets.meters.calendar import clock_time_minutes
 from dr_assets.meters.weather import as_known
@@ -86,7 +87,12 @@ class Portfolio:
         return simulator, np.setdiff1d(simulator.usable_dates[7:], self._event_dates)
 
     def simulated_events(
-        self, simulator: Simulator, dates: np.ndarray, settings: Aggregator, random: np.random.Generator
+        self,
+        simulator: Simulator,
+        dates: np.ndarray,
+        settings: Aggregator,
+        random: np.random.Generator,
+        solver: Solver,
     ) -> tuple[pd.DataFrame, np.ndarray]:
         """An event on each date, and what each home sheds in each."""
         clock = np.array([[clock_time_minutes(time) for time in window] for window in settings.windows])
@@ -94,7 +100,7 @@ class Portfolio:
         rewards = random.choice(settings.rewards_per_kwh, len(dates))
         price = settings.price_per_kwh
         shed = [
-            simulator.shed_kwh(date, Call(int(start), int(end), price, float(reward), price))
+            simulator.shed_kwh(date, Call(int(start), int(end), price, float(reward), price), solver)
             for date, (start, end), reward in zip(dates, minutes // SLOT_MINUTES, rewards, strict=True)
         ]
         rows = pd.DataFrame(
@@ -119,7 +125,9 @@ class Portfolio:
         return rows.loc[known & (rows["baseline_kwh"] > 0), COLUMNS]
 
 
-def simulate_domains(source: Portfolio, target: Portfolio, settings: Aggregator, seed: int) -> pd.DataFrame:
+def simulate_domains(
+    source: Portfolio, target: Portfolio, settings: Aggregator, seed: int, solver: Solver
+) -> pd.DataFrame:
     """The `optimiser` experiment, from source to target, and the `resized` one.
 
     The second changes only the portfolio: its source is a quarter of the source's homes, its target the
@@ -140,7 +148,9 @@ def simulate_domains(source: Portfolio, target: Portfolio, settings: Aggregator,
     own = []
     for domain, portfolio in (("source", source), ("target", target)):
         days = np.sort(random.permutation(dates[domains == domain])[: EVENT_DAYS[domain]])
-        rows, shed = portfolio.simulated_events(simulators[portfolio.group][0], days, settings, random)
+        rows, shed = portfolio.simulated_events(
+            simulators[portfolio.group][0], days, settings, random, solver
+        )
         everyone = np.ones(shed.shape[1], bool)
         frames.append(portfolio.summed(rows.assign(experiment="optimiser", domain=domain), shed, everyone))
         if portfolio.group == source.group:

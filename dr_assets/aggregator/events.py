@@ -7,6 +7,7 @@ import pandas as pd
 from dr_assets.aggregator.datasets import Portfolio, assign_domains, simulate_domains
 from dr_assets.aggregator.outlook import LEAST_DAYS
 from dr_assets.aggregator.representative import representative_homes
+from dr_assets.aggregator.solvers import Menus, by_highs
 from dr_assets.errors import UserError
 from dr_assets.programme import queries, sectors
 from dr_assets.programme.direction import DECREASE
@@ -51,10 +52,14 @@ def gather_events(programme: Programme, out: Results) -> None:
                 f"The cold start leaves out {unusable:,} of {len(settlements):,} settled events, for want of "
                 "weather or a baseline."
             )
+    seed = programme.settings.seed
+    menus = Menus()
+    solver = by_highs(programme.map) if settings.solver == "highs" else menus
     # Summed meters make poor homes to simulate, so they are used only where there is nothing better.
     if sum(map(len, frames)) < settings.least_settled_events or portfolio(source).is_of_single_homes:
-        simulated = simulate_domains(portfolio(source), portfolio(target), settings, programme.settings.seed)
+        simulated = simulate_domains(portfolio(source), portfolio(target), settings, seed, solver)
         out.write("aggregator_events", simulated.assign(labels="simulated"))
+    out.check("agrees_with_highs", menus.disagreement(seed))
 
 
 def _simulated_groups(programme: Programme, homes: pd.DataFrame, coverage: pd.DataFrame) -> tuple[str, str]:

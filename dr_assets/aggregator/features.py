@@ -21,6 +21,13 @@ _NIGHT_ENDS_MINUTES = 300
 _HOUR = pd.Timedelta(hours=1)
 
 
+def feature_matrix(events: pd.DataFrame, baseline_times: np.ndarray | float = 1.0) -> np.ndarray:
+    """By event, the six features, with the baseline multiplied."""
+    columns = {name: events[name].to_numpy(float) for name in FEATURES}
+    columns["baseline_kwh"] = columns["baseline_kwh"] * baseline_times
+    return np.column_stack(list(columns.values()))
+
+
 def consumption(panel: Panel, calendar: Calendar) -> Panel:
     """Load before solar, which is what a home can shed.
 

@@ -3,7 +3,7 @@
 Devices meet only in the home's total shed energy. So each has a menu: the least cost of every amount
 that it can shed. A menu scales with the device's power and does not depend on reward or penalty, so one
 serves every home, day and offer with the same weather and window. The home takes the best combination.
-The tests hold the result equal to the solver's.
+`solvers` checks a sample against HiGHS in every run.
 """
 
 from dataclasses import replace

@@ -8,10 +8,12 @@ from pyomo.contrib.appsi.base import TerminationCondition
 from pyomo.contrib.appsi.solvers import Highs
 
 from dr_assets.aggregator.home import SLOT_HOURS, Call, Climate, Focus, Home
+from dr_assets.highs import PYOMO
 
 # On models this small, HiGHS spends most of its time in heuristics and restarts that find nothing new.
 _OPTIONS = {
     "mip_rel_gap": 0.0,
+    "mip_abs_gap": 0.0,
     "mip_allow_restart": False,
     "mip_heuristic_run_feasibility_jump": False,
     "mip_heuristic_run_rins": False,
@@ -33,15 +35,16 @@ class Schedule:
     """Energy, discomfort and penalty, less the reward."""
 
 
-def solve(home: Home, call: Call, least_shed_kwh: float | None = None) -> Schedule | None:
-    """The cheapest schedule; None if none keeps the comfort band and sheds `least_shed_kwh`."""
+def solve(home: Home, call: Call, shed_kwh: float | None = None) -> Schedule | None:
+    """The cheapest schedule; None if none keeps the comfort band and sheds `shed_kwh`, if that is given."""
     model = _model(home, call)
-    if least_shed_kwh is not None:
-        model.least = pyo.Constraint(expr=model.shed >= least_shed_kwh)
+    if shed_kwh is not None:
+        model.rules.add(pyo.inequality(shed_kwh - 1e-6, model.shed, shed_kwh + 1e-6))
     solver = Highs()
     solver.config.load_solution = False
     solver.highs_options = dict(_OPTIONS)
-    result = solver.solve(model)
+    with PYOMO:
+        result = solver.solve(model)
     if result.termination_condition in (
         TerminationCondition.infeasible,
         TerminationCondition.infeasibleOrUnbounded,

@@ -23,6 +23,10 @@ def sigmoid(values: np.ndarray) -> np.ndarray:
     return np.reciprocal(values, out=values)
 
 
+def with_bias(inputs: np.ndarray) -> np.ndarray:
+    return np.column_stack([inputs, np.ones(len(inputs))])
+
+
 class RVFL(RegressorMixin, BaseEstimator):
     """Each member feeds its inputs and a random sigmoid layer of them to a ridge regression.
 
@@ -58,22 +62,16 @@ class RVFL(RegressorMixin, BaseEstimator):
         share = weight / weight.sum()
         root = np.sqrt(weight)
         level = np.average(y, weights=weight)
-        grams = np.empty((self.members, len(X), len(X)))
+        links = np.empty((self.members, len(X), X.shape[1] + self.nodes[1]))
+        means = np.empty_like(links[:, 0])
         for block in self._blocks(len(X)):
-            links = self.links(inputs, block)
-            centred = root[:, None] * (links - (share @ links)[:, None])
-            grams[block] = centred @ centred.mT
-        self.alpha_, duals = self._solve(grams, root * (y - level))
-
-        # The duals are orthogonal to `root` but for rounding, which would leak into the intercept.
-        duals = duals * root
-        duals -= duals.sum(axis=1, keepdims=True) * share
-        self.coef_ = np.empty((self.members, X.shape[1] + self.nodes[1]))
-        self.intercept_ = np.empty(self.members)
-        for block in self._blocks(len(X)):
-            links = self.links(inputs, block)
-            self.coef_[block] = (duals[block, None] @ links)[:, 0]
-            self.intercept_[block] = level - ((share @ links) * self.coef_[block]).sum(axis=1)
+            own = self.links(inputs, block)
+            means[block] = share @ own
+            own -= means[block, None]
+            np.multiply(own, root[:, None], out=links[block])
+        self.alpha_, duals = self._solve(links @ links.mT, root * (y - level))
+        self.coef_ = (duals[:, None] @ links)[:, 0]
+        self.intercept_ = level - np.vecdot(means, self.coef_)
         return self
 
     def predict(self, X: Any) -> np.ndarray:
@@ -86,7 +84,8 @@ class RVFL(RegressorMixin, BaseEstimator):
 
     def links(self, inputs: np.ndarray, members: slice) -> np.ndarray:
         """What the read-outs see, by member and sample: the inputs, then the nodes; unused nodes are 0."""
-        hidden = self._hidden(inputs, members) * self.used_[members, None]
+        hidden = self._hidden(inputs, members)
+        hidden *= self.used_[members, None]
         return np.concatenate([np.broadcast_to(inputs, (len(hidden), *inputs.shape)), hidden], axis=2)
 
     def read_out(self, inputs: np.ndarray) -> np.ndarray:
@@ -104,7 +103,7 @@ class RVFL(RegressorMixin, BaseEstimator):
         self.weights_ = 2 * random.random((self.members, width + 1, most), np.float32) - 1
 
     def _hidden(self, inputs: np.ndarray, members: slice) -> np.ndarray:
-        return sigmoid(np.column_stack([inputs, np.ones(len(inputs))]) @ self.weights_[members])
+        return sigmoid(with_bias(inputs) @ self.weights_[members])
 
     def _blocks(self, samples: int) -> Iterator[slice]:
         size = max(_BLOCK // (samples * self.nodes[1]), 1)

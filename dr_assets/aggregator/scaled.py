@@ -1,4 +1,4 @@
-"""The served method, an RVFL ensemble with the portfolio's size divided out, and its naive rival."""
+"""The default method, an RVFL ensemble with the portfolio's size divided out, and its naive rival."""
 
 import numpy as np
 import pandas as pd
@@ -29,9 +29,15 @@ def per_home(events: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(np.column_stack([columns[name] for name in _SCALES]), events.index, list(_SCALES))
 
 
+def feature_range(features: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
+    """The lowest and the highest of each column."""
+    values = features.to_numpy()
+    return pd.Series(values.min(axis=0), features.columns), pd.Series(values.max(axis=0), features.columns)
+
+
 def _size(events: pd.DataFrame) -> np.ndarray:
     """In proportion to homes and hours, but to only the root of a home's load: much of that is inelastic."""
-    return np.sqrt(events["baseline_kwh"] * events["meters"] * events["hours"]).to_numpy()
+    return np.sqrt(np.prod([events[name].to_numpy() for name in ("baseline_kwh", "meters", "hours")], axis=0))
 
 
 class ScaledRVFL:
@@ -41,11 +47,12 @@ class ScaledRVFL:
     and it leaves a real change in the weather or the reward in place.
     """
 
-    def __init__(self, events: pd.DataFrame, seed: int, weights: np.ndarray | float = 1.0) -> None:
+    method = "scaled_rvfl"
+
+    def __init__(self, events: pd.DataFrame, seed: int, weights: np.ndarray) -> None:
         features = per_home(events)
         size = _size(events)
-        self.lowest = features.min()
-        self.highest = features.max()
+        self.lowest, self.highest = feature_range(features)
         units = {name: features[name].mean() or 1.0 for name in ("home_kw", "incentive_per_kwh")}
         scales = tuple(scale * units.get(name, 1.0) for name, scale in _SCALES.items())
         inputs = features.to_numpy(float)
@@ -70,8 +77,9 @@ class ScaledRVFL:
 class ConstantShare:
     """Every portfolio sheds the share of its baseline that the source did."""
 
-    def __init__(self, events: pd.DataFrame) -> None:
-        self.share = float(np.clip(events["potential_kwh"].sum() / events["baseline_kwh"].sum(), 0, 1))
+    def __init__(self, events: pd.DataFrame, weights: np.ndarray) -> None:
+        shed_kwh = weights @ events["potential_kwh"].to_numpy()
+        self.share = float(np.clip(shed_kwh / (weights @ events["baseline_kwh"].to_numpy()), 0, 1))
 
     def predict(self, events: pd.DataFrame) -> np.ndarray:
         return self.share * events["baseline_kwh"].to_numpy()

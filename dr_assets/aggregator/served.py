@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri, stdtrit
 
+from dr_assets.aggregator.paper import ServedDARVFL, size_ratios
 from dr_assets.aggregator.scaled import ScaledRVFL, per_home
 from dr_assets.evaluation.evidence import conformal_quantile
 
 LEVEL = 0.9
+_DEVIATIONS = float(ndtri((1 + LEVEL) / 2))
 # The rest are half-widths at that level. A settlement is off by a share of baseline that is common to
 # all homes, and by each home's own, which averages out.
 _COMMON_NOISE = 0.04
@@ -23,17 +25,28 @@ _SLACK_HOURS = 2.0
 _SLACK_RATIO = 1.25
 
 
+def is_another_size(events: pd.DataFrame, seen: pd.DataFrame) -> np.ndarray:
+    """Whether each event's portfolio is clearly larger or smaller than all those `seen`."""
+    return np.abs(np.log(size_ratios(events, seen))) > np.log(_SLACK_RATIO)
+
+
 @dataclass(frozen=True)
 class ColdStartModel:
     """What a group with no record will shed, from rows with the six features, `meters` and `tariff_group`."""
 
-    forecaster: ScaledRVFL
+    forecaster: ScaledRVFL | ServedDARVFL
     seen: pd.DataFrame
     """The events that it learned from."""
     misses: pd.DataFrame
     """Its record: each earlier forecast's error as a `share` of baseline, and the portfolio's `meters`."""
     realised_share: float | None = None
     """If it learned from the optimiser, the share of that response which real homes are taken to deliver."""
+    for_another_size: "ColdStartModel | None" = None
+    """DA-RVFL on the same events, if it has done better for portfolios of another size."""
+
+    @property
+    def method(self) -> str:
+        return self.forecaster.method
 
     @property
     def labels(self) -> str:
@@ -44,14 +57,23 @@ class ColdStartModel:
 
     def outlook(self, events: pd.DataFrame, doubtful: bool = False) -> pd.DataFrame:
         """`forecast_kwh`, `q05_kwh` and `q95_kwh`. `doubtful` says that some feature is only a guess."""
+        outlook = self._own_outlook(events, doubtful)
+        if self.for_another_size and (resized := is_another_size(events, self.seen)).any():
+            outlook.loc[resized] = self.for_another_size.outlook(events[resized], doubtful).to_numpy()
+        return outlook
+
+    def _own_outlook(self, events: pd.DataFrame, doubtful: bool) -> pd.DataFrame:
         baseline = events["baseline_kwh"].to_numpy()
         meters = events["meters"].to_numpy()
         learned = self.forecaster.predict(events)
-        forecast = learned * self._discount(events)
-        unfamiliar = self.unfamiliar(events).any(axis=1).to_numpy() | doubtful
+        forecast = learned * self.discount(events)
+        unfamiliar = self.unfamiliar(events).to_numpy().any(axis=1) | doubtful
         widening = np.where(unfamiliar, _UNFAMILIAR_WIDENING, 1.0)
         sizes, size_of = np.unique(meters, return_inverse=True)
         record = baseline * np.array([self._record_half_width(size) for size in sizes])[size_of]
+        if isinstance(self.forecaster, ServedDARVFL):
+            # The record is of the sizes seen, so it does not show what adapting to another gets wrong.
+            record = np.hypot(record, _DEVIATIONS * baseline * self.forecaster.adaptation_error(events))
         noise = baseline * np.hypot(_COMMON_NOISE, _HOME_NOISE / np.sqrt(meters))
         if self.realised_share is not None:
             # Real homes may do anything from nothing to all that the optimiser does.
@@ -61,7 +83,8 @@ class ColdStartModel:
             high = forecast + np.hypot(learned - forecast, spread)
         else:
             new_group = ~events["tariff_group"].isin(self.seen["tariff_group"]).to_numpy()
-            half = widening * np.hypot(record, new_group * self._group_spread() * learned)
+            group_spread = new_group * self._group_spread() if new_group.any() else 0.0
+            half = widening * np.hypot(record, group_spread * learned)
             low = np.minimum(forecast - half, np.where(unfamiliar, 0, np.inf))
             high = learned + half
         return pd.DataFrame(
@@ -86,7 +109,11 @@ class ColdStartModel:
 
     def warnings(self, event: pd.DataFrame) -> list[str]:
         """Plain sentences on how far to trust the forecast of one event."""
+        if self.for_another_size and is_another_size(event, self.seen).all():
+            return self.for_another_size.warnings(event)
         said = []
+        if isinstance(self.forecaster, ServedDARVFL):
+            said.append(f"The forecast is DA-RVFL's, for a portfolio of {event['meters'].iloc[0]:,} homes.")
         if self.realised_share is not None:
             said.append(
                 "The model learned only from simulated energy managers. Real homes are taken to deliver "
@@ -114,13 +141,14 @@ class ColdStartModel:
 
     def realised(self, prior: float, settled: pd.DataFrame) -> "ColdStartModel":
         """A model of the optimiser as a model of real homes. A few settled events move the prior share."""
+        other = self.for_another_size.realised(prior, settled) if self.for_another_size else None
         expected = self.forecaster.predict(settled).sum() if len(settled) else 0.0
         if expected > 0:
             trust = len(settled) / (len(settled) + _PRIOR_WORTH_EVENTS)
             prior += trust * (settled["potential_kwh"].sum() / expected - prior)
-        return replace(self, realised_share=float(np.clip(prior, 0, 1)))
+        return replace(self, realised_share=float(np.clip(prior, 0, 1)), for_another_size=other)
 
-    def _discount(self, events: pd.DataFrame) -> np.ndarray:
+    def discount(self, events: pd.DataFrame) -> np.ndarray:
         """Less pay than ever seen earns less in proportion, and hours beyond the longest add nothing."""
         least_paid = self.forecaster.lowest["incentive_per_kwh"]
         paid = events["incentive_per_kwh"].to_numpy() / least_paid if least_paid > 0 else 1.0
@@ -143,7 +171,7 @@ class ColdStartModel:
         shares = totals["potential_kwh"] / totals["baseline_kwh"]
         if len(shares) < 2 or shares.mean() <= 0:
             return _NEW_GROUP_SPREAD
-        return max(_NEW_GROUP_SPREAD, ndtri((1 + LEVEL) / 2) * shares.std() / shares.mean())
+        return max(_NEW_GROUP_SPREAD, _DEVIATIONS * shares.std() / shares.mean())
 
 
 WORDS = {

@@ -12,7 +12,7 @@ from dr_assets.aggregator.home import (
     Climate,
     Home,
 )
-from dr_assets.aggregator.menus import best_response
+from dr_assets.aggregator.solvers import Solver
 from dr_assets.aggregator.split import find_appliances, fit_temperature_response
 from dr_assets.meters.calendar import Calendar
 from dr_assets.meters.panel import Panel
@@ -66,11 +66,11 @@ class Simulator:
             for i, (row, appliances) in enumerate(zip(rows, find_appliances(kw - thermal_kw), strict=True))
         }
 
-    def shed_kwh(self, date: np.datetime64, call: Call) -> np.ndarray:
+    def shed_kwh(self, date: np.datetime64, call: Call, solver: Solver) -> np.ndarray:
         """Each home's baseline less its optimised load during the call; NaN if it was not fully read."""
         shed = np.full(len(self._kw), np.nan)
-        for row, home in self.homes(date, call).items():
-            shed[row] = best_response(home, call)[0]
+        homes = self.homes(date, call)
+        shed[list(homes)] = solver(list(homes.values()), call)
         return shed
 
 

@@ -6,12 +6,17 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from dr_assets.aggregator.methods import SERVED, fit_method
+from dr_assets.aggregator.adaptation import MMD_WEIGHT
+from dr_assets.aggregator.analysis import latent_points
+from dr_assets.aggregator.features import feature_matrix
+from dr_assets.aggregator.methods import ADAPTED, EVERYDAY_MEMBERS, SCALED, fit_method
 from dr_assets.evaluation.metrics import mape_pct, r2, rmse
 
-METHODS = (SERVED, "da_rvfl", "rvfl", "ridge", "svr", "random_forest", "lstm", "constant_share", "naive")
-DRAWS = 20
+METHODS = (SCALED, ADAPTED, "rvfl", "ridge", "svr", "random_forest", "lstm", "constant_share", "naive")
+DRAWS = 8
 LEAST_EVENTS = 3
+# The paper tried 0.01 to 1. At 0 nothing is adapted.
+MMD_WEIGHTS = (0.0, 0.001, 0.003, 0.01, 0.03, MMD_WEIGHT, 1.0)
 
 
 class Case(NamedTuple):
@@ -52,48 +57,81 @@ def errors(actual: Any, forecast: Any) -> dict[str, float]:
     }
 
 
-def forecast_rows(case_name: str, method: str, events: pd.DataFrame, forecast_kwh: Any) -> pd.DataFrame:
+def forecast_rows(
+    case_name: str,
+    method: str,
+    events: pd.DataFrame,
+    forecast_kwh: Any,
+    is_champion: bool = False,
+    interval_kwh: tuple[Any, Any] = (np.nan, np.nan),
+) -> pd.DataFrame:
     """Rows of `aggregator_forecasts`."""
-    return events[["event_id", "tariff_group", "start", "labels"]].assign(
-        case_name=case_name,
-        method=method,
-        is_champion=method == SERVED,
-        forecast_kwh=forecast_kwh,
-        q05_kwh=np.nan,
-        q95_kwh=np.nan,
-        actual_kwh=events["potential_kwh"],
-    )
+    low, high = interval_kwh
+    columns = {name: events[name].array for name in ("event_id", "tariff_group", "start", "labels")}
+    columns |= {"case_name": case_name, "method": method, "is_champion": is_champion}
+    columns |= {"forecast_kwh": forecast_kwh, "q05_kwh": low, "q95_kwh": high}
+    return pd.DataFrame(columns | {"actual_kwh": events["potential_kwh"].array}, events.index)
 
 
-def run_draw(
-    draw: int, events: pd.DataFrame, seed: int, methods: tuple[str, ...] = METHODS
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """One experiment's rows of `aggregator_study` for one draw, and the forecasts behind them."""
+class Draw(NamedTuple):
+    scores: pd.DataFrame
+    """Rows of `aggregator_study`."""
+    forecasts: pd.DataFrame
+    """Rows of `aggregator_forecasts`, for the first draw only."""
+    alignment: pd.DataFrame
+    """Rows of `aggregator_alignment`, likewise."""
+
+
+def run_draw(draw: int, events: pd.DataFrame, seed: int, methods: tuple[str, ...] = METHODS) -> Draw:
+    """One experiment's eight cases, for one draw of the source events."""
     seed = int(np.random.SeedSequence([seed, draw]).generate_state(1)[0])
     experiment, labels = events[["experiment", "labels"]].iloc[0]
     scores = []
     forecasts = []
-    for method in methods:
-        fitted: dict[tuple[str, float], tuple[Any, float]] = {}
-        for number, case in CASES.items():
-            source, target = split(events, case, seed)
-            unlabelled = target.drop(columns="potential_kwh")
+    points = []
+    fitted: dict[tuple[str, str, float], tuple[Any, float]] = {}
+    for number, case in CASES.items():
+        source, target = split(events, case, seed)
+        unlabelled = target.drop(columns="potential_kwh")
+        for method in methods:
             # Cases that differ only in their target share a fit, unless the method adapts to the target.
-            if case[:2] not in fitted or method == "da_rvfl":
+            key = method, case.learns_on, case.share
+            if key not in fitted or method == ADAPTED:
                 began = time.process_time()
-                fitted[case[:2]] = fit_method(method, source, unlabelled, seed), time.process_time() - began
-            model, fit_s = fitted[case[:2]]
+                fitted[key] = fit_method(method, source, unlabelled, seed), time.process_time() - began
+            model, fit_s = fitted[key]
             began = time.process_time()
             forecast = model.predict(unlabelled)
             predict_s = time.process_time() - began
-            curve = model.estimator.mmd_curve_ if method == "da_rvfl" else [np.nan]
+            curve = model.estimator.mmd_curve_ if method == ADAPTED else [np.nan]
             scores.append(
                 {"case_number": number, "method": method, "source_events": len(source)}
                 | errors(target["potential_kwh"], forecast)
                 | {"fit_s": fit_s, "predict_s": predict_s, "mmd_before": curve[0], "mmd_after": curve[-1]}
             )
-            forecasts.append(forecast_rows(f"{experiment} case {number}", method, target, forecast))
-    return pd.DataFrame(scores).assign(experiment=experiment, draw=draw, labels=labels), pd.concat(forecasts)
+            if draw == 0:
+                forecasts.append(forecast_rows(f"{experiment} case {number}", method, target, forecast))
+            if draw == 0 and method == ADAPTED:
+                points.append(latent_points(model.estimator, source, target).assign(case_number=number))
+    return Draw(
+        pd.DataFrame(scores).assign(experiment=experiment, draw=draw, labels=labels),
+        pd.concat(forecasts) if forecasts else pd.DataFrame(),
+        pd.concat(points).assign(experiment=experiment, labels=labels) if points else pd.DataFrame(),
+    )
+
+
+def vary_mmd_weight(events: pd.DataFrame, seed: int) -> pd.DataFrame:
+    """Rows of `aggregator_mmd_weights`: one experiment's target from its whole source, at each weight."""
+    source, target = (events[events["domain"] == side] for side in ("source", "target"))
+    unlabelled = target.drop(columns="potential_kwh")
+    network = fit_method(ADAPTED, source, unlabelled, seed, members=EVERYDAY_MEMBERS).estimator
+    inputs = feature_matrix(unlabelled)
+    rows = []
+    for weight in MMD_WEIGHTS:
+        adapted = network.set_params(mmd_weight=weight).adapted_to(inputs)
+        error = rmse(target["potential_kwh"], adapted.predict(inputs) * target["meters"])
+        rows.append({"mmd_weight": weight, "mmd": adapted.mmd_curve_[-1], "rmse_kwh": error})
+    return pd.DataFrame(rows).assign(**events[["experiment", "labels"]].iloc[0])
 
 
 def summarise(scores: pd.DataFrame) -> pd.DataFrame:

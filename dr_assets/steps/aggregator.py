@@ -30,6 +30,7 @@ def _needs_weeks(facts: Facts) -> str | None:
     settings=("aggregator",),
     watches=lead_days,
     needs=_needs_weeks,
+    checks={"agrees_with_highs": "On a sample of simulated homes, HiGHS finds the fast solver's optimum."},
     version=2,
 )
 def aggregator_events(ctx: Context) -> None:
@@ -51,7 +52,7 @@ def aggregator_events(ctx: Context) -> None:
         "target_within_source": "Most of the target's events are like ones that the source has seen.",
         "no_drift": "The cold start's recent errors and coverage are as the model expects.",
     },
-    version=3,
+    version=4,
 )
 def aggregator_model(ctx: Context) -> None:
     """Fits the cold-start model, to settled events if there are enough, and scores it on unseen ones."""
@@ -67,16 +68,26 @@ def aggregator_model(ctx: Context) -> None:
 
 @step(
     "aggregator",
-    writes=("aggregator_study", "aggregator_forecasts", "metrics"),
+    writes=(
+        "aggregator_study",
+        "aggregator_alignment",
+        "aggregator_mmd_weights",
+        "aggregator_forecasts",
+        "metrics",
+    ),
     reads=("aggregator_events",),
+    settings=("aggregator",),
     needs=_needs_weeks,
     study=True,
+    version=2,
 )
 def aggregator_study(ctx: Context) -> None:
-    """Compares the methods on the paper's eight cases, over 20 draws of the source events."""
+    """Compares the methods on the paper's eight cases, over several draws of the source events."""
     from dr_assets.aggregator.cold_start import compare_methods
 
-    compare_methods(ctx.programme, ctx)
+    with threadpool_limits(1):
+        compare_methods(ctx.programme, ctx)
+    show(ctx, "aggregator_mmd_weights", "aggregator.mmd_weights", ctx.written("aggregator_mmd_weights"))
     show(ctx, "aggregator_study", "aggregator.comparison", ctx.written("aggregator_study"))
 
 

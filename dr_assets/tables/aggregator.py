@@ -19,6 +19,7 @@ _EXPERIMENT = text(
     values=("optimiser", "resized", "settled"),
 )
 _EVENT_ID = text("event_id", "The event, as the events file spells it, or `simulated-` and its date.")
+_CASE_NUMBER = integer("case_number", "The case, 1 to 8.")
 _START = instant("start", "The event's start.")
 
 AGGREGATOR_EVENTS = Table(
@@ -66,6 +67,8 @@ AGGREGATOR_FORECASTS = Table(
             "case_name",
             "`<experiment> transfer`: the target from the whole source. `<experiment> record`: each event "
             "from earlier ones. `settled from optimiser`: as if no event had been held. "
+            "`settled from other groups`: a tariff group as if it had had none. `<experiment> from another "
+            "size`: the evidence on which method serves a larger or smaller portfolio. "
             "`<experiment> case <n>`: the study's first draw.",
         ),
         _EVENT_ID,
@@ -86,7 +89,7 @@ AGGREGATOR_STUDY = Table(
     ("experiment", "case_number", "draw", "method"),
     (
         _EXPERIMENT,
-        integer("case_number", "The case, 1 to 8."),
+        _CASE_NUMBER,
         integer("draw", "The draw of source events, from 0."),
         METHOD,
         integer("source_events", "Events learned from."),
@@ -97,6 +100,37 @@ AGGREGATOR_STUDY = Table(
         number("predict_s", "CPU time to forecast the target."),
         number("mmd_before", "Discrepancy between source and target; DA-RVFL only.", nullable=True),
         number("mmd_after", "The same after adaptation.", nullable=True),
+        LABELS,
+    ),
+)
+AGGREGATOR_ALIGNMENT = Table(
+    "aggregator_alignment",
+    "Where the events of the study's first draw lie among the principal components of one DA-RVFL member.",
+    ("experiment", "case_number", "stage", "tariff_group", "event_id"),
+    (
+        _EXPERIMENT,
+        _CASE_NUMBER,
+        text(
+            "stage",
+            "A source event, or a target event before or after adaptation.",
+            values=("source", "before", "after"),
+        ),
+        _EVENT_ID,
+        TARIFF_GROUP,
+        number("first_component", "The first principal component of what the read-out sees."),
+        number("second_component", "The second."),
+        LABELS,
+    ),
+)
+AGGREGATOR_MMD_WEIGHTS = Table(
+    "aggregator_mmd_weights",
+    "DA-RVFL from the whole source to the target, at several weights on MMD, from `--study`.",
+    ("experiment", "mmd_weight"),
+    (
+        _EXPERIMENT,
+        number("mmd_weight", "The weight. The paper's is 0.1, and 0 leaves the target as it is."),
+        number("mmd", "The discrepancy that is left between source and target."),
+        number("rmse_kwh", "Root mean squared error on the target."),
         LABELS,
     ),
 )

@@ -1,17 +1,21 @@
 import subprocess
 import sys
 from dataclasses import replace
+from unittest.mock import Mock, patch
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from dr_assets import Programme, UserError
-from dr_assets.aggregator import study
+from dr_assets.aggregator import datasets, milp, record, study
 from dr_assets.aggregator.outlook import MODEL, cold_start_outlook
+from dr_assets.api.in_memory import InMemory
 from dr_assets.programme import queries
-from dr_assets.report.blocks import Text
+from dr_assets.project.sections.aggregator import Aggregator
+from dr_assets.report.blocks import Chart, Text
 from dr_assets.report.sections.aggregator import sections
+from dr_assets.steps import aggregator as steps
 from dr_assets_tests.support import as_replayed, report_source, with_study
 from harness.runs import Run, write_project
 
@@ -55,6 +59,13 @@ def outlook(programme, day=76, hour=17, incentive=0.4, meters=None):
 
 def report(programme):
     return sections(report_source(programme))
+
+
+@pytest.fixture(scope="module", autouse=True)
+def few_simulated_days():
+    """Twelve in all are the fewest with which both simulated experiments have a transfer."""
+    with patch.object(datasets, "EVENT_DAYS", {"source": 6, "target": 6}):
+        yield
 
 
 @pytest.fixture(scope="module")
@@ -119,6 +130,7 @@ def test_a_new_day_refits_nothing(tmp_path):
 
 def test_the_study_scores_every_experiment_and_method(settled, monkeypatch):
     monkeypatch.setattr(study, "DRAWS", 1)
+    monkeypatch.setattr(study, "MMD_WEIGHTS", (0.0, 0.1))
     monkeypatch.setattr(study, "CASES", {4: study.CASES[4]})
     programme = with_study(settled, "aggregator")
     rows = programme.read("aggregator_study")
@@ -126,16 +138,50 @@ def test_the_study_scores_every_experiment_and_method(settled, monkeypatch):
     assert {"rmse_sd_kwh", "mape_pct", "r2", "fit_s"} < set(
         programme.read("metrics").query("scope == 'resized case 4' and method == 'lstm'")["metric"]
     )
-    with_table = replace(
-        report_source(settled),
-        read=lambda table, **query: (programme if table == "aggregator_study" else settled).read(
-            table, **query
-        ),
-    )
-    assert len(sections(with_table)[0].blocks) == len(report(settled)[0].blocks) + 1
+    weights = programme.read("aggregator_mmd_weights").query("experiment == 'resized'")
+    assert weights["mmd"].iloc[-1] < weights["mmd"].iloc[0] / 5
+
+    def read(table, **query):
+        is_everyday = table == "aggregator_forecasts"
+        return pd.concat([each.read(table, **query) for each in (programme, settled)[: 1 + is_everyday]])
+
+    (section,) = sections(replace(report_source(settled), read=read))
+    charts = [block for block in section.blocks if isinstance(block, Chart)]
+    assert len(charts) == 3 + 2 * 5
+    assert [chart.labels for chart in charts[-10:]] == ["simulated"] * 5 + ["measured"] * 5
+    assert all(chart.draw().axes[0].has_data() for chart in (charts[1], *charts[-5:]))
 
 
-def test_without_events_the_optimiser_serves_and_says_so():
+def test_the_papers_method_and_highs_are_served(settled, monkeypatch):
+    solve = Mock(wraps=milp.solve)
+    monkeypatch.setattr(milp, "solve", solve)
+    chosen = Aggregator(method="paper", solver="highs", homes=4, windows=[("17:00", "18:00")])
+    settings = settled.settings.model_copy(update={"aggregator": chosen})
+    # The readings and their settlement are as before.
+    programme = settled.with_source(InMemory(settled.source, settings, steps.STEPS[:2], []))
+    result = outlook(programme)
+    planted_kw = 11 * 0.675 * 0.2
+    assert solve.call_count == 12 * 4
+    assert len(programme.champion(MODEL).forecaster.network.coef_) == 200
+    assert "DA-RVFL" in result.warnings[0]
+    assert result.mean_kw == pytest.approx(planted_kw, rel=0.3)
+    assert result.q05_kw < planted_kw < result.q95_kw
+    served = programme.read("aggregator_forecasts").query("is_champion")
+    assert set(served["method"]) == {"da_rvfl"} and served["q05_kwh"].notna().all()
+
+
+def test_da_rvfl_serves_another_size_once_it_has_won_there(monkeypatch):
+    monkeypatch.setattr(record, "pick_champion", lambda losses, incumbent: "da_rvfl")
+    programme = Programme(**frames(days=30, homes=4, events=False))
+    meters = programme.read("meters", groups=[CALLED])
+    usual, small = (outlook(programme, day=31, meters=meters.head(count)) for count in (4, 2))
+    assert "DA-RVFL" in small.warnings[0] and "DA-RVFL" not in " ".join(usual.warnings)
+    assert small.mean_kw == pytest.approx(usual.mean_kw / 2, rel=0.3)
+    assert any("so it forecasts those" in line for line in programme.notes)
+
+
+def test_without_events_the_optimiser_serves_and_says_so(monkeypatch):
+    monkeypatch.setattr(datasets, "EVENT_DAYS", {"source": 12, "target": 6})
     programme = Programme(
         **frames(events=False, source={"tariff_group": NEW}, target={"tariff_group": CALLED})
     )
@@ -148,6 +194,8 @@ def test_without_events_the_optimiser_serves_and_says_so():
     assert result.labels == "simulated" and "only from simulated" in result.warnings[0]
     assert result.q05_kw < 0 < result.mean_kw < result.q95_kw / 3
     assert any(isinstance(block, Text) and block.warning for block in report(programme)[0].blocks)
+    sizes = programme.read("metrics").query("scope == 'optimiser from another size'")
+    assert set(sizes["method"]) == {"scaled_rvfl", "da_rvfl"}
 
 
 @pytest.mark.project

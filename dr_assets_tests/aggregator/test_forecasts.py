@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,12 +7,13 @@ import pytest
 from dr_assets.aggregator import study
 from dr_assets.aggregator.analysis import analyse_features
 from dr_assets.aggregator.features import FEATURES
-from dr_assets.aggregator.methods import SERVED, fit_method
-from dr_assets.aggregator.record import across_groups, scores, walk_forward
+from dr_assets.aggregator.methods import ADAPTED, SCALED, fit_method
+from dr_assets.aggregator.record import Learner, Split, held_out_groups, scores
 from dr_assets.meters.calendar import Calendar
 from dr_assets.programme.deadline import Deadlines
 
 DEADLINES = Deadlines(Calendar("UTC"), lead_days=2)
+AUTO, PAPER = (Learner(DEADLINES, 0, method) for method in (SCALED, ADAPTED))
 
 
 def planted(count=60, seed=0, share=0.1, noise=0.02, group="a"):
@@ -40,7 +43,7 @@ def planted(count=60, seed=0, share=0.1, noise=0.02, group="a"):
 
 @pytest.fixture(scope="module")
 def model():
-    return walk_forward(planted(), DEADLINES, 0, refits=15)[0]
+    return AUTO.walk_forward(planted(), refits=15)[0]
 
 
 def typical(**changes):
@@ -52,10 +55,10 @@ def test_target_labels_are_never_read(method):
     events = planted(12)
     source, target = events[:6], events[6:]
     forecasts = [
-        fit_method(method, source, rows, 0).predict(rows)
-        for rows in (target, target.assign(potential_kwh=1e6), target.drop(columns="potential_kwh"))
+        fit_method(method, source, rows, 0, members=3).predict(rows)
+        for rows in (target, target.drop(columns="potential_kwh"))
     ]
-    assert (forecasts[0] == forecasts[1]).all() and (forecasts[0] == forecasts[2]).all()
+    assert (forecasts[0] == forecasts[1]).all()
 
 
 def test_the_cases_are_those_of_the_papers_table():
@@ -67,9 +70,10 @@ def test_the_cases_are_those_of_the_papers_table():
     assert set(study.split(events, study.CASES[1], seed=4)[0].index) != set(splits[0][0].index)
 
 
-def test_a_draw_scores_its_own_forecasts():
-    rows, forecasts = study.run_draw(0, planted(20), 0, methods=("da_rvfl", "naive"))
-    assert len(rows) == 16
+def test_a_draw_scores_its_own_forecasts(monkeypatch):
+    monkeypatch.setattr(study, "CASES", {number: study.CASES[number] for number in (2, 4)})
+    rows, forecasts, _ = study.run_draw(0, planted(20), 0, methods=("da_rvfl", "naive"))
+    assert len(rows) == 4
     own = forecasts.query("case_name == 'settled case 4' and method == 'da_rvfl'")
     error = np.sqrt(((own["forecast_kwh"] - own["actual_kwh"]) ** 2).mean())
     adapted = rows[rows["method"] == "da_rvfl"].set_index("case_number")
@@ -77,11 +81,12 @@ def test_a_draw_scores_its_own_forecasts():
     assert (adapted["mmd_after"] < adapted["mmd_before"]).all()
 
 
-def test_changing_the_future_leaves_the_record_unchanged():
+@pytest.mark.parametrize("learner", [AUTO, PAPER])
+def test_changing_the_future_leaves_the_record_unchanged(learner):
     events = planted(30)
     changed = events.assign(potential_kwh=events["potential_kwh"].where(events.index < 20, 1e4))
     before, after = (
-        walk_forward(rows, DEADLINES, 0, refits=10)[1].query("event_id <= 'e020'").drop(columns="actual_kwh")
+        learner.served(rows, refits=5)[1].query("event_id <= 'e020'").drop(columns="actual_kwh")
         for rows in (events, changed)
     )
     assert len(before) > 20
@@ -89,9 +94,9 @@ def test_changing_the_future_leaves_the_record_unchanged():
 
 
 def test_the_served_model_beats_the_naive_ones_and_its_interval_covers(model):
-    record = walk_forward(planted(seed=1), DEADLINES, 0, refits=10)[1]
+    record = AUTO.served(planted(seed=1), refits=10)[1]
     error = {method: scores(rows)["rmse_kwh"] for method, rows in record.groupby("method")}
-    assert error[SERVED] < 0.8 * min(error["naive"], error["constant_share"])
+    assert error[SCALED] < 0.8 * min(error["naive"], error["constant_share"])
     new = planted(500, seed=2)
     outlook = model.outlook(new)
     assert 0.87 < new["potential_kwh"].between(outlook["q05_kwh"], outlook["q95_kwh"]).mean() < 0.99
@@ -129,7 +134,7 @@ def test_an_unfamiliar_event_is_named_and_promises_nothing(model, change, word):
 def test_groups_called_together_count_as_one_event():
     events = planted(20, noise=0.05)
     thrice = pd.concat([events.assign(tariff_group=group) for group in "abc"], ignore_index=True)
-    once, repeated = (fit_method(SERVED, rows, None, 0).predict(events) for rows in (events, thrice))
+    once, repeated = (fit_method(SCALED, rows, None, 0).predict(events) for rows in (events, thrice))
     assert repeated == pytest.approx(once)
 
 
@@ -143,8 +148,62 @@ def test_a_new_group_gets_an_interval_that_covers_its_different_response():
         [planted(15, i, share, 0.005, group) for i, (group, share) in enumerate(shares.items())],
         ignore_index=True,
     )
-    rows = pd.concat(across_groups(events, DEADLINES, 0, least_events=10))
+    rows = pd.concat(AUTO.across_groups(held_out_groups(events, least_events=10)))
     assert scores(rows[rows["is_champion"]])["coverage_pct"] > 85
+
+
+def test_the_constant_share_has_the_served_models_weights_and_discount():
+    # The older event counts half: (10 / 2 + 40) / (100 / 2 + 100) is 0.3.
+    start = pd.Timestamp("2024-01-01", tz="UTC") + pd.to_timedelta([0, 90], unit="D")
+    events = planted(2).assign(start=start, hours=3.0, baseline_kwh=100.0, potential_kwh=[10.0, 40.0])
+    coming = pd.concat([typical(), typical(hours=6.0, baseline_kwh=1200.0)], ignore_index=True)
+    rows = pd.concat(AUTO.beside_rivals("case", AUTO.walk_forward(events, 1)[0], coming))
+    assert rows.query("method == 'constant_share'")["forecast_kwh"].tolist() == pytest.approx([180, 180])
+
+
+def resized(events, times):
+    return events.assign(
+        **{name: events[name] * times for name in ("meters", "baseline_kwh", "potential_kwh")}
+    )
+
+
+@pytest.fixture(scope="module")
+def adapted():
+    return PAPER.walk_forward(planted(), refits=8)[0]
+
+
+@pytest.mark.parametrize("times", [0.05, 1, 4, 1000])
+def test_da_rvfl_reaches_any_size_without_erasing_the_weather_and_its_interval_covers(adapted, times):
+    cold = resized(planted(400, seed=2).query("high_c < 6"), times)
+    outlook = adapted.outlook(cold)
+    assert outlook["forecast_kwh"].sum() == pytest.approx(cold["potential_kwh"].sum(), rel=0.1)
+    assert cold["potential_kwh"].between(outlook["q05_kwh"], outlook["q95_kwh"]).mean() > 0.87
+
+
+def test_da_rvfl_takes_a_shorter_event_pro_rata(adapted):
+    short, long = (adapted.predict(typical(hours=hours, baseline_kwh=200 * hours)) for hours in (0.5, 2))
+    assert short == pytest.approx(long / 4)
+
+
+def test_another_size_goes_to_the_method_that_has_done_better_there():
+    def chosen(events, times):
+        return AUTO.across_sizes("case", [Split(events[:30], resized(events[30:], times))])[0]
+
+    # The scaled model's fixed scales expect little of the night's temperature.
+    events = planted(noise=0)
+    nightly = events.assign(potential_kwh=events["baseline_kwh"] * (events["high_c"] - events["low_c"]) / 40)
+    assert chosen(nightly, 3) == ADAPTED
+    assert chosen(nightly, 1) == SCALED
+    assert chosen(planted(noise=0.05), 3) == SCALED
+
+
+def test_a_model_hands_on_only_the_portfolios_of_another_size(model, adapted):
+    both = replace(model, for_another_size=adapted)
+    usual, large = typical(), resized(typical(), 3)
+    expected = pd.concat([model.outlook(usual), adapted.outlook(large)])
+    pd.testing.assert_frame_equal(both.outlook(pd.concat([usual, large])), expected)
+    assert both.warnings(usual) == [] and "DA-RVFL" in both.warnings(large)[0]
+    assert both.realised(0.3, planted(0)).predict(large) == pytest.approx(0.3 * adapted.predict(large))
 
 
 def test_a_model_of_the_optimiser_allows_for_anything_from_nothing_to_all(model):

@@ -8,9 +8,10 @@ from pydantic import ValidationError
 from dr_assets.aggregator.datasets import Portfolio, assign_domains, simulate_domains
 from dr_assets.aggregator.features import Describer, consumption, price_rise
 from dr_assets.aggregator.home import Call
-from dr_assets.aggregator.milp import solve
 from dr_assets.aggregator.simulate import Simulator
+from dr_assets.aggregator.solvers import Menus, by_highs
 from dr_assets.aggregator.split import find_appliances, fit_temperature_response
+from dr_assets.api.in_memory import Local
 from dr_assets.baselines.history import History
 from dr_assets.meters.calendar import Calendar
 from dr_assets.meters.panel import Panel
@@ -72,11 +73,11 @@ def test_a_burst_becomes_one_appliance_run_and_a_flat_load_none():
 def test_homes_shed_heating_or_cooling_as_the_day_demands():
     panel, weather = town([10, 19, 28] * 2 + list(range(0, 35)), homes=2)
     simulator, call = Simulator(panel, weather, CALENDAR), Call(48, 52, 0.3, 0.5, 0.3)
-    cold, mild, hot = (simulator.shed_kwh(day, call) for day in simulator.dates[3:6])
+    cold, mild, hot = (simulator.shed_kwh(day, call, Menus()) for day in simulator.dates[3:6])
     assert mild == pytest.approx([0, 0], abs=0.01)
     for shed in (cold, hot):
         assert (shed > 0.2).all() and (shed < 0.61).all()
-    whole = [solve(home, call).shed_kwh for home in simulator.homes(simulator.dates[3], call).values()]
+    whole = simulator.shed_kwh(simulator.dates[3], call, by_highs(Local().map))
     assert cold == pytest.approx(whole, abs=1e-6)
 
 
@@ -85,11 +86,11 @@ def test_potential_adds_up_over_the_group_and_real_event_days_are_left_alone():
     portfolio = Portfolio(
         "g", 80, homes_of(panel, weather, [(at(20, 17), at(21, 1))]), Deadlines(Calendar("UTC"))
     )
-    events = simulate_domains(portfolio, portfolio, Aggregator(windows=[("12:00", "13:00")]), seed=0)
+    events = simulate_domains(portfolio, portfolio, Aggregator(windows=[("12:00", "13:00")]), 0, Menus())
     own = events[events["experiment"] == "optimiser"].set_index("start")
     assert len(own) == 40 - 7 - 2 and at(20, 12) not in own.index and at(21, 12) not in own.index
     call = Call(48, 52, 0.3, own["incentive_per_kwh"][at(10, 12)], 0.3)
-    each = Simulator(panel, weather, CALENDAR).shed_kwh(np.datetime64("2024-01-11"), call)
+    each = Simulator(panel, weather, CALENDAR).shed_kwh(np.datetime64("2024-01-11"), call, Menus())
     assert own["potential_kwh"][at(10, 12)] == pytest.approx(10 * each.sum())
     resized = events[events["experiment"] == "resized"]
     assert resized.groupby("domain")["meters"].max().to_dict() == {"source": 20, "target": 60}

@@ -5,9 +5,11 @@ from math import exp
 import numpy as np
 import pytest
 
+from dr_assets.aggregator import solvers
 from dr_assets.aggregator.home import COMFORT_FOCUSED, COST_FOCUSED, Appliance, Call, Climate, Home
 from dr_assets.aggregator.menus import best_response
 from dr_assets.aggregator.milp import solve
+from dr_assets.api.in_memory import Local
 
 FOCUSES = (COMFORT_FOCUSED, COST_FOCUSED)
 CALL = Call(8, 14, price_per_kwh=0.3, reward_per_kwh=0.4, penalty_per_kwh=0.3)
@@ -112,6 +114,24 @@ def test_menus_agree_with_the_solver_over_a_whole_evening(focus, gap_c):
     home, call = Home(focus, Climate(2.0, 64, (gap_c,) * 24)), Call(68, 80, 0.3, 0.5, 0.3)
     schedule = solve(home, call)
     assert best_response(home, call) == pytest.approx((schedule.shed_kwh, schedule.cost), abs=1e-3)
+
+
+@pytest.mark.parametrize(("more_kwh", "more_cost"), [(0, 0), (0.1, 0), (0, 0.01)])
+def test_the_check_by_highs_finds_a_fast_solver_that_is_wrong(monkeypatch, more_kwh, more_cost):
+    wrong = np.array([more_kwh, more_cost])
+    monkeypatch.setattr(solvers, "best_response", lambda home, call: best_response(home, call) + wrong)
+    menus = solvers.Menus()
+    menus([Home(COST_FOCUSED)] * 9 + [random_home(0, COST_FOCUSED)], CALL)
+    assert (menus.disagreement(seed=0) is not None) == wrong.any()
+
+
+def test_between_equal_costs_both_solvers_shed_the_least():
+    # Moving half a kWh by half an hour bothers this home 0.075, which is just what it earns.
+    homes = [Home(COMFORT_FOCUSED, appliances=(Appliance(1.0, 2, 8, 0, 24),))]
+    call = Call(8, 14, 0.3, reward_per_kwh=0.15)
+    menus = solvers.Menus()
+    assert menus(homes, call) == solvers.by_highs(Local().map)(homes, call) == [0]
+    assert menus.disagreement(seed=0) is None
 
 
 def test_a_unit_too_small_for_the_weather_has_no_schedule():

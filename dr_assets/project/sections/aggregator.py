@@ -1,7 +1,7 @@
 """Settings of the aggregator cold start."""
 
 from datetime import date
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -35,6 +35,12 @@ class Domain(Section):
 class Aggregator(Section):
     """Aggregator cold start."""
 
+    method: Literal["auto", "paper"] = "auto"
+    """`auto` serves the scaled RVFL, and DA-RVFL for portfolios of another size if it has done better for
+    those. `paper` always serves DA-RVFL."""
+    solver: Literal["fast", "highs"] = "fast"
+    """`highs` simulates every home by Pyomo and HiGHS, which is hundreds of times slower. `fast` reaches the
+    same optimum by dynamic programming, and has HiGHS check a sample."""
     source: Domain = Domain()
     """Where the transfer learns. By default the earlier half of the days."""
     target: Domain = Domain()
