@@ -63,8 +63,7 @@ def report(programme):
 
 @pytest.fixture(scope="module", autouse=True)
 def few_simulated_days():
-    """Twelve in all are the fewest with which both simulated experiments have a transfer."""
-    with patch.object(datasets, "EVENT_DAYS", {"source": 6, "target": 6}):
+    with patch.object(datasets, "EVENT_DAYS", {"source": 8, "target": 10}):
         yield
 
 
@@ -153,6 +152,7 @@ def test_the_study_scores_every_experiment_and_method(settled, monkeypatch):
 
 
 def test_the_papers_method_and_highs_are_served(settled, monkeypatch):
+    monkeypatch.setattr(datasets, "EVENT_DAYS", {"source": 5, "target": 5})
     solve = Mock(wraps=milp.solve)
     monkeypatch.setattr(milp, "solve", solve)
     chosen = Aggregator(method="paper", solver="highs", homes=4, windows=[("17:00", "18:00")])
@@ -161,7 +161,7 @@ def test_the_papers_method_and_highs_are_served(settled, monkeypatch):
     programme = settled.with_source(InMemory(settled.source, settings, steps.STEPS[:2], []))
     result = outlook(programme)
     planted_kw = 11 * 0.675 * 0.2
-    assert solve.call_count == 12 * 4
+    assert solve.call_count == 10 * 4
     assert len(programme.champion(MODEL).forecaster.network.coef_) == 200
     assert "DA-RVFL" in result.warnings[0]
     assert result.mean_kw == pytest.approx(planted_kw, rel=0.3)
@@ -172,16 +172,16 @@ def test_the_papers_method_and_highs_are_served(settled, monkeypatch):
 
 def test_da_rvfl_serves_another_size_once_it_has_won_there(monkeypatch):
     monkeypatch.setattr(record, "pick_champion", lambda losses, incumbent: "da_rvfl")
-    programme = Programme(**frames(days=30, homes=4, events=False))
+    programme = Programme(**frames(days=40, homes=8, events=False))
     meters = programme.read("meters", groups=[CALLED])
-    usual, small = (outlook(programme, day=31, meters=meters.head(count)) for count in (4, 2))
+    usual, small = (outlook(programme, day=41, meters=meters.head(count)) for count in (8, 4))
     assert "DA-RVFL" in small.warnings[0] and "DA-RVFL" not in " ".join(usual.warnings)
     assert small.mean_kw == pytest.approx(usual.mean_kw / 2, rel=0.3)
     assert any("so it forecasts those" in line for line in programme.notes)
 
 
 def test_without_events_the_optimiser_serves_and_says_so(monkeypatch):
-    monkeypatch.setattr(datasets, "EVENT_DAYS", {"source": 12, "target": 6})
+    monkeypatch.setattr(datasets, "EVENT_DAYS", {"source": 14, "target": 6})
     programme = Programme(
         **frames(events=False, source={"tariff_group": NEW}, target={"tariff_group": CALLED})
     )
@@ -194,7 +194,7 @@ def test_without_events_the_optimiser_serves_and_says_so(monkeypatch):
     assert result.labels == "simulated" and "only from simulated" in result.warnings[0]
     assert result.q05_kw < 0 < result.mean_kw < result.q95_kw / 3
     assert any(isinstance(block, Text) and block.warning for block in report(programme)[0].blocks)
-    sizes = programme.read("metrics").query("scope == 'optimiser from another size'")
+    sizes = programme.read("aggregator_forecasts").query("case_name == 'optimiser from another size'")
     assert set(sizes["method"]) == {"scaled_rvfl", "da_rvfl"}
 
 

@@ -189,11 +189,11 @@ def test_another_size_goes_to_the_method_that_has_done_better_there():
     def chosen(events, times):
         return AUTO.across_sizes("case", [Split(events[:30], resized(events[30:], times))])[0]
 
-    # The scaled model's fixed scales expect little of the night's temperature.
-    events = planted(noise=0)
-    nightly = events.assign(potential_kwh=events["baseline_kwh"] * (events["high_c"] - events["low_c"]) / 40)
-    assert chosen(nightly, 3) == ADAPTED
-    assert chosen(nightly, 1) == SCALED
+    # The scaled model's fixed scales do not expect a quarter of an hour to matter this much.
+    events = planted(share=0, noise=0.01).assign(start_hour=[17.0, 17.25] * 30)
+    events["potential_kwh"] += events["baseline_kwh"] * np.where(events["start_hour"] == 17, 0.2, 0.1)
+    assert chosen(events, 3) == ADAPTED
+    assert chosen(events, 1) == SCALED
     assert chosen(planted(noise=0.05), 3) == SCALED
 
 
