@@ -1,20 +1,18 @@
 """A home's cheapest day within what it is willing to change: as a linear programme, and in closed form."""
 
-import threading
 from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
 
 from dr_assets.capacity.days import Days
+from dr_assets.highs import PYOMO
 
 _DAYS_AT_ONCE = 50
 """Days are independent, so one model holds many. That spreads the cost of building it."""
 _SLACK_KW = 1e-9
 """Rounding may put the energy needed just above what the bounds allow."""
 _TOLERANCE = 1e-6
-_PYOMO = threading.Lock()
-"""Pyomo keeps state for the whole process."""
 
 
 @dataclass(frozen=True)
@@ -83,7 +81,7 @@ def solve_with_highs(problems: Problems) -> np.ndarray:
     gives those steps is shared among them in proportion to their baselines, at no cost.
     """
     batches = (problems[at : at + _DAYS_AT_ONCE] for at in range(0, len(problems), _DAYS_AT_ONCE))
-    with _PYOMO:
+    with PYOMO:
         above_lower = np.concatenate([_optimum(_model(batch)) for batch in batches]) - problems.lower
     room = problems.upper - problems.lower
     kw = problems.lower.copy()

@@ -71,7 +71,8 @@ def _later_events(programme: Programme, model: HouseholdModel) -> MeasuredCases 
         later = settled_calls(programme, group, model.known_before)
         calls = [call for call in later if call.direction == DECREASE][-_EVENTS:]
         if len(homes := queries.sample(called_homes(programme, group, calls), _HOMES)):
-            cases, kw = CallSchedule.of(programme, group, calls, model).gather(programme, homes)
+            plan = CallSchedule.of(programme, group, calls, model, with_cooling_curves=False)
+            cases, kw = plan.gather(programme, homes)
             found.append(MeasuredCases(replace(cases, call=cases.call + first), kw))
             first += len(calls)
     if not found:

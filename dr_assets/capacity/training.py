@@ -96,7 +96,8 @@ def fine_tune(
 
         recipe = Recipe(0, 0, 0, epochs=max(updates // -(-len(days) // BATCH), 2))
         # The pool's homes ignore the weather, so the weights on the inputs have the most to learn.
-        rates = {"quantiles": 1e-1, "mean": 3e-3, "core.weight_ih": 1e-2, "": 1e-3}
+        # They must get as far in a short schedule as in a long one.
+        rates = {"quantiles": 1e-1, "mean": 3e-3, "core.weight_ih": 0.72 / updates, "": 1e-3}
         curves = _descend(model, loss, np.zeros(len(days), bool), rates, recipe)
     return model.export(), curves
 

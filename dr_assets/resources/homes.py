@@ -196,9 +196,7 @@ class Homes(ResourceKind):
     def _starts_cold(self, call: Call) -> bool:
         """Whether the cold start serves a group without a record, or the household paper was asked to."""
         settings = self.programme.settings
-        asks_for_network = (
-            settings.capacity.method == "paper" and getattr(settings.aggregator, "method", "") != "paper"
-        )
+        asks_for_network = settings.capacity.method == "paper" and settings.aggregator.method != "paper"
         return call.direction == direction.DECREASE and not asks_for_network
 
     def _untested(

@@ -75,7 +75,6 @@ def fit_household_networks(ctx: Context) -> None:
         fitting.keep_networks(ctx.programme, name, learned, split, networks, ctx)
         if learned.known_before is None:
             show(ctx, name, "capacity.loss_curves", networks["lstm"].curves)
-    show(ctx, "pool_mean_days", "capacity.pool", ctx.written("pool_mean_days"))
 
 
 @step(

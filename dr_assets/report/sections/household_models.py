@@ -49,11 +49,11 @@ def pool_and_study(source: Source) -> list[Block]:
         (
             capacity.study_day,
             source.read("household_study_day"),
-            "One day of a home that the networks have not seen.",
+            "A day with a large response, in a home that the networks have not seen.",
         ),
         (
             capacity.study_errors,
-            source.read("metrics", ["method", "metric", "value"], _STUDY),
+            source.read("metrics", where=_STUDY),
             "Each model's error in the optimiser's load, on homes that it has not seen.",
         ),
     )
