@@ -14,6 +14,8 @@ _INNER_PASSES = 2
 _ROBUST_PASSES = 15
 # Every product has this width, so that a site's rounding does not depend on its neighbours.
 _BATCH = 16
+_BLOCK_ROWS = 48
+_ROUNDING = 1e-16
 
 
 def decompose(days: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -71,16 +73,24 @@ def _taper(distance: np.ndarray, power: int) -> np.ndarray:
 
 
 class _Banded:
-    """A banded matrix, kept as dense blocks without their empty columns."""
+    """A banded matrix, kept as dense blocks without their empty columns.
+
+    Away from the ends a smoother's blocks repeat. They share one array, which so stays in the processor's
+    cache.
+    """
 
     def __init__(self, matrix: np.ndarray) -> None:
         self._height = len(matrix)
         self._blocks = []
-        for first in range(0, len(matrix), 48):
-            rows = slice(first, first + 48)
+        block = np.empty(0)
+        for first in range(0, len(matrix), _BLOCK_ROWS):
+            rows = slice(first, first + _BLOCK_ROWS)
             used = np.flatnonzero(matrix[rows].any(axis=0))
             columns = slice(used[0], used[-1] + 1)
-            self._blocks.append((rows, columns, matrix[rows, columns].copy()))
+            own = matrix[rows, columns]
+            if own.shape != block.shape or np.abs(own - block).max() > _ROUNDING:
+                block = own.copy()
+            self._blocks.append((rows, columns, block))
 
     def __matmul__(self, values: np.ndarray) -> np.ndarray:
         product = np.empty((self._height, values.shape[1]))
@@ -111,29 +121,29 @@ class _Loess:
     def weighted(self, weights: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
         """The smoother of columns whose points have these weights."""
         total, centre, variance = (sums @ weights for sums in self._sums)
-        unsupported = np.nonzero(total <= 0)
-        total[unsupported] = 1
+        rows, columns = np.divmod(np.flatnonzero(total <= 0), total.shape[1])
+        total[rows, columns] = 1
         centre /= total
         variance = variance / total - centre**2
         tilt = centre / np.where(variance > self._least_variance, variance, np.inf)
         of_level = (1 + centre * tilt) / total
         of_moment = tilt / total
+        # With no weight nearby a point keeps its value, and one past the end copies the end.
+        nearest = np.clip(rows - self._beyond, 0, len(weights) - 1)
+        inside = nearest == rows - self._beyond
 
         def smooth(values: np.ndarray) -> np.ndarray:
             heavy = weights * values
             fitted = of_level * (self._sums[0] @ heavy) - of_moment * (self._sums[1] @ heavy)
-            # With no weight nearby a point keeps its value, and one past the end copies the end.
-            rows, columns = unsupported
-            nearest = np.clip(rows - self._beyond, 0, len(values) - 1)
-            inside = nearest == rows - self._beyond
-            fitted[rows[inside], columns[inside]] = values[nearest[inside], columns[inside]]
-            fitted[rows, columns] = fitted[nearest + self._beyond, columns]
+            if len(rows):
+                fitted[rows[inside], columns[inside]] = values[nearest[inside], columns[inside]]
+                fitted[rows, columns] = fitted[nearest + self._beyond, columns]
             return fitted
 
         return smooth
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=32)
 def _smoothers(days: int, slots: int) -> tuple[_Loess, _Loess, _Banded]:
     length = days * slots
     trend_span = int(np.ceil(1.5 * slots / (1 - 1.5 / _SEASONAL_SPAN))) | 1
