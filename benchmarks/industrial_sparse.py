@@ -11,7 +11,7 @@ import pandas as pd
 from dr_assets.demo.factories import simulate_factories
 from dr_assets.industrial.scoring import scores
 from dr_assets.industrial.training import fit_model, labelled
-from dr_assets.industrial.willingness import earlier_rates
+from dr_assets.industrial.willingness import with_record
 from dr_assets.project.sections.industrial import Industrial
 from harness.factories import MONDAY, UTC, cases_of
 
@@ -28,7 +28,7 @@ def main():
     ]
     cases = pd.concat(copies).sort_values("start", kind="stable", ignore_index=True).head(count)
     cases["measured_kw"] += np.random.default_rng(0).normal(0, cases["spread_kw"])
-    cases = cases.assign(**earlier_rates(cases))
+    cases = with_record(cases)
 
     began = time.process_time()
     model = fit_model(cases, Industrial(), seed=0)

@@ -5,11 +5,12 @@ import tomllib
 import numpy as np
 import pandas as pd
 
-from dr_assets.industrial.features import window_features
+from dr_assets.demo.factories import Factories
+from dr_assets.industrial.features import INTERRUPTIBLE, window_features
 from dr_assets.industrial.forecaster import SiteForecaster
 from dr_assets.industrial.habits import History
 from dr_assets.industrial.outlook import SiteRequest
-from dr_assets.industrial.willingness import site_events
+from dr_assets.industrial.willingness import site_events, with_record
 from dr_assets.meters.calendar import Calendar
 from dr_assets.meters.panel import Panel
 from dr_assets.meters.signals import Signals
@@ -31,6 +32,60 @@ def staircase(levels_by_hour, slots=96):
     ]
 
 
+def stepping_plants(way, seed=0, sites=16, events=12):
+    """Hourly plants of three or four levels that declare nothing, and respond to nine calls in ten.
+
+    They drop to their `lowest` level, or to the `next` below the one that they are on, or shed a `share` of
+    their load. With `mixed`, each plant does one of the three.
+    """
+    random, days = np.random.default_rng(seed), 14 + 7 * -(-events // 2)
+    called = np.flatnonzero(np.isin(np.arange(days) % 7, (1, 3)))[4 : 4 + events]
+    hours = random.integers(7, 20, events)
+    kw = np.empty((sites, days, 24))
+    for number, site in enumerate(kw):
+        levels = np.cumsum(random.uniform(0.3, 1, random.integers(3, 5))) * random.lognormal(5, 0.5)
+        shifts = np.append(0, random.choice(np.arange(4, 22, 3), len(levels) - 1, replace=False))
+        working = np.append(levels[0], random.permutation(levels[1:]))
+        day = staircase(dict(zip(np.sort(shifts), working, strict=True)), 24)
+        targets = {
+            "lowest": np.full(24, levels[0]),
+            "next": levels[np.maximum(np.searchsorted(levels, day) - 1, 0)],
+            "share": day * random.uniform(0.4, 0.9),
+        }
+        target = targets[list(targets)[number % 3] if way == "mixed" else way]
+        site[:] = day
+        for date, hour in zip(called, hours, strict=True):
+            if random.random() < 0.9:
+                site[date, hour] = target[hour]
+    kw *= random.normal(1, 0.02, (sites, days, 1)) + random.normal(0, 0.02, kw.shape)
+    meters = [f"plant-{number:02d}" for number in range(sites)]
+    times = pd.date_range(UTC.instant(MONDAY), periods=days * 24, freq="h")
+    starts = UTC.instants(MONDAY + called, hours * 60)
+    calls = {
+        "event_id": [f"call-{date:03d}" for date in called],
+        "start": starts,
+        "end": starts + pd.Timedelta("1h"),
+    }
+    return Factories(
+        pd.DataFrame(
+            {
+                "meter_id": np.repeat(meters, len(times)),
+                "time": times[np.tile(np.arange(len(times)), sites)],
+                "kw": kw.ravel(),
+            }
+        ),
+        pd.DataFrame({"meter_id": meters, "tariff_group": "plants", "sector": "industrial"}),
+        pd.DataFrame(calls).assign(tariff_group="plants"),
+        pd.DataFrame(columns=["event_id", "meter_id", "participates", "declared_kw", "declared_price"]),
+    )
+
+
+def without_steps(cases):
+    """The same site-events, had no step been found. Each site's headroom is then its whole load."""
+    blind = cases.assign(**dict.fromkeys(INTERRUPTIBLE, cases["max_kw"]), headroom_kw=cases["max_kw"])
+    return with_record(blind)
+
+
 def history(kw, events=NO_EVENTS, **settings):
     """From loads by site, day and slot, beginning on `MONDAY`."""
     meters = pd.Index([f"site-{index}" for index in range(len(kw))])
@@ -42,7 +97,8 @@ def cases_of(factories, calendar, **settings):
     """Site-events of simulated factories, labelled against the mean of the last ten days."""
     meters, events = pd.Index(factories.customers["meter_id"]), factories.events
     kw = factories.readings["kw"].to_numpy().reshape(len(meters), -1)
-    panel = Panel(meters, factories.readings["time"].iloc[0], 15, kw)
+    first, second = factories.readings["time"].head(2)
+    panel = Panel(meters, first, (second - first) // pd.Timedelta(minutes=1), kw)
     past, frames = History(panel, Signals(events, NO_EVENTS, calendar), Industrial(**settings)), []
     for event in events.itertuples():
         habits = past.habits(calendar.date(event.start), True)
@@ -52,8 +108,9 @@ def cases_of(factories, calendar, **settings):
     rows = pd.concat(frames, ignore_index=True)
     settlements = rows.assign(valid_response=rows["reduction_kwh"] > 0.2 * rows["baseline_kw"])
     features = rows.drop(columns=["reduction_kwh", "hours"])
-    return site_events(
-        features, factories.customers, events, factories.declarations, settlements, Deadlines(calendar)
+    replies = factories.declarations
+    return with_record(
+        site_events(features, factories.customers, events, replies, settlements, Deadlines(calendar))
     )
 
 

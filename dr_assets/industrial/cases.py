@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from dr_assets.industrial.willingness import KEY, site_events
+from dr_assets.industrial.willingness import KEY, site_events, with_record
 from dr_assets.programme import queries
 from dr_assets.programme.programme import Programme
 from dr_assets.programme.source import CHAMPION
@@ -14,6 +14,11 @@ _INVITED = [*CALLED, "declined"]
 
 
 def read_cases(programme: Programme) -> pd.DataFrame:
+    """The invitations, each with the record that its site had before it."""
+    return with_record(read_invitations(programme))
+
+
+def read_invitations(programme: Programme) -> pd.DataFrame:
     """Past and planned invitations alike: see `willingness.site_events`."""
     sites = queries.sites(programme)
     features = programme.read("industrial_features")

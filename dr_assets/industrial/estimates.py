@@ -8,13 +8,17 @@ import pandas as pd
 
 from dr_assets.industrial.commercial_inputs import PRIOR_SHARE
 from dr_assets.industrial.design import GP, Scaler, design, shares
-from dr_assets.industrial.features import is_idle, reach_kw, size_kw
+from dr_assets.industrial.features import is_idle, reach_kw, size_kw, values
 from dr_assets.industrial.gp import chunks
-from dr_assets.industrial.willingness import promised_kw
+from dr_assets.industrial.willingness import promised_kw, rows_of
 from dr_assets.programme.sectors import COMMERCIAL
 
 LEVEL = 0.95
 STEPS = "steps"
+DECLARATION_RECORD = "declaration_record"
+SECTOR_PRIOR = "sector_prior"
+GUESSES = (DECLARATION_RECORD, SECTOR_PRIOR, STEPS)
+"""The estimates that need no fit. A case gets the first that applies to it."""
 LOAD_RATE = "load_rate"
 SIMILARITY = "similarity"
 DECLARATION = "declaration"
@@ -25,32 +29,36 @@ _MOST_COMMERCIAL_SHARE = 0.5
 
 
 def bounded(
-    cases: pd.DataFrame, mean: pd.Series, sd: pd.Series, below: pd.Series, above: pd.Series
-) -> pd.DataFrame:
+    cases: pd.DataFrame, mean: np.ndarray, sd: np.ndarray, below: np.ndarray, above: np.ndarray
+) -> dict[str, np.ndarray]:
     """A distribution within what the site can shed. Its low end may be negative, as a settlement may."""
-    mean = mean.clip(0, reach_kw(cases))
-    high = np.minimum(mean + above, cases["max_kw"])
-    return pd.DataFrame({"mean_kw": mean, "sd_kw": sd, "low_kw": mean - below, "high_kw": high})
+    mean = mean.clip(0, reach_kw(cases).to_numpy())
+    high = np.minimum(mean + above, cases["max_kw"].to_numpy())
+    return {"mean_kw": mean, "sd_kw": sd, "low_kw": mean - below, "high_kw": high}
 
 
-def step_estimate(cases: pd.DataFrame) -> pd.DataFrame:
-    """For want of labels: anything from no response to the whole load, around a cautious guess.
+def guess(cases: pd.DataFrame, method: str) -> pd.DataFrame:
+    """One of `GUESSES` for the cases that it applies to: anything from no response to the whole load.
 
-    The guess is what the site's record makes of its declaration. Without one it is half of what the site
-    is seen to switch: the drop to its lowest step, or the spread between days if that is larger. A
-    commercial site's steps are its opening hours, which it will not switch, so it gets the sector's prior.
+    `declaration_record` is what the site's record makes of its reply, and `steps` the drop to its likely
+    step. A commercial site's steps are its opening hours, which it will not switch, so it has `sector_prior`.
     """
-    willing = cases["reply"] != "declined"
-    reach = reach_kw(cases) * willing
-    expected = cases["follow_through_rate"] * promised_kw(cases)
-    switched = np.maximum(cases["headroom_kw"], cases["spread_kw"])
-    by_sector = cases["sector"].eq(COMMERCIAL) & expected.isna()
-    guess = expected.fillna(switched / 2).mask(by_sector, PRIOR_SHARE.mean * reach).clip(0, reach)
-    reach = reach.mask(by_sector, _MOST_COMMERCIAL_SHARE * reach)
-    noise = 2.5 * np.maximum(cases["spread_kw"], 0.01 * size_kw(cases))
+    willing = np.asarray(cases["reply"].array != "declined")
+    reach = reach_kw(cases).to_numpy() * willing
+    most = reach
+    if method == DECLARATION_RECORD:
+        mean = np.where(willing, cases["follow_through_rate"].to_numpy(float) * promised_kw(cases), 0)
+    elif method == SECTOR_PRIOR:
+        mean = np.where(cases["sector"].array == COMMERCIAL, PRIOR_SHARE.mean * reach, np.nan)
+        most = _MOST_COMMERCIAL_SHARE * reach
+    else:
+        mean = cases["step_response_kw"].to_numpy()
+    mean = mean.clip(0, reach)
+    noise = 2.5 * np.maximum(cases["spread_kw"].to_numpy(), 0.01 * size_kw(cases).to_numpy())
     # Never less than the guess itself, so that nobody takes any of it for firm.
-    sd = np.hypot(np.maximum(reach / 12**0.5, guess), noise / 2)
-    return bounded(cases, guess, sd, guess + noise, reach - guess + noise)
+    sd = np.hypot(np.maximum(most / 12**0.5, mean), noise / 2)
+    columns = bounded(cases, mean, sd, mean + noise, most - mean + noise)
+    return rows_of(pd.DataFrame({**columns, "method": method}, cases.index), np.isfinite(mean))
 
 
 def load_rate(cases: pd.DataFrame) -> pd.Series:
@@ -88,7 +96,7 @@ class Similarity:
             nearest = np.argpartition(distances, count - 1, axis=1)[:, :count]
             weights = 1 / (np.take_along_axis(distances, nearest, axis=1) + 1e-6)
             share[rows] = np.average(self.shares[nearest], axis=1, weights=weights)
-        return (share * size_kw(cases)).clip(0, reach_kw(cases))
+        return pd.Series((share * size_kw(cases).to_numpy()).clip(0, reach_kw(cases).to_numpy()), cases.index)
 
     @staticmethod
     def _inputs(cases: pd.DataFrame) -> pd.DataFrame:
@@ -97,14 +105,14 @@ class Similarity:
         return design(offers, GP).inputs.assign(declined=(cases["reply"] == "declined").astype(float))
 
 
-def flags(cases: pd.DataFrame, high_kw: pd.Series) -> pd.Series:
+def flags(cases: pd.DataFrame, high_kw: np.ndarray) -> pd.Series:
     """The gravest reason to doubt each declaration, if there is one."""
-    declared = cases["declared_kw"]
+    declared, most, spread = values(cases, "declared_kw", "max_kw", "spread_kw").T
     reasons = {
-        "too_few_days": cases["days"] == 0,
-        "idle_in_window": is_idle(cases) & (declared > reach_kw(cases)),
-        "declared_above_load": declared > cases["max_kw"] + cases["spread_kw"],
-        "declared_above_forecast": (declared > high_kw) & (high_kw < cases["max_kw"]),
+        "too_few_days": cases["days"].to_numpy() == 0,
+        "idle_in_window": is_idle(cases) & (declared > reach_kw(cases).to_numpy()),
+        "declared_above_load": declared > most + spread,
+        "declared_above_forecast": (declared > high_kw) & (high_kw < most),
     }
-    chosen = pd.Series(np.select(list(reasons.values()), list(reasons), ""), cases.index, "str")
-    return chosen.where(chosen != "")
+    chosen = np.select(list(reasons.values()), list(reasons), "")
+    return pd.Series([reason or None for reason in chosen], cases.index, "str")

@@ -73,7 +73,7 @@ def with_baseline(features: pd.DataFrame, forecast: WindowForecast) -> pd.DataFr
 
 def facing_up(cases: pd.DataFrame) -> pd.DataFrame:
     """For the cases of turn-up events, the room above the load takes the place of the room below it."""
-    rising = cases["direction"] == "increase"
+    rising = cases["direction"].array == "increase"
     if not rising.any():
         return cases
     room = (cases["peak_kw"] - cases["baseline_kw"]).clip(lower=0)
@@ -96,9 +96,14 @@ def interruptible(load_kw: float, step_kw: np.ndarray) -> np.ndarray:
     return drops[np.minimum(np.arange(length), len(drops) - 1)]
 
 
+def values(cases: pd.DataFrame, *names: str) -> np.ndarray:
+    """By case and column. A replay asks this of small frames so often that `cases[names]` is too slow."""
+    return np.column_stack([cases[name].to_numpy(float) for name in names])
+
+
 def size_kw(cases: pd.DataFrame) -> pd.Series:
     """What a site's response is measured against: the load at stake in the window, kept away from zero."""
-    candidates = np.abs(cases[["baseline_kw", "max_kw", "peak_kw", "spread_kw"]].to_numpy()) * [1, 1, 0.02, 1]
+    candidates = np.abs(values(cases, "baseline_kw", "max_kw", "peak_kw", "spread_kw")) * [1, 1, 0.02, 1]
     return pd.Series(np.fmax.reduce(candidates, axis=1, initial=1e-3), cases.index)
 
 

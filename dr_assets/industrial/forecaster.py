@@ -1,13 +1,14 @@
 """Gathering what was known of the sites at a deadline, for the bid and its backtest."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from dr_assets.industrial import windows
-from dr_assets.industrial.cases import CASE_TABLES, MODEL, read_cases
+from dr_assets.industrial.cases import CASE_TABLES, MODEL, read_invitations
 from dr_assets.industrial.habits import Habits
 from dr_assets.industrial.model import PotentialModel
 from dr_assets.industrial.outlook import SiteOutlook, SiteRequest, forecast_sites
@@ -32,6 +33,7 @@ class SiteForecaster:
         self._known = known
         self._deadline = known.deadline_in_force
         self._from_loads: list[pd.DataFrame] = []
+        self._readings_ends: dict[tuple[str, ...], pd.Timestamp] = {}
 
     def outlook(self, sites: pd.DataFrame, request: SiteRequest) -> SiteOutlook:
         """`sites` are the rows of `meters` that are asked, with the tariff group that they are then in.
@@ -42,6 +44,20 @@ class SiteForecaster:
 
     def outlook_of_many(self, sites: pd.DataFrame, requests: Sequence[SiteRequest]) -> SiteOutlook:
         """For requests that differ only in window and reward. `members` has each one's place as `request`."""
+        return self._forecast(sites, self._coming(sites, requests), requests[0])
+
+    def after_and_before_replies(
+        self, sites: pd.DataFrame, request: SiteRequest
+    ) -> tuple[SiteOutlook, SiteOutlook]:
+        """The outlook, and what it was before any site had replied."""
+        coming = self._coming(sites, [request])
+        after = self._forecast(sites, coming, request)
+        return after, self._forecast(
+            sites, coming, replace(request, use_replies=False)
+        ) if after.replied else after
+
+    def _coming(self, sites: pd.DataFrame, requests: Sequence[SiteRequest]) -> pd.DataFrame:
+        """A case for each site and request."""
         known = self._known
         request = requests[0]
         event_id = request.event_id or _NO_EVENT
@@ -63,18 +79,28 @@ class SiteForecaster:
         offered = np.array([each.reward_per_kwh for each in requests], float)[coming["request"]]
         coming["reward_per_kwh"] = np.where(np.isnan(offered), coming["reward_per_kwh"], offered)
         coming["known_at"] = self._deadline.readings_end
-        # Only replies call for the fitted processes, which take a while to load.
+        return coming
+
+    def _forecast(self, sites: pd.DataFrame, coming: pd.DataFrame, request: SiteRequest) -> SiteOutlook:
+        known = self._known
+        # By default only replies call for the fitted processes, which take a while to load.
         replied = request.use_replies and coming["reply"].ne("unknown").any()
-        model = (known.champion(MODEL) if replied else None) or PotentialModel()
+        needs_model = replied or known.settings.industrial.method == "paper"
+        model = (known.champion(MODEL) if needs_model else None) or PotentialModel()
         found = forecast_sites(coming, request, self._cases, self._forecasts, model)
-        readings_end = known.read("coverage", queries.stored_in(sites))["end"].min()
-        if readings_end < request.start - pd.Timedelta(days=_FRESH_DAYS):
+        if self._readings_end(sites) < request.start - pd.Timedelta(days=_FRESH_DAYS):
             found.members["flag"] = found.members["flag"].fillna("old_readings")
         return found
 
+    def _readings_end(self, sites: pd.DataFrame) -> pd.Timestamp:
+        groups = tuple(queries.stored_in(sites))
+        if groups not in self._readings_ends:
+            self._readings_ends[groups] = self._known.read("coverage", groups)["end"].min()
+        return self._readings_ends[groups]
+
     @cached_property
     def _cases(self) -> pd.DataFrame:
-        return read_cases(self._known)
+        return read_invitations(self._known)
 
     @cached_property
     def _forecasts(self) -> pd.DataFrame:

@@ -24,12 +24,17 @@ _SPARSE_ITERATIONS = 120
 _LEAST_NOISE_WEIGHT = 1e-5
 
 
-def fit_exact(inputs: np.ndarray, noise_terms: np.ndarray, targets: np.ndarray, seed: int) -> Posterior:
-    """Tune by marginal likelihood on a sample, then condition on every case. Inputs are standardised."""
+def fit_exact(
+    inputs: np.ndarray, noise_terms: np.ndarray, targets: np.ndarray, seed: int, plain: bool = False
+) -> Posterior:
+    """Tune by marginal likelihood on a sample, then condition on every case.
+
+    Inputs are standardised. The `plain` process is the paper's: see `_Prior`.
+    """
     x, terms, y = (torch.tensor(values, dtype=torch.float64) for values in (inputs, noise_terms, targets))
     sample = np.random.default_rng(seed).permutation(len(y))[:_TUNING_CASES]
     with _repeatable_cholesky(seed):
-        prior = _Prior(x.shape[1], terms.shape[1]).double()
+        prior = _Prior(x.shape[1], terms.shape[1], plain).double()
         losses = []
         optimiser = torch.optim.LBFGS(
             prior.parameters(),
@@ -53,12 +58,14 @@ def fit_exact(inputs: np.ndarray, noise_terms: np.ndarray, targets: np.ndarray, 
             return prior.posterior("exact", x, precision @ (y - observed.mean), precision, losses)
 
 
-def fit_sparse(inputs: np.ndarray, noise_terms: np.ndarray, targets: np.ndarray, seed: int) -> Posterior:
+def fit_sparse(
+    inputs: np.ndarray, noise_terms: np.ndarray, targets: np.ndarray, seed: int, plain: bool = False
+) -> Posterior:
     """Stochastic variational inference on inducing points; memory grows only linearly with the cases."""
     x, terms, y = (torch.tensor(values, dtype=torch.float64) for values in (inputs, noise_terms, targets))
     rng = np.random.default_rng(seed)
     with _repeatable_cholesky(seed):
-        prior = _Prior(x.shape[1], terms.shape[1])
+        prior = _Prior(x.shape[1], terms.shape[1], plain)
         losses = []
         model = _Variational(prior, x[rng.permutation(len(y))[:_INDUCING_POINTS]]).double()
         natural = gpytorch.optim.NGD(model.variational_parameters(), num_data=len(y), lr=0.3)
@@ -99,21 +106,28 @@ def _condition(prior: "_Prior", points: Any, x: Any, terms: Any, y: Any) -> tupl
 
 
 class _Prior(gpytorch.Module):
-    """A constant, an RBF kernel with a lengthscale for each input, and noise that differs by case."""
+    """A constant, an RBF kernel with a lengthscale for each input, and noise that differs by case.
 
-    def __init__(self, inputs: int, noise_terms: int) -> None:
+    The `plain` one has a single lengthscale. It has no rule of thumb to start from, so its signal is larger,
+    and its hyperparameters are all but free.
+    """
+
+    def __init__(self, inputs: int, noise_terms: int, plain: bool) -> None:
         super().__init__()
+        self._looseness = 5 if plain else 1
         self.mean = gpytorch.means.ConstantMean()
         logarithmic = {"transform": torch.exp, "inv_transform": torch.log}
         shape = gpytorch.kernels.RBFKernel(
-            ard_num_dims=inputs, lengthscale_constraint=gpytorch.constraints.GreaterThan(0.1, **logarithmic)
+            ard_num_dims=None if plain else inputs,
+            lengthscale_constraint=gpytorch.constraints.GreaterThan(0.1, **logarithmic),
         )
         self.kernel = gpytorch.kernels.ScaleKernel(
             shape, outputscale_constraint=gpytorch.constraints.GreaterThan(1e-6, **logarithmic)
         )
         shape.lengthscale = 1.5 * inputs**0.5
-        self.kernel.outputscale = 0.005
-        self.log_noise = torch.nn.Parameter(torch.tensor([0.001] + [0.05] * (noise_terms - 1)).log())
+        self.kernel.outputscale = 0.05 if plain else 0.005
+        noise = [0.01 if plain else 0.001] + [0.05] * (noise_terms - 1)
+        self.log_noise = torch.nn.Parameter(torch.tensor(noise).log())
         self._start = self._logarithms().detach()
 
     def forward(self, x: Any) -> Any:
@@ -131,7 +145,7 @@ class _Prior(gpytorch.Module):
 
     def penalty(self) -> Any:
         """Log-normal priors around the starting values. Looser ones let the kernel memorise a few sites."""
-        return ((self._logarithms() - self._start) ** 2).sum() / 2
+        return (((self._logarithms() - self._start) / self._looseness) ** 2).sum() / 2
 
     def posterior(
         self, kind: str, points: Any, weights: Any, explained: Any, losses: list[float]
@@ -140,7 +154,7 @@ class _Prior(gpytorch.Module):
             kind,
             self.mean.constant.item(),
             self.kernel.outputscale.item(),
-            self.kernel.base_kernel.lengthscale.numpy().ravel(),
+            np.resize(self.kernel.base_kernel.lengthscale.numpy(), points.shape[1]),
             self.noise_weights().numpy(),
             points.numpy(),
             weights.numpy(),

@@ -107,8 +107,8 @@ class History:
             habits.scale_factor[sites] = np.divide(latest, level, out=np.ones(len(sites)), where=scalable)
             habits.days[sites] = kw.shape[1]
             typical = np.clip(level[:, None] + _trimmed_mean(daily), kw.min(axis=1), kw.max(axis=1))
-            found = np.array([find_steps(day, self._settings.min_step_minutes) for day in typical])
-            curves = typical, found[:, 0], found[:, 1], kw[:, -_RECENT_DAYS:].mean(axis=1), _spread(kw)
+            smooth, steps = find_steps(typical, self._settings.min_step_minutes)
+            curves = typical, smooth, steps, kw[:, -_RECENT_DAYS:].mean(axis=1), _spread(kw)
             for name, curve in zip(CURVES, curves, strict=True):
                 habits.curves[name][sites] = curve.repeat(SLOTS // kw.shape[2], axis=1)
         return habits

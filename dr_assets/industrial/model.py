@@ -10,18 +10,45 @@ import pandas as pd
 from dr_assets.evaluation.evidence import conformal_quantile
 from dr_assets.industrial import before_replies, estimates
 from dr_assets.industrial.before_replies import BEFORE_REPLIES
-from dr_assets.industrial.design import GP, GP_NO_WILLINGNESS, GP_UNDECLARED, Scaler, design
-from dr_assets.industrial.estimates import LEVEL, SIMILARITY, STEPS, Similarity, bounded
-from dr_assets.industrial.features import reach_kw, size_kw
+from dr_assets.industrial.design import (
+    GP,
+    GP_NO_WILLINGNESS,
+    GP_PAPER,
+    GP_PAPER_NO_WILLINGNESS,
+    GP_PAPER_UNDECLARED,
+    GP_UNDECLARED,
+    Scaler,
+    design,
+)
+from dr_assets.industrial.estimates import (
+    DECLARATION,
+    DECLARATION_RECORD,
+    GUESSES,
+    LEVEL,
+    LOAD_RATE,
+    SIMILARITY,
+    STEPS,
+    Similarity,
+    bounded,
+)
+from dr_assets.industrial.features import reach_kw, size_kw, values
 from dr_assets.industrial.gp import Posterior
-from dr_assets.industrial.willingness import KEY
+from dr_assets.industrial.step_choice import STEP_COLUMNS, earlier_steps
+from dr_assets.industrial.willingness import KEY, rows_of, with_columns
 from dr_assets.programme.direction import DECREASE
 from dr_assets.programme.sectors import INDUSTRIAL
 
 NO_ESTIMATE = "none"
 DISTRIBUTION = ["mean_kw", "sd_kw", "low_kw", "high_kw"]
-_WITHOUT_REPLIES = (BEFORE_REPLIES, GP_UNDECLARED)
-_PREFERRED = (GP, *_WITHOUT_REPLIES, STEPS)
+WITHOUT_REPLIES = (GP_PAPER_UNDECLARED, BEFORE_REPLIES)
+"""The forecasts for a site that has not replied. Every other method knows who has declined."""
+ABLATIONS = (GP_UNDECLARED, GP_NO_WILLINGNESS, GP_PAPER_NO_WILLINGNESS)
+PREFERRED = {
+    "auto": (GP, BEFORE_REPLIES, *GUESSES),
+    "paper": (GP_PAPER, GP_PAPER_UNDECLARED, BEFORE_REPLIES, *GUESSES),
+}
+"""By `[industrial] method`. A case is served by the first that can forecast it."""
+_COMPARED = (STEPS, DECLARATION_RECORD, SIMILARITY, GP, GP_PAPER, GP_PAPER_UNDECLARED, *ABLATIONS)
 _SHOWN = [*KEY, "tariff_group", "baseline_kw", "max_kw", "declared_kw", "measured_kw", "direction", "refused"]
 # Below this many errors the tails have not been seen, and the interval is no narrower than Student's.
 _ENOUGH_ERRORS = 100
@@ -58,21 +85,24 @@ class Regression:
     """Of its size, what a site delivers if there is no posterior."""
 
     def predict(self, cases: pd.DataFrame) -> pd.DataFrame:
+        """The calibrated distribution, and `stated_sd_kw`, the deviation that the process itself gives."""
         mean, sd = self._moments(cases)
         scale = self.calibration
-        return bounded(cases, mean, scale.sd * sd, scale.below * sd, scale.above * sd)
+        columns = bounded(cases, mean, scale.sd * sd, scale.below * sd, scale.above * sd)
+        return pd.DataFrame({**columns, "stated_sd_kw": sd, "method": self.method}, cases.index)
 
     def errors(self, cases: pd.DataFrame) -> np.ndarray:
         mean, sd = self._moments(cases)
-        return ((cases["measured_kw"] - mean) / sd).to_numpy()
+        return np.asarray((cases["measured_kw"].to_numpy() - mean) / sd)
 
-    def _moments(self, cases: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
-        size = size_kw(cases)
+    def _moments(self, cases: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+        size = size_kw(cases).to_numpy()
         if self.posterior is None or self.scaler is None:
-            return self.share * size, np.hypot(cases["spread_kw"], 0.01 * size)
+            return self.share * size, np.hypot(cases["spread_kw"].to_numpy(), 0.01 * size)
         view = design(cases, self.method)
         departure, sd = self.posterior.predict(self.scaler.apply(view.inputs), view.noise_terms)
-        return ((view.prior + view.unit * departure) * size).clip(0, reach_kw(cases)), view.unit * sd * size
+        mean = (view.prior + view.unit * departure) * size
+        return mean.clip(0, reach_kw(cases).to_numpy()), view.unit * sd * size
 
 
 Part = tuple[str, str | None]
@@ -80,7 +110,7 @@ Part = tuple[str, str | None]
 
 
 def served_by(cases: pd.DataFrame, part: Part) -> pd.DataFrame:
-    return cases if part[1] is None else cases[cases["reply"] == part[1]]
+    return cases if part[1] is None else rows_of(cases, cases["reply"].array == part[1])
 
 
 @dataclass(frozen=True)
@@ -95,7 +125,7 @@ class Vintage:
 
     def forecasts(self, cases: pd.DataFrame, methods: Collection[str]) -> list[pd.DataFrame]:
         frames = [
-            regression.predict(own).assign(method=regression.method)
+            regression.predict(own)
             for part, regression in self.regressions.items()
             if regression.method in methods and len(own := served_by(cases, part))
         ]
@@ -106,9 +136,11 @@ class Vintage:
 
 @dataclass(frozen=True)
 class PotentialModel:
-    """Forecasts what each site delivers in an event. Takes the rows of `willingness.site_events`."""
+    """Forecasts what each site delivers in an event. Takes the rows of `willingness.with_record`."""
 
     vintages: tuple[Vintage, ...] = ()
+    method: str = "auto"
+    """The `[industrial] method` that it was fitted for."""
 
     def predict(self, cases: pd.DataFrame, record: pd.DataFrame | None = None) -> pd.DataFrame:
         """The served distribution of each case.
@@ -117,42 +149,49 @@ class PotentialModel:
         known at each case's deadline.
         """
         cases = _completed(cases)
-        frames = []
-        left = cases[cases["days"] > 0]
-        for method in _PREFERRED:
-            if left.empty:
-                break
-            # A reply says more than any forecast that is made without it.
-            suited = left[left["reply"] == "unknown"] if method in _WITHOUT_REPLIES else left
-            for frame in self._by([method], suited, record):
-                frames.append(frame)
-                left = left.drop(frame.index)
-        frames.append(
-            pd.DataFrame(0.0, cases.index[~(cases["days"] > 0)], DISTRIBUTION).assign(method=NO_ESTIMATE)
+        distribution = np.zeros((len(cases), len(DISTRIBUTION)))
+        served = np.full(len(cases), NO_ESTIMATE, object)
+        left = cases["days"].to_numpy() > 0
+        # A reply says more than any forecast that is made without it.
+        unanswered = np.asarray(cases["reply"].array == "unknown")
+        for method in PREFERRED[self.method]:
+            suited = left & unanswered if method in WITHOUT_REPLIES else left
+            for frame in self._by([method], rows_of(cases, suited), record) if suited.any() else ():
+                places = cases.index.get_indexer(frame.index)
+                distribution[places] = values(frame, *DISTRIBUTION)
+                served[places] = method
+                left[places] = False
+        distribution[cases["refused"].to_numpy(bool)] = 0
+        columns = dict(zip(DISTRIBUTION, distribution.T, strict=True))
+        flag = estimates.flags(cases, columns["high_kw"])
+        method_names = pd.array(served, "str")
+        return with_columns(
+            cases[_SHOWN], {**columns, "method": method_names, "is_champion": True, "flag": flag}
         )
-        rows = pd.concat(frames).reindex(cases.index).assign(is_champion=True)
-        rows.loc[cases["refused"], DISTRIBUTION] = 0.0
-        return rows.join(cases[_SHOWN]).assign(flag=estimates.flags(cases, rows["high_kw"]))
 
     def forecasts(self, cases: pd.DataFrame, record: pd.DataFrame | None = None) -> pd.DataFrame:
         """Every method's row for each case, under the case's index."""
         cases = _completed(cases)
         served = self.predict(cases, record)
-        known = cases[cases["days"] > 0]
+        known = rows_of(cases, cases["days"] > 0)
+        not_served = served["method"].reindex(known.index) != BEFORE_REPLIES
         rivals = pd.concat(
             [
-                estimates.load_rate(known).to_frame("mean_kw").assign(method=estimates.LOAD_RATE),
-                estimates.declaration(known)
-                .dropna()
-                .to_frame("mean_kw")
-                .assign(method=estimates.DECLARATION),
-                *self._by([STEPS, GP_UNDECLARED, GP_NO_WILLINGNESS, SIMILARITY], known, record),
-                *self._by([BEFORE_REPLIES], known[known["reply"] != "unknown"], record),
+                estimates.load_rate(known).to_frame("mean_kw").assign(method=LOAD_RATE),
+                estimates.declaration(known).dropna().to_frame("mean_kw").assign(method=DECLARATION),
+                *self._by(_COMPARED, known, record),
+                *self._by([BEFORE_REPLIES], known[not_served], record),
             ]
-        ).join(served[[*_SHOWN, "flag"]])
-        rivals = rivals[rivals["method"].array != served["method"].reindex(rivals.index).array]
-        rivals.loc[(rivals["refused"] & (rivals["method"] == STEPS)).to_numpy(), DISTRIBUTION] = 0.0
-        return pd.concat([served, rivals.assign(is_champion=False)])
+        ).reindex(columns=[*DISTRIBUTION, "stated_sd_kw", "method"])
+        # A comparison is fair only if the rivals know who has declined, as the served methods do.
+        told = (cases["reply"].reindex(rivals.index).array == "declined") & ~rivals["method"].isin(
+            WITHOUT_REPLIES
+        ).to_numpy()
+        rivals.loc[told, DISTRIBUTION] = np.where(rivals.loc[told, DISTRIBUTION].isna(), np.nan, 0)
+        is_served = np.asarray(rivals["method"].array == served["method"].reindex(rivals.index).array)
+        stated = rivals.loc[is_served, "stated_sd_kw"]
+        rivals = rivals[~is_served].join(served[[*_SHOWN, "flag"]]).assign(is_champion=False)
+        return pd.concat([served.assign(stated_sd_kw=stated), rivals])
 
     def _by(
         self, methods: Collection[str], cases: pd.DataFrame, record: pd.DataFrame | None
@@ -160,22 +199,22 @@ class PotentialModel:
         """These methods' rows for the cases that each can forecast."""
         if cases.empty:
             return []
-        frames = [estimates.step_estimate(cases).assign(method=STEPS)] if STEPS in methods else []
+        frames = [estimates.guess(cases, method) for method in GUESSES if method in methods]
         if BEFORE_REPLIES in methods and record is not None:
             frames += before_replies.forecasts(cases, record)
-        if set(methods) <= {STEPS, BEFORE_REPLIES}:
+        if set(methods) <= {*GUESSES, BEFORE_REPLIES}:
             return frames
         newest = np.full(len(cases), -1)
         deadline = cases["known_at"].array
         for place, vintage in enumerate(self.vintages):
             newest[(deadline >= vintage.since) & (cases["direction"].array == vintage.direction)] = place
         for place in np.unique(newest[newest >= 0]):
-            frames += self.vintages[place].forecasts(cases[newest == place], methods)
+            frames += self.vintages[place].forecasts(rows_of(cases, newest == place), methods)
         return frames
 
 
 def _completed(cases: pd.DataFrame) -> pd.DataFrame:
-    """Rows prepared for an earlier release name no direction and no refusals, or lack what shops need."""
+    """Rows prepared for an earlier release name no direction and no refusals, or lack newer inputs."""
     lacking = {
         "direction": DECREASE,
         "refused": False,
@@ -183,4 +222,6 @@ def _completed(cases: pd.DataFrame) -> pd.DataFrame:
         "recent_kw": np.nan,
         "temperature_c": np.nan,
     }
-    return cases.assign(**{name: value for name, value in lacking.items() if name not in cases})
+    missing = {name: value for name, value in lacking.items() if name not in cases}
+    cases = with_columns(cases, missing) if missing else cases
+    return cases if set(STEP_COLUMNS) <= set(cases) else with_columns(cases, earlier_steps(cases))

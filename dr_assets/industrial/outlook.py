@@ -1,6 +1,5 @@
 """What a group's sites will deliver in a window, as a function of what was known at a deadline."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,11 +7,22 @@ import numpy as np
 import pandas as pd
 
 from dr_assets.industrial.before_replies import BEFORE_REPLIES
-from dr_assets.industrial.estimates import STEPS
+from dr_assets.industrial.design import GP_PAPER_UNDECLARED
+from dr_assets.industrial.estimates import GUESSES
 from dr_assets.industrial.model import NO_ESTIMATE, PotentialModel
 from dr_assets.industrial.rewards import REWARD_MARGIN, Rewards
+from dr_assets.industrial.step_choice import earlier_steps
 from dr_assets.industrial.total import Spread, event_sums
-from dr_assets.industrial.willingness import KEY, RATES, earlier_rates, known_by, without_replies
+from dr_assets.industrial.willingness import (
+    KEY,
+    RATES,
+    earlier_rates,
+    known_by,
+    rows_of,
+    with_columns,
+    without_replies,
+)
+from dr_assets.meters.ids import among
 from dr_assets.programme.direction import DECREASE, INCREASE
 from dr_assets.programme.sectors import COMMERCIAL
 
@@ -20,6 +30,7 @@ MEMBER_COLUMNS = [
     *("meter_id", "mean_kw", "own_kw", "shared_kw", "declared_price", "baseline_kw", "max_kw", "declared_kw"),
     *("method", "flag", "events", "request"),
 ]
+_OUTCOME_COLUMNS = [*KEY, "start", "end", "reply", "baseline_kw", "measured_kw"]
 # The number of a site's own events that the group's rate of going unsettled counts as.
 _UNSETTLED_PRIOR_EVENTS = 10
 _UNUSUAL_C = 3.0
@@ -75,8 +86,9 @@ class SiteOutlook:
     @property
     def method(self) -> str:
         """The one that forecasts the most kW."""
-        kw = self.members.groupby("method")["mean_kw"].sum()
-        return str(kw.idxmax()) if len(kw) else NO_ESTIMATE
+        method, names = pd.factorize(self.members["method"], sort=True)
+        kw = np.bincount(method, self.members["mean_kw"].to_numpy())
+        return str(names[kw.argmax()]) if len(kw) else NO_ESTIMATE
 
 
 def forecast_sites(
@@ -96,60 +108,75 @@ def forecast_sites(
     coming = coming.assign(measured_kw=np.nan)
     if not request.use_replies:
         coming = without_replies(coming)
-    replied = bool((coming["reply"] != "unknown").any())
-    # The rates only say what to make of a reply.
-    rates: Mapping[str, Any] = dict.fromkeys(RATES, np.nan)
-    if replied:
-        rates = earlier_rates(pd.concat([record, coming], ignore_index=True), first=len(record))
-    about = coming[["reply", "declared_price"]].assign(request=coming.get("request", 0))
-    rows = about.join(model.predict(coming.assign(**rates), record))
+    reply = coming["reply"].to_numpy()
+    replied = bool((reply != "unknown").any())
+    both = pd.concat([record, coming], ignore_index=True)
+    learned: dict[str, Any] = dict.fromkeys(RATES, np.nan) | earlier_steps(both, first=len(record))
+    # The rates only say what to make of a reply, unless they are a process's inputs.
+    if replied or model.vintages:
+        learned |= earlier_rates(both, first=len(record))
+    rows = model.predict(with_columns(coming, learned), record)
+    rows = with_columns(
+        rows, {"declared_price": coming["declared_price"], "request": coming.get("request", 0)}
+    )
 
-    declined = rows["refused"]
-    silent = ~declined & (rows["reply"] == "declined")
-    unread = ~declined & (rows["method"] == NO_ESTIMATE)
+    method = rows["method"].to_numpy()
+    is_guess = np.isin(method, GUESSES)
+    sd_kw = rows["sd_kw"].to_numpy()
+    declined = rows["refused"].to_numpy(bool)
+    unread = ~declined & (method == NO_ESTIMATE)
     # The steps show what a site can switch off. Nothing in a load shows what it can switch on.
-    untested = (rows["method"] == STEPS) & rows["declared_kw"].isna() & ~declined
+    untested = is_guess & np.isnan(rows["declared_kw"].to_numpy(float)) & ~declined
     untested &= request.direction == INCREASE
-    kept = rows[~(declined | unread | untested)]
-    guessed = kept.loc[kept["method"] == STEPS, "sd_kw"].sum() > kept["sd_kw"].sum() / 2
+    kept = ~(declined | unread | untested)
+    guessed = sd_kw[kept & is_guess].sum() > sd_kw[kept].sum() / 2
+    by_paper = (method[kept] == GP_PAPER_UNDECLARED).any()
 
-    alike = record["tariff_group"].isin(coming["tariff_group"]) & record["sector"].isin(coming["sector"])
-    own_record = record[alike & (record["days"] > 0)]
-    after_replies = bool((kept["reply"] == "accepted").any())
-    sums = event_sums(_earlier_forecasts(own_record, forecasts, after_replies, guessed))
+    alike = among(record["tariff_group"], coming["tariff_group"]) & record["sector"].isin(
+        coming["sector"].unique()
+    )
+    own_record = rows_of(record, alike.to_numpy() & (record["days"].to_numpy() > 0))
+    settled = own_record.loc[own_record["measured_kw"].notna(), _OUTCOME_COLUMNS]
+    if (reply[kept] == "accepted").any():
+        earlier = _after_replies(own_record, settled, forecasts, guessed)
+    else:
+        earlier = _beside(
+            settled, forecasts, forecasts["method"] == (GP_PAPER_UNDECLARED if by_paper else BEFORE_REPLIES)
+        )
+    sums = event_sums(earlier)
     spread = Spread.fit(sums, guessed)
     counts = {
         "sites_declined": declined.sum(),
-        "sites_silent": silent.sum(),
+        "sites_silent": (~declined & (reply == "declined")).sum(),
         "sites_without_readings": unread.sum(),
         "no_turn_up_evidence": untested.sum(),
-        "sites_guessed": (kept["method"] == STEPS).sum(),
-        "declarations_in_doubt": kept["flag"].fillna("").str.contains("declared|idle").sum(),
+        "sites_guessed": (kept & is_guess).sum(),
+        "declarations_in_doubt": (kept & rows["flag"].notna().to_numpy()).sum(),
     }
     commercial = coming["sector"].eq(COMMERCIAL).all()
     kind = "commercial " if commercial else ""
     warnings = {name: _counted(name, int(count), kind) for name, count in counts.items() if count}
-    if (kept["method"] == BEFORE_REPLIES).any():
+    if by_paper:
+        warnings |= _about_ignored_reward(coming["reward_per_kwh"], Rewards.of(record))
+    if (method[kept] == BEFORE_REPLIES).any():
         warnings |= _about_reward(coming["reward_per_kwh"].max(), Rewards.of(record))
         if commercial:
             warnings |= _about_weather(coming["temperature_c"].mean(), own_record)
-    return SiteOutlook(
-        _members(kept, record, spread), spread.degrees, replied, _past(own_record, sums, spread), warnings
-    )
+    members = _members(rows_of(rows, kept), record, spread)
+    return SiteOutlook(members, spread.degrees, replied, _past(settled, sums, spread), warnings)
 
 
-def _earlier_forecasts(
-    record: pd.DataFrame, forecasts: pd.DataFrame, after_replies: bool, guessed: bool
+def _after_replies(
+    record: pd.DataFrame, settled: pd.DataFrame, forecasts: pd.DataFrame, guessed: bool
 ) -> pd.DataFrame:
-    """The forecasts of the same kind that were made for the record's cases, beside their outcomes."""
-    if after_replies:
-        answered = record["event_id"].isin(record.loc[record["reply"] == "accepted", "event_id"])
-        record = record[answered & (record["reply"] != "declined")]
-        same_kind = forecasts["is_champion"] & ((forecasts["method"] == STEPS) == guessed)
-    else:
-        same_kind = forecasts["method"] == BEFORE_REPLIES
-    outcomes = record.loc[record["measured_kw"].notna(), [*KEY, "measured_kw"]]
-    return outcomes.merge(forecasts.loc[same_kind, [*KEY, "mean_kw", "sd_kw"]])
+    """The forecasts that were served once some site had accepted, guesses or not, beside their outcomes."""
+    answered = among(settled["event_id"], record["event_id"].array[record["reply"].array == "accepted"])
+    same_kind = forecasts["is_champion"] & (among(forecasts["method"], GUESSES) == guessed)
+    return _beside(settled[answered & (settled["reply"] != "declined")], forecasts, same_kind)
+
+
+def _beside(settled: pd.DataFrame, forecasts: pd.DataFrame, chosen: pd.Series) -> pd.DataFrame:
+    return settled[[*KEY, "measured_kw"]].merge(forecasts.loc[chosen, [*KEY, "mean_kw", "sd_kw"]], on=KEY)
 
 
 def _members(rows: pd.DataFrame, record: pd.DataFrame, spread: Spread) -> pd.DataFrame:
@@ -157,39 +184,45 @@ def _members(rows: pd.DataFrame, record: pd.DataFrame, spread: Spread) -> pd.Dat
 
     An event in which no site was settled is not judged at all, so it does not count against them.
     """
-    has_result = record["unsettled"].eq(0).groupby(record["event_id"]).transform("any")
-    judged = record.loc[has_result & (record["days"] > 0), ["meter_id", "unsettled"]].dropna()
-    by_site = judged["unsettled"].groupby(judged["meter_id"]).agg(["sum", "size"])
-    lost, events = by_site.reindex(rows["meter_id"], fill_value=0).to_numpy(float).T
-    usual = judged["unsettled"].mean() if len(judged) else 0.0
+    unsettled = record["unsettled"].to_numpy(float)
+    event = pd.factorize(record["event_id"])[0]
+    has_result = np.bincount(event, unsettled == 0)[event] > 0
+    judged = has_result & (record["days"].to_numpy() > 0) & np.isfinite(unsettled)
+    site, sites = pd.factorize(record["meter_id"])
+    # A site without a record has the place -1, which the last count serves.
+    own_site = sites.get_indexer(rows["meter_id"])
+    lost = np.bincount(site[judged], unsettled[judged], len(sites) + 1)[own_site]
+    events = np.bincount(site[judged], minlength=len(sites) + 1)[own_site]
+    usual = unsettled[judged].mean() if judged.any() else 0.0
     credited = 1 - (lost + _UNSETTLED_PRIOR_EVENTS * usual) / (events + _UNSETTLED_PRIOR_EVENTS)
-    variance = credited * rows["sd_kw"] ** 2 + credited * (1 - credited) * rows["mean_kw"] ** 2
-    own, shared = spread.split(np.sqrt(variance))
-    members = rows.assign(
-        mean_kw=credited * rows["mean_kw"],
-        own_kw=own,
-        shared_kw=shared,
-        events=(events - lost).astype(int),
-    )
-    return members[MEMBER_COLUMNS].reset_index(drop=True)
+    mean_kw = rows["mean_kw"].to_numpy()
+    variance = credited * rows["sd_kw"].to_numpy() ** 2 + credited * (1 - credited) * mean_kw**2
+    own_kw, shared_kw = spread.split(np.sqrt(variance))
+    found = {
+        "mean_kw": credited * mean_kw,
+        "own_kw": own_kw,
+        "shared_kw": shared_kw,
+        "events": (events - lost).astype(int),
+    }
+    return pd.DataFrame({name: found[name] if name in found else rows[name].array for name in MEMBER_COLUMNS})
 
 
-def _past(record: pd.DataFrame, sums: pd.DataFrame, spread: Spread) -> pd.DataFrame:
-    past = (
-        record[record["measured_kw"].notna()]
-        .groupby("event_id")
-        .agg(
-            start=("start", "first"),
-            end=("end", "first"),
-            baseline_kw=("baseline_kw", "sum"),
-            measured_kw=("measured_kw", "sum"),
-        )
-    )
-    scale = spread.scale(sums["sd"], sums["variance"])
-    made = pd.DataFrame(
-        {"mean_kw": sums["mean_kw"], "scale_kw": scale, "miss": sums["miss"] / (scale + 1e-12)}
-    )
-    return past.join(made).reset_index().sort_values("start", kind="stable", ignore_index=True)
+def _past(settled: pd.DataFrame, sums: pd.DataFrame, spread: Spread) -> pd.DataFrame:
+    event, ids = pd.factorize(settled["event_id"], sort=True)
+    first = np.unique(event, return_index=True)[1]
+    made = sums.reindex(ids)
+    scale_kw = spread.scale(made["sd"].to_numpy(), made["variance"].to_numpy())
+    past = {
+        "event_id": ids,
+        "start": settled["start"].array[first],
+        "end": settled["end"].array[first],
+        "baseline_kw": np.bincount(event, settled["baseline_kw"].to_numpy()),
+        "measured_kw": np.bincount(event, settled["measured_kw"].to_numpy()),
+        "mean_kw": made["mean_kw"].to_numpy(),
+        "scale_kw": scale_kw,
+        "miss": made["miss"].to_numpy() / (scale_kw + 1e-12),
+    }
+    return pd.DataFrame(past).sort_values("start", kind="stable", ignore_index=True)
 
 
 _SENTENCES = {
@@ -213,6 +246,17 @@ def _about_weather(celsius: float, record: pd.DataFrame) -> dict[str, str]:
         return {}
     span = f"{seen.min():.0f} to {seen.max():.0f} °C"
     return {"temperature_unseen": f"The weather forecast is {celsius:.0f} °C, but past events had {span}."}
+
+
+def _about_ignored_reward(rewards: pd.Series, seen: Rewards) -> dict[str, str]:
+    """The paper's process has no input for the reward, so it forecasts for one like those of the record."""
+    ratios = rewards.to_numpy(float) / seen.typical
+    if not ((ratios < 1 / REWARD_MARGIN) | (ratios > REWARD_MARGIN)).any():
+        return {}
+    usual = f"the usual {seen.typical:.2g} a kWh"
+    return {
+        "reward_ignored": f"The paper's method ignores the reward, so the sites are forecast as at {usual}."
+    }
 
 
 def _about_reward(reward: float, seen: Rewards) -> dict[str, str]:

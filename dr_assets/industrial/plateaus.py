@@ -1,5 +1,7 @@
 """Load steps: the levels at which a site's typical day rests."""
 
+from statistics import median
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
@@ -7,35 +9,42 @@ _SMOOTHING_MINUTES = 75
 
 
 def find_steps(typical_kw: np.ndarray, least_minutes: int) -> tuple[np.ndarray, np.ndarray]:
-    """One site's day smoothed, and the step that each slot rests on (NaN between steps).
+    """Days by site and slot, smoothed, and the step that each slot rests on (NaN between steps).
 
-    The day is a ring: a plateau may run through midnight.
+    A day is a ring: a plateau may run through midnight.
     """
-    minutes = 1440 // len(typical_kw)
-    noise = 1.05 * np.median(np.abs(typical_kw - np.roll(typical_kw, 1)))
-    tolerance = max(0.05 * np.ptp(typical_kw), 3 * noise, 0.01 * np.abs(typical_kw).max())
-    smooth = _smooth(typical_kw, minutes, tolerance)
-    plateaus = _plateaus(smooth, tolerance, max(-(-least_minutes // minutes), 2))
-    levels: list[np.ndarray] = []
-    for slots in plateaus:
-        gaps = [abs(np.median(smooth[slots]) - np.median(smooth[level])) for level in levels]
+    minutes = 1440 // typical_kw.shape[1]
+    noise = 1.05 * np.median(np.abs(typical_kw - np.roll(typical_kw, 1, axis=1)), axis=1)
+    candidates = 0.05 * np.ptp(typical_kw, axis=1), 3 * noise, 0.01 * np.abs(typical_kw).max(axis=1)
+    tolerance = np.max(candidates, axis=0)
+    smooth = _smooth(typical_kw, minutes, tolerance[:, None])
+    least = max(-(-least_minutes // minutes), 2)
+    return smooth, np.array([_steps(*site, least) for site in zip(smooth, tolerance, strict=True)])
+
+
+def _steps(kw: np.ndarray, tolerance: float, least: int) -> np.ndarray:
+    """One site's plateaus, with those that lie within the tolerance of each other made one step."""
+    step_kw = np.full(len(kw), np.nan)
+    steps: list[np.ndarray] = []
+    for slots in _plateaus(kw, tolerance, least):
+        level = median(kw[slots].tolist())
+        gaps = [abs(level - step_kw[step[0]]) for step in steps]
         if gaps and min(gaps) <= tolerance:
             nearest = int(np.argmin(gaps))
-            levels[nearest] = np.append(levels[nearest], slots)
+            steps[nearest] = np.append(steps[nearest], slots)
+            step_kw[steps[nearest]] = median(kw[steps[nearest]].tolist())
         else:
-            levels.append(slots)
-    step_kw = np.full(len(smooth), np.nan)
-    for slots in levels:
-        step_kw[slots] = np.median(smooth[slots])
-    return smooth, step_kw
+            steps.append(slots)
+            step_kw[slots] = level
+    return step_kw
 
 
-def _smooth(kw: np.ndarray, minutes: int, tolerance: float) -> np.ndarray:
+def _smooth(kw: np.ndarray, minutes: int, tolerance: np.ndarray) -> np.ndarray:
     from scipy.signal import savgol_filter
 
     if minutes <= 30:
-        kw = np.median([np.roll(kw, 1), kw, np.roll(kw, -1)], axis=0)
-    filtered = savgol_filter(kw, max(_SMOOTHING_MINUTES // minutes, 5), 2, mode="wrap")
+        kw = np.median([np.roll(kw, 1, axis=1), kw, np.roll(kw, -1, axis=1)], axis=0)
+    filtered = savgol_filter(kw, max(_SMOOTHING_MINUTES // minutes, 5), 2, axis=1, mode="wrap")
     # The filter rings at a switch, which would eat half an hour of the plateau on either side.
     return np.where(np.abs(filtered - kw) > tolerance / 3, kw, filtered)
 

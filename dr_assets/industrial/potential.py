@@ -8,10 +8,9 @@ import pandas as pd
 from dr_assets.evaluation.evidence import drift
 from dr_assets.evaluation.fit import Fit, Stopwatch, TrainingSize
 from dr_assets.industrial.cases import MODEL, read_cases
-from dr_assets.industrial.design import GP, GP_UNDECLARED, design
-from dr_assets.industrial.estimates import LEVEL, SIMILARITY
-from dr_assets.industrial.estimates import STEPS as STEP_ESTIMATE
-from dr_assets.industrial.model import NO_ESTIMATE, PotentialModel, Regression
+from dr_assets.industrial.design import GP_UNDECLARED, design
+from dr_assets.industrial.estimates import GUESSES, LEVEL, SIMILARITY
+from dr_assets.industrial.model import NO_ESTIMATE, PREFERRED, PotentialModel, Regression
 from dr_assets.industrial.scoring import exact_against_sparse, held_out_forecasts, scores
 from dr_assets.industrial.training import fit_model, labelled
 from dr_assets.programme.programme import Programme
@@ -33,9 +32,12 @@ def fit_processes(programme: Programme, out: Results) -> None:
     cases = read_cases(programme)
     watch = Stopwatch()
     model = fit_model(cases, programme.settings.industrial, programme.settings.seed, watch=watch)
-    if not model.vintages:
+    with_process = [
+        each for each in model.vintages if any(part.posterior for part in each.regressions.values())
+    ]
+    if not with_process:
         return
-    newest = model.vintages[-1]
+    newest = with_process[-1]
     scored = scores(model.forecasts(cases))
     shared = {
         **programme.settings.industrial.model_dump(),
@@ -44,7 +46,8 @@ def fit_processes(programme: Programme, out: Results) -> None:
     }
     size = TrainingSize(newest.labels, "site-events")
     fitted = [regression for regression in newest.regressions.values() if regression.posterior]
-    served = GP if any(regression.method == GP for regression in fitted) else GP_UNDECLARED
+    methods = [regression.method for regression in fitted]
+    served = next(method for method in (*PREFERRED[model.method], GP_UNDECLARED) if method in methods)
     for regression in fitted:
         method = regression.method
         posterior = regression.posterior
@@ -95,9 +98,9 @@ def forecast_events(programme: Programme, out: Results) -> Potential:
     out.check("declarations_supported", _doubts(served))
     if served.empty:
         out.note("industrial: no event has called a site yet, so there are only load steps.")
-    elif (served.loc[served["start"] == served["start"].max(), "method"] == STEP_ESTIMATE).any():
+    elif served.loc[served["start"] == served["start"].max(), "method"].isin(GUESSES).any():
         out.note(
-            f"industrial: the latest estimates are wide guesses from the load steps. A fit needs "
+            f"industrial: the latest estimates are wide guesses. A fit needs "
             f"{programme.settings.industrial.min_labels} settled site-events in three earlier events; "
             f"the record has {served['measured_kw'].count():,}."
         )
@@ -105,7 +108,7 @@ def forecast_events(programme: Programme, out: Results) -> Potential:
 
 
 def _drift(served: pd.DataFrame) -> str | None:
-    record = served[served["measured_kw"].notna() & ~served["method"].isin([STEP_ESTIMATE, NO_ESTIMATE])]
+    record = served[served["measured_kw"].notna() & ~served["method"].isin([*GUESSES, NO_ESTIMATE])]
     recent = record["start"].isin(record["start"].drop_duplicates().tail(_DRIFT_EVENTS)).sum()
     size = np.maximum(record["baseline_kw"].abs(), record["high_kw"] - record["low_kw"])
     columns = (record[name] / size for name in ("measured_kw", "mean_kw", "low_kw", "high_kw"))

@@ -20,7 +20,7 @@ class Rewards:
 
     @classmethod
     def of(cls, record: pd.DataFrame) -> Self:
-        paid = record.drop_duplicates("event_id")["reward_per_kwh"]
+        paid = record["reward_per_kwh"][~record["event_id"].duplicated()]
         paid = paid[paid > 0]
         return cls(paid.min(), float(np.exp(np.log(paid).mean())), paid.max())
 

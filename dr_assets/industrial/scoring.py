@@ -15,6 +15,7 @@ from dr_assets.project.sections.industrial import Industrial
 
 THIRDS = ("small", "medium", "large")
 _MOST_EXACT_CASES = 3000
+_NORMAL_975 = 1.96
 
 
 def scores(forecasts: pd.DataFrame) -> dict[str, dict[str, float]]:
@@ -47,13 +48,22 @@ def _method_scores(rows: pd.DataFrame) -> dict[str, float]:
         for suffix, part in parts.items():
             inside = metrics.coverage_pct(part["measured_kw"], part["low_kw"], part["high_kw"])
             values[f"coverage{suffix}_pct"] = inside
+        if rows["stated_sd_kw"].notna().any():
+            # The paper's measure: the process's own interval, with no calibration.
+            arm = _NORMAL_975 * rows["stated_sd_kw"]
+            inside = metrics.coverage_pct(rows["measured_kw"], rows["mean_kw"] - arm, rows["mean_kw"] + arm)
+            values["gaussian_coverage_pct"] = inside
     return values
 
 
 def held_out_forecasts(
     cases: pd.DataFrame, settings: Industrial, seed: int, watch: Stopwatch | None = None
 ) -> pd.DataFrame:
-    """Each half of the sites in the later half of the events, forecast by the other half's earlier events."""
+    """Each half of the sites in the later half of the events, forecast by the other half's earlier events.
+
+    The paper's processes are among the methods, whichever is served.
+    """
+    settings = settings.model_copy(update={"method": "paper"})
     frames = [
         fit_model(train, settings, seed, to_the_end=True, watch=watch).forecasts(test)
         for train, test in _folds(cases, seed)

@@ -6,15 +6,39 @@ import numpy as np
 import pandas as pd
 
 from dr_assets.evaluation.fit import Stopwatch, timed
-from dr_assets.industrial.design import GP, GP_NO_WILLINGNESS, GP_UNDECLARED, Scaler, design, shares
+from dr_assets.industrial.design import (
+    GP,
+    GP_NO_WILLINGNESS,
+    GP_PAPER,
+    GP_PAPER_NO_WILLINGNESS,
+    GP_PAPER_UNDECLARED,
+    GP_UNDECLARED,
+    PAPER_WILLINGNESS,
+    Scaler,
+    design,
+    shares,
+)
 from dr_assets.industrial.estimates import SIMILARITY, Similarity
-from dr_assets.industrial.model import Calibration, Part, PotentialModel, Regression, Vintage, served_by
+from dr_assets.industrial.model import (
+    ABLATIONS,
+    Calibration,
+    Part,
+    PotentialModel,
+    Regression,
+    Vintage,
+    served_by,
+)
 from dr_assets.industrial.willingness import LEAST_EVENTS
 from dr_assets.project.sections.industrial import Industrial
 
 ACCEPTED: Part = (GP, "accepted")
-DECLINED: Part = (GP, "declined")
-_PARTS = (ACCEPTED, DECLINED, (GP_UNDECLARED, None), (GP_NO_WILLINGNESS, None))
+_PARTS: tuple[Part, ...] = (ACCEPTED, (GP, "declined"), (GP_UNDECLARED, None), (GP_NO_WILLINGNESS, None))
+_PAPER_PARTS: tuple[Part, ...] = (
+    (GP_PAPER, "accepted"),
+    (GP_PAPER, "declined"),
+    (GP_PAPER_UNDECLARED, None),
+    (GP_PAPER_NO_WILLINGNESS, None),
+)
 _GROWTH = 2
 _SILENT_PRIOR_CASES = 5
 """A silent site is presumed to deliver nothing, as firmly as if this many had been seen to."""
@@ -53,13 +77,16 @@ def fit_model(
     to_the_end: bool = False,
     watch: Stopwatch | None = None,
 ) -> PotentialModel:
-    """Reductions and turn-ups are fitted apart. `to_the_end` fits once more, on all the labels."""
+    """Reductions and turn-ups are fitted apart. `to_the_end` fits once more, on all the labels.
+
+    The paper's own processes are fitted only where they are served, beside the others.
+    """
     vintages = []
     for _, own in labelled(cases).groupby("direction"):
         times = refit_times(own, settings)
         times += [own["end"].max()] if to_the_end and times and times[-1] < own["end"].max() else []
         vintages += _vintages(own, times, settings, seed, watch or Stopwatch())
-    return PotentialModel(tuple(vintages))
+    return PotentialModel(tuple(vintages), settings.method)
 
 
 def _vintages(
@@ -67,26 +94,28 @@ def _vintages(
 ) -> list[Vintage]:
     """Each one's intervals are calibrated on the errors that the earlier ones made on later events."""
     vintages = list[Vintage]()
-    record = {part: np.empty(0) for part in _PARTS}
+    parts = _PARTS + _PAPER_PARTS if settings.method == "paper" else _PARTS
+    record = {part: np.empty(0) for part in parts}
     for since in times:
         known = cases[cases["end"] <= since]
         if vintages:
             unseen = known[known["end"] > vintages[-1].since]
             for part, regression in vintages[-1].regressions.items():
-                errors = regression.errors(served_by(unseen, part))
+                errors = regression.errors(_learned_from(unseen, part))
                 record[part] = np.append(record[part], errors)
         regressions = {}
-        for part in _PARTS:
-            own = served_by(known, part)
-            if part == DECLINED:
+        for part in parts:
+            method, reply = part
+            own = _learned_from(known, part)
+            if reply == "declined":
                 own = own[~own["refused"]]
                 regression = Regression(
-                    GP, share=max(shares(own).sum() / (len(own) + _SILENT_PRIOR_CASES), 0)
+                    method, share=max(shares(own).sum() / (len(own) + _SILENT_PRIOR_CASES), 0)
                 )
                 regressions[part] = replace(regression, calibration=Calibration.fit(regression.errors(own)))
             elif len(own) >= settings.min_labels // 2:
                 regression, errors, seconds = fit_regression(
-                    own, part[0], len(own) > settings.exact_limit, seed
+                    own, method, len(own) > settings.exact_limit, seed
                 )
                 watch.seconds[regression.method] += seconds
                 if len(record[part]) >= _LEAST_FORECAST_ERRORS:
@@ -94,9 +123,19 @@ def _vintages(
                 regressions[part] = replace(regression, calibration=Calibration.fit(errors))
         direction = known["direction"].iloc[0]
         with watch.timing(SIMILARITY):
-            similarity = Similarity.fit(known)
+            willing = _willing(known)
+            similarity = Similarity.fit(willing if len(willing) else known)
         vintages.append(Vintage(since, len(known), regressions, similarity, direction))
     return vintages
+
+
+def _learned_from(cases: pd.DataFrame, part: Part) -> pd.DataFrame:
+    """An ablation is told who has declined, so their zeros must not pull down its forecast of the others."""
+    return _willing(cases) if part[0] in ABLATIONS else served_by(cases, part)
+
+
+def _willing(cases: pd.DataFrame) -> pd.DataFrame:
+    return cases[cases["reply"] != "declined"]
 
 
 def fit_regression(
@@ -108,5 +147,5 @@ def fit_regression(
     view = design(cases, method)
     scaler = Scaler.fit(view.inputs)
     data = scaler.apply(view.inputs), view.noise_terms, (shares(cases) - view.prior) / view.unit
-    posterior, seconds = timed(fit_sparse if sparse else fit_exact, *data, seed)
+    posterior, seconds = timed(fit_sparse if sparse else fit_exact, *data, seed, method in PAPER_WILLINGNESS)
     return Regression(method, scaler, posterior), posterior.own_errors(*data), seconds

@@ -39,7 +39,7 @@ class Sites(ResourceKind):
     def forecast(self, invitation: Invitation) -> Outlook:
         known = self.programme
         call = invitation.call
-        found = self._outlook(invitation)
+        found = self._faded(invitation, self._forecaster.outlook(invitation.meters, _request(call)), [call])
         _, readings_end = queries.data_span(known, queries.stored_in(invitation.meters))
         said = doubts.about_readings(call.start, known.deadlines.of_window(call.start), readings_end)
         said += [Doubt(name, text) for name, text in found.warnings.items()]
@@ -77,17 +77,20 @@ class Sites(ResourceKind):
         )
 
     def replay(self, invitation: Invitation, earlier: list[dict], with_shape: bool) -> PastOutlook | None:
-        found = self._outlook(invitation)
-        resource = self._resource(invitation, found, with_shape)
+        call = invitation.call
+        found, before = self._forecaster.after_and_before_replies(invitation.meters, _request(call))
+        resource = self._resource(invitation, self._faded(invitation, found, [call]), with_shape)
         if resource is None:
             return None
-        before_replies = self._outlook(invitation, use_replies=False) if found.replied else found
+        before_replies: Resource | None = resource
+        if found.replied:
+            before_replies = self._resource(invitation, self._faded(invitation, before, [call]), with_shape)
         totals = {"baseline_kw": found.baseline_kw, "declared_kw": found.declared_kw}
         return PastOutlook(
             resource,
             invitation.meters["meter_id"],
             rivals=rivals(earlier, totals, self.programme.settings.capacity.half_life_events),
-            before_replies=self._resource(invitation, before_replies, with_shape),
+            before_replies=before_replies,
             totals=totals,
         )
 
@@ -108,10 +111,6 @@ class Sites(ResourceKind):
     @cached_property
     def _forecaster(self) -> forecaster.SiteForecaster:
         return forecaster.SiteForecaster(self.programme)
-
-    def _outlook(self, invitation: Invitation, use_replies: bool = True) -> SiteOutlook:
-        found = self._forecaster.outlook(invitation.meters, _request(invitation.call, use_replies))
-        return self._faded(invitation, found, [invitation.call])
 
     def _faded(self, invitation: Invitation, found: SiteOutlook, calls: Sequence[Call]) -> SiteOutlook:
         """The sites' models know nothing of length, so a window longer than any seen is cut by their fading.
@@ -154,8 +153,8 @@ class Sites(ResourceKind):
         )
 
 
-def _request(call: Call, use_replies: bool = True) -> SiteRequest:
-    return SiteRequest(call.start, call.end, call.reward_per_kwh, call.direction, call.event_id, use_replies)
+def _request(call: Call) -> SiteRequest:
+    return SiteRequest(call.start, call.end, call.reward_per_kwh, call.direction, call.event_id)
 
 
 def rivals(earlier: list[dict], coming: dict[str, float], half_life: float) -> dict[str, Forecast]:

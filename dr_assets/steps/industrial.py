@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from dr_assets.industrial import load_tables, potential, training, windows
-from dr_assets.industrial.cases import CASE_TABLES, MODEL, read_cases
+from dr_assets.industrial.cases import CASE_TABLES, MODEL, read_invitations
 from dr_assets.pipeline.context import Context
 from dr_assets.pipeline.step import step
 from dr_assets.steps.charts import draw, show
@@ -66,7 +66,7 @@ def _of_largest(ctx: Context, chart: str, table: str) -> Any:
 )
 def industrial_refit_times(ctx: Context) -> None:
     """Lists the events after which the Gaussian processes are refitted."""
-    ctx.write("industrial_refits", training.refits(read_cases(ctx.programme), ctx.settings.industrial))
+    ctx.write("industrial_refits", training.refits(read_invitations(ctx.programme), ctx.settings.industrial))
 
 
 @step(
@@ -77,7 +77,7 @@ def industrial_refit_times(ctx: Context) -> None:
     settings=("industrial",),
     watches=lead_days,
     needs=needs_sites,
-    version=3,
+    version=4,
 )
 def industrial_fit(ctx: Context) -> None:
     """Fits the Gaussian processes once there are enough settled events, and again at each doubling."""
@@ -96,7 +96,7 @@ def industrial_fit(ctx: Context) -> None:
         "no_drift": "The sites' recent errors and coverage are as the model expects.",
         "declarations_supported": "The sites' loads can support what they declared for coming events.",
     },
-    version=3,
+    version=4,
 )
 def industrial_forecasts(ctx: Context) -> None:
     """Forecasts what each invited site delivers in each event, from what was known at the deadline."""
@@ -114,7 +114,7 @@ def industrial_forecasts(ctx: Context) -> None:
     settings=("industrial",),
     watches=lead_days,
     needs=needs_sites,
-    version=3,
+    version=4,
 )
 def industrial_study(ctx: Context) -> None:
     """Compares the methods, and the exact process with the sparse one, on unseen sites and later events."""

@@ -144,7 +144,8 @@ INDUSTRIAL_REFITS = Table(
 INDUSTRIAL_POTENTIAL = Table(
     "industrial_potential",
     "What each invited site delivers in each past and planned event, as forecast at the bid's deadline. "
-    "Where the champion is `steps`, there were too few labels to fit and the estimate is only a wide guess.",
+    "Where the champion is `steps`, `declaration_record` or `sector_prior`, there were too few labels to fit "
+    "and the estimate is only a wide guess.",
     ("event_id", "meter_id", "method"),
     (
         EVENT_ID,

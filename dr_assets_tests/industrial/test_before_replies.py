@@ -7,6 +7,7 @@ from scipy.special import expit, stdtrit
 from dr_assets.industrial import before_replies
 from dr_assets.industrial.before_replies import ResponseRecord
 from dr_assets.industrial.effects import Effects, Observations
+from dr_assets.industrial.features import INTERRUPTIBLE
 from dr_assets.industrial.total import Spread, event_sums
 from harness.factories import MONDAY, UTC
 
@@ -31,6 +32,7 @@ def invitations(events, seed=0, rewards=None):
             "reply": np.where(accepted, "accepted", "declined"),
             "measured_kw": accepted * random.normal(400, 40, len(reward)),
             **loads,
+            **dict.fromkeys(INTERRUPTIBLE, 600.0),
         }
     ).assign(
         days=15, sector="industrial", industry="mill", direction="decrease", headroom_kw=600.0, spread_kw=30.0

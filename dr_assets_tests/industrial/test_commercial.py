@@ -7,7 +7,7 @@ import pytest
 import dr_assets as dr
 from dr_assets.industrial import before_replies
 from dr_assets.industrial.commercial import CommercialRecord
-from dr_assets.industrial.estimates import step_estimate
+from dr_assets.industrial.features import INTERRUPTIBLE
 from dr_assets.industrial.model import PotentialModel
 from dr_assets.industrial.outlook import SiteRequest, forecast_sites
 from harness.buildings import simulate_buildings
@@ -33,7 +33,7 @@ def cases(share, celsius=24.0, gap=0.0, noise=0.02, seed=0, name="shop", **colum
         **dict.fromkeys(("capacity_kw", "reward_per_kwh", "declared_kw"), np.nan),
         **dict.fromkeys(("follow_through_rate", "delivery_rate"), 0.8),
         "spread_kw": 3.0,
-        "headroom_kw": 60.0,
+        **dict.fromkeys(("headroom_kw", *INTERRUPTIBLE), 60.0),
         "days": 15,
         "direction": "decrease",
         "reply": "unknown",
@@ -131,7 +131,10 @@ def test_a_shop_that_replies_is_forecast_with_its_chance_of_refusing():
 def test_without_a_record_a_shop_is_not_taken_for_a_plant_unless_it_declares():
     rows = cases(np.zeros((1, 3)), sector=["commercial", "industrial", "commercial"])
     rows.loc[2, ["reply", "declared_kw"]] = "accepted", 50.0
-    assert step_estimate(rows)["mean_kw"].tolist() == pytest.approx([5, 30, 0.8 * 0.8 * 50])
+    served = PotentialModel().predict(rows)
+    assert served["method"].tolist() == ["sector_prior", "steps", "declaration_record"]
+    # A tenth of the plants that drop to a step are taken to have theirs above the lowest.
+    assert served["mean_kw"].tolist() == pytest.approx([5, 0.7 * 0.9 * 60, 0.8 * 0.8 * 50])
 
 
 def test_one_reduction_is_a_record_but_one_turn_up_is_not():

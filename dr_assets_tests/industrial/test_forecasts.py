@@ -49,7 +49,7 @@ def test_every_site_has_a_forecast_for_every_event_and_the_settled_label(program
     np.testing.assert_allclose(rows["measured_kw"], labels)
     planned = rows.loc[factories.events["event_id"].iloc[-1]]
     assert planned["measured_kw"].isna().all() and set(planned["method"]) == {"gp"}
-    assert set(rows.loc[factories.events["event_id"].iloc[0], "method"]) == {"steps"}
+    assert set(rows.loc[factories.events["event_id"].iloc[0], "method"]) == {"declaration_record"}
     scores = programme.read("metrics", where=[("system", "==", "industrial"), ("metric", "==", "wape_pct")])
     assert {"gp", "gp_no_willingness", "load_rate", "similarity", "declaration"} <= set(scores["method"])
     assert set(scores["labels"]) == {"simulated"}
@@ -150,5 +150,6 @@ def test_both_real_plants_are_estimated_from_the_days_before_their_event(tmp_pat
     rows = served(programme).set_index("meter_id")
     assert rows["method"].to_dict() == {"steel-a": "steps", "steel-b": "steps"}
     assert rows["measured_kw"].between(rows["low_kw"], rows["high_kw"]).all()
+    assert rows.at["steel-a", "mean_kw"] > 0.5 * rows.at["steel-a", "measured_kw"]
     assert rows.at["steel-a", "mean_kw"] > 5 * rows.at["steel-b", "mean_kw"] > 0
     assert any(isinstance(block, Text) and block.warning for block in report(programme)[0].blocks)

@@ -11,7 +11,7 @@ from dr_assets.industrial.features import window_features
 from dr_assets.industrial.model import Calibration, PotentialModel
 from dr_assets.industrial.scoring import held_out_forecasts, scores
 from dr_assets.industrial.training import fit_model, refit_times
-from dr_assets.industrial.willingness import RATES, earlier_rates, without_replies
+from dr_assets.industrial.willingness import with_record, without_replies
 from dr_assets.project.sections.industrial import Industrial
 from harness.factories import MONDAY, UTC, cases_of, history, staircase
 
@@ -50,6 +50,8 @@ def test_unseen_sites_in_later_events_are_covered_and_the_others_beaten(cases):
     assert min(own[f"coverage_{third}_pct"] for third in ("small", "medium", "large")) >= 88
     for other in ("gp_no_willingness", "load_rate", "similarity", "declaration"):
         assert own["wape_pct"] < scored[other]["wape_pct"]
+    assert scored["gp_paper"]["coverage_pct"] >= 92
+    assert scored["gp_paper"]["wape_pct"] < scored["gp_paper_no_willingness"]["wape_pct"]
 
 
 @pytest.mark.parametrize("fitted", [True, False])
@@ -57,7 +59,7 @@ def test_an_idle_site_that_declares_500_kw_gets_about_nothing_and_a_flag(cases, 
     served = model if fitted else PotentialModel()
     idle = served.predict(offer(cases, {0: 80, 6: 1000, 15: 80}, 500.0)).iloc[0]
     busy = served.predict(offer(cases, {0: 80, 6: 1000, 22: 80}, 500.0)).iloc[0]
-    assert idle["method"] == ("gp" if fitted else "steps")
+    assert idle["method"] == ("gp" if fitted else "declaration_record")
     assert idle["flag"] == "idle_in_window"
     assert idle["mean_kw"] < 2 and idle["high_kw"] < 25
     assert pd.isna(busy["flag"]) and busy["mean_kw"] > 200
@@ -79,22 +81,31 @@ def test_each_case_has_one_champion_within_what_the_site_can_shed(cases, model):
     rows = model.forecasts(cases)
     served = rows[rows["is_champion"]].sort_index()
     assert served.index.equals(cases.index)
-    assert served["method"].tolist() == ["steps"] * 3 * 48 + ["gp"] * (len(cases) - 3 * 48)
+    assert served["method"].tolist() == ["declaration_record"] * 3 * 48 + ["gp"] * (len(cases) - 3 * 48)
     ordered = served[["low_kw", "mean_kw", "high_kw", "max_kw"]].to_numpy()
     assert (np.diff(ordered) >= 0).all() and (served["mean_kw"] >= 0).all()
 
 
 def test_without_replies_the_spread_is_wider(cases, model):
-    later = cases.tail(5 * 48)
-    silent = model.predict(without_replies(later))
-    assert set(silent["method"]) == {"gp_undeclared"}
+    later = cases.tail(2 * 48)
+    silent = model.predict(without_replies(later), cases)
+    assert set(silent["method"]) == {"before_replies"}
     assert (silent["sd_kw"] / model.predict(later)["sd_kw"]).median() > 1.2
+
+
+def test_every_rival_is_told_of_refusals_and_learns_from_the_others_alone(cases, model):
+    rows = model.forecasts(cases.tail(6 * 48))
+    assert rows.loc[rows["refused"], "mean_kw"].eq(0).all()
+    assert rows.loc[rows["refused"], "method"].nunique() == rows["method"].nunique() == 8
+    scored = scores(rows)
+    for rival in ("gp_undeclared", "gp_no_willingness", "similarity"):
+        assert abs(scored[rival]["bias_pct"]) < 20
 
 
 def test_changing_the_future_leaves_forecasts_unchanged(early, model):
     cutoff = early["start"].unique()[5]
     changed = early.assign(measured_kw=early["measured_kw"].mask(early["start"] >= cutoff, 0))
-    changed[RATES] = pd.DataFrame(earlier_rates(changed))
+    changed = with_record(changed)
     before, after = model.forecasts(early), fit_model(changed, SETTINGS, 0).forecasts(changed)
     past = early.index[early["start"] <= cutoff]
     columns = ["method", "is_champion", "mean_kw", "sd_kw", "low_kw", "high_kw", "flag"]
@@ -111,8 +122,7 @@ def test_refits_come_at_each_doubling_whatever_follows(cases):
 
 
 def test_labels_that_are_all_zero_can_be_fitted(cases, early):
-    idle = early.head(3 * 48).assign(measured_kw=0.0)
-    idle[RATES] = pd.DataFrame(earlier_rates(idle))
+    idle = with_record(early.head(3 * 48).assign(measured_kw=0.0))
     served = fit_model(idle, SETTINGS, 0).predict(cases.tail(48))
     assert np.isfinite(served[["mean_kw", "sd_kw", "low_kw", "high_kw"]].to_numpy()).all()
 

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from dr_assets.industrial.willingness import RATES, site_events
+from dr_assets.industrial.willingness import RATES, earlier_rates, site_events
 from dr_assets.programme.deadline import Deadlines
 from harness.factories import MONDAY, UTC
 
@@ -30,9 +30,8 @@ def cases(rows):
     events = rows[["event_id"]].drop_duplicates().assign(tariff_group="G", reward_per_kwh=0.5, price_cap=0.8)
     declarations = rows.dropna(subset="participates").assign(declared_price=0.2)
     settlements = rows.assign(hours=1.0, valid_response=rows["reduction_kwh"] >= rows["declared_kw"] / 2)
-    return site_events(features, SITES, events, declarations, settlements, Deadlines(UTC)).set_index(
-        ["event_id", "meter_id"]
-    )
+    found = site_events(features, SITES, events, declarations, settlements, Deadlines(UTC))
+    return found.assign(**earlier_rates(found)).set_index(["event_id", "meter_id"])
 
 
 def test_rates_worked_on_paper():

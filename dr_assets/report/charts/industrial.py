@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from dr_assets.industrial.estimates import GUESSES
+from dr_assets.industrial.features import INTERRUPTIBLE
 from dr_assets.report.charts.style import COLOURS, INK, new_figure
 
 METHOD_NAMES = {
@@ -13,11 +15,19 @@ METHOD_NAMES = {
     "before_replies": "Before replies",
     "gp_undeclared": "Without the declaration",
     "gp_no_willingness": "Without willingness",
-    "steps": "Steps and record, no fit",
+    "gp_paper": "The paper's process",
+    "gp_paper_undeclared": "The paper's, before replies",
+    "gp_paper_no_willingness": "The paper's, without willingness",
+    "declaration_record": "Declaration times record",
+    "steps": "Load steps",
+    "sector_prior": "The sector's usual share",
     "similarity": "Similar sites",
     "load_rate": "Load rate",
     "declaration": "As declared",
 }
+_GREY = "#b8c2cc"
+_PAPERS_COVERAGE_PCT = {"gp_paper": 87.64, "gp_paper_no_willingness": 54.12}
+"""What the paper reports, on its own sites."""
 
 
 def decomposition(rows: pd.DataFrame) -> Figure:
@@ -46,7 +56,7 @@ def steps(days: pd.DataFrame, most: int = 6) -> Figure:
     for axis, site in zip(axes.flat, sites, strict=False):
         own = days[days["meter_id"] == site].sort_values("minute")
         hours = own["minute"] / 60
-        axis.plot(hours, own["typical_kw"], color="#b8c2cc", linewidth=1, label="Typical day")
+        axis.plot(hours, own["typical_kw"], color=_GREY, linewidth=1, label="Typical day")
         axis.plot(hours, own["smooth_kw"], color=COLOURS[0], linewidth=1, label="Smoothed")
         axis.hlines(own["step_kw"], hours, hours + 0.25, color=COLOURS[3], linewidth=2.5, label="Steps")
         axis.set(title=site, xticks=range(0, 25, 6), ylim=(min(0, 1.05 * own["typical_kw"].min()), None))
@@ -90,7 +100,7 @@ def potential(served: pd.DataFrame, most: int = 15) -> Figure:
     _mark(axis, rows["declared_kw"].where(rows["flag"].notna()), "X", COLOURS[3], "Declared, in doubt")
     _mark(axis, rows["measured_kw"], "|", INK, "Measured")
     axis.set_yticks(places, rows["meter_id"])
-    guessed = " (wide guess, no fit)" if (rows["method"] == "steps").any() else ""
+    guessed = " (wide guess, no fit)" if rows["method"].isin(GUESSES).any() else ""
     axis.set(title=f"{event}{guessed}", xlabel="Reduction, kW", ylim=(-0.7, len(rows) - 0.3))
     figure.legend(loc="outside lower center", ncols=4)
     return figure
@@ -106,8 +116,61 @@ def comparison(scores: pd.DataFrame) -> Figure:
     """Each method's WAPE, from a frame with a row for each method and a column for each metric."""
     wape = scores["wape_pct"].dropna().sort_values(ascending=False)
     figure, axis = new_figure(height=1.1 + 0.3 * len(wape))
-    colours = [COLOURS[0] if method == "gp" else "#b8c2cc" for method in wape.index]
-    bars = axis.barh([METHOD_NAMES.get(method, method) for method in wape.index], wape, color=colours)
-    axis.bar_label(bars, fmt="%.0f%%", padding=3)
+    _bars(axis, wape)
     axis.set(xlabel="Error as a share of the measured reduction (WAPE), %", xmargin=0.12)
+    return figure
+
+
+def study_errors(scores: pd.DataFrame) -> Figure:
+    """Each method's WAPE beside the paper's measure, MAPE, from a frame like that of `comparison`."""
+    scores = scores.dropna(subset="wape_pct").sort_values("wape_pct", ascending=False)
+    figure, axes = new_figure(1, 2, 1.1 + 0.3 * len(scores), sharey=True)
+    for axis, name in zip(axes, ("wape", "mape"), strict=True):
+        _bars(axis, scores[f"{name}_pct"])
+        axis.set(xlabel=f"{name.upper()}, %", xmargin=0.25)
+    return figure
+
+
+def _bars(axis: Any, percent: pd.Series) -> None:
+    highlighted = {"gp": COLOURS[0], "gp_paper": COLOURS[1]}
+    colours = [highlighted.get(method, _GREY) for method in percent.index]
+    bars = axis.barh([METHOD_NAMES.get(method, method) for method in percent.index], percent, color=colours)
+    axis.bar_label(bars, fmt="%.0f%%", padding=3)
+
+
+def study_coverage(scores: pd.DataFrame) -> Figure:
+    """How often each process's 95% interval held, beside what the paper reports."""
+    scores = scores.dropna(subset="gaussian_coverage_pct").sort_index(ascending=False)
+    figure, axis = new_figure(height=1.6 + 0.3 * len(scores))
+    axis.axvline(95, color=_GREY, linewidth=1)
+    _mark(axis, scores["gaussian_coverage_pct"], "o", COLOURS[1], "As the process states it")
+    _mark(axis, scores["coverage_pct"], "|", INK, "Calibrated, as served")
+    _mark(axis, scores.index.to_series().map(_PAPERS_COVERAGE_PCT), "D", COLOURS[3], "The paper, on its data")
+    axis.set_yticks(range(len(scores)), [METHOD_NAMES.get(method, method) for method in scores.index])
+    axis.set(xlabel="Responses inside the 95% interval, %", ylim=(-0.7, len(scores) - 0.3))
+    figure.legend(loc="outside lower center", ncols=3)
+    return figure
+
+
+def landings(rows: pd.DataFrame, most: int = 15) -> Figure:
+    """Where the largest responders' loads went in one event, among their steps.
+
+    `rows` are the event's `industrial_features`, with each site's `measured_kw`.
+    """
+    rows = rows[rows["baseline_kw"] > 0].nlargest(most, "measured_kw")
+    figure, axis = new_figure(height=3.6)
+    places = np.arange(len(rows))
+    load = rows["baseline_kw"]
+    lowest = load - rows["headroom_kw"]
+    axis.bar(
+        places, 100 * (load - rows["measured_kw"]) / load, 0.5, color=COLOURS[5], label="Load in the event"
+    )
+    for name in INTERRUPTIBLE:
+        level = 100 * (lowest + rows[INTERRUPTIBLE[-1]] - rows[name]) / load
+        label = "Lower steps" if name == INTERRUPTIBLE[0] else None
+        axis.hlines(level, places - 0.4, places + 0.4, color=COLOURS[3], linewidth=2, label=label)
+    axis.axhline(100, color=INK, linewidth=1, label="Load without the event")
+    axis.set_xticks(places, rows["meter_id"], rotation=45, ha="right")
+    axis.set_ylabel("% of the forecast load")
+    figure.legend(loc="outside upper center", ncols=3)
     return figure

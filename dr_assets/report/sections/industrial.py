@@ -4,6 +4,9 @@ from functools import partial
 
 import pandas as pd
 
+from dr_assets.industrial.estimates import GUESSES
+from dr_assets.industrial.model import PREFERRED
+from dr_assets.industrial.willingness import KEY
 from dr_assets.report.blocks import Block, Chart, Figures, Grid, Section, Source, Text
 from dr_assets.report.charts import industrial as charts
 
@@ -25,6 +28,7 @@ def sections(source: Source) -> list[Section]:
         *_latest_event(source),
         *_record(source),
         Chart(partial(charts.steps, days), caption, source.labels),
+        *_study(source),
     ]
     return [Section("Industrial sites", blocks)]
 
@@ -44,8 +48,8 @@ def _latest_event(source: Source) -> list[Block]:
         if rows[column].notna().any():
             items.append((f"{rows[column].sum():,.0f} kW", name))
     blocks: list[Block] = [Figures(items, source.labels)]
-    if (rows["method"] == "steps").any():
-        text = "Too few events have been settled to learn from. These are wide guesses from the sites' loads."
+    if rows["method"].isin(GUESSES).any():
+        text = "Too few events have been settled to learn from. These are only wide guesses."
         blocks.append(Text(text, warning=True))
     blocks.append(
         Chart(partial(charts.potential, rows), "What the largest offers are likely to yield.", source.labels)
@@ -64,10 +68,15 @@ def _latest_event(source: Source) -> list[Block]:
     return blocks
 
 
+def _scores(source: Source, scope: str) -> pd.DataFrame:
+    rows = source.read("metrics", where=[("system", "==", "industrial"), ("scope", "==", scope)])
+    return rows.pivot(index="method", columns="metric", values="value")
+
+
 def _record(source: Source) -> list[Block]:
-    rows = source.read("metrics", where=[("system", "==", "industrial"), ("scope", "==", "events")])
-    scores = rows.pivot(index="method", columns="metric", values="value")
-    fitted = [method for method in ("gp", "before_replies") if method in scores.index]
+    scores = _scores(source, "events")
+    preferred = PREFERRED[source.settings.industrial.method]
+    fitted = [method for method in preferred if method in scores.index and method not in GUESSES]
     if not fitted:
         return []
     best = scores.loc[fitted[0]]
@@ -76,3 +85,32 @@ def _record(source: Source) -> list[Block]:
         f"The model's 95% interval held {best['coverage_pct']:.0f}% of them."
     )
     return [Chart(partial(charts.comparison, scores), caption, source.labels)]
+
+
+def _study(source: Source) -> list[Block]:
+    """The paper's kinds of chart, once `dr run --study` has compared the methods."""
+    scores = _scores(source, "held_out_sites")
+    if "gaussian_coverage_pct" not in scores:
+        return []
+    parts = partial(charts.decomposition, source.read("industrial_decomposition"))
+    errors = (
+        f"Error on {scores['site_events'].max():,.0f} later responses of sites that no fit had seen. "
+        "Responses near zero inflate MAPE."
+    )
+    return [
+        Chart(parts, "The largest site's load, split into trend, daily pattern and the rest.", source.labels),
+        *_landings(source),
+        Chart(partial(charts.study_errors, scores), errors, source.labels),
+        Chart(partial(charts.study_coverage, scores), "How often the intervals held there.", source.labels),
+    ]
+
+
+def _landings(source: Source) -> list[Block]:
+    responded = [("is_champion", "==", True), ("direction", "==", "decrease"), ("measured_kw", ">", 0)]
+    outcomes = source.read("industrial_potential", columns=[*KEY, "measured_kw"], where=responded)
+    rows = source.read("industrial_features").merge(outcomes)
+    if rows.empty:
+        return []
+    event = rows.at[rows["start"].idxmax(), "event_id"]
+    caption = f"Where the largest responders' loads went in {event}, among their steps."
+    return [Chart(partial(charts.landings, rows[rows["event_id"] == event]), caption, source.labels)]
