@@ -39,13 +39,16 @@ def with_shocks(factories, seed):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2, 3])
-    for seed in parser.parse_args().seeds:
+    parser.add_argument("--method", choices=["auto", "paper"], default="auto")
+    options = parser.parse_args()
+    settings = f'[industrial]\nmethod = "{options.method}"'
+    for seed in options.seeds:
         factories = with_shocks(simulate_factories(UTC, MONDAY, MONDAY + DAYS, seed, SITES), seed)
         # Nobody has yet replied to tomorrow's event.
         replies = factories.declarations
         factories = replace(factories, declarations=replies[replies["event_id"] != replies["event_id"].max()])
         with tempfile.TemporaryDirectory() as scratch:
-            Run(folder := write_project(Path(scratch), factories, UTC), "bids")
+            Run(folder := write_project(Path(scratch), factories, UTC, settings), "bids")
             print(f"\nSeed {seed} (simulated)\n{query(folder, SCORES).round(1).to_string(index=False)}")
             firm_mw = {reward: f"{bid(folder, reward=reward).firm_kw / 1000:.1f}" for reward in REWARDS}
             print(f"Firm MW tomorrow, by reward: {firm_mw}", flush=True)

@@ -64,11 +64,15 @@ class Calibration:
     above: float = _CAUTIOUS_REACH
 
     @classmethod
-    def fit(cls, errors: np.ndarray) -> Self:
-        """From standardised errors. The arms differ: sites fall short more often than they overshoot."""
+    def fit(cls, errors: np.ndarray, cautious: bool = False) -> Self:
+        """From standardised errors. The arms differ: sites fall short more often than they overshoot.
+
+        A `cautious` one only ever widens the interval. That suits a process that cannot tell which cases are
+        the risky ones, so that its errors change with the mix of cases.
+        """
         if not len(errors):
             return cls()
-        least = 0.5 if len(errors) >= _ENOUGH_ERRORS else _CAUTIOUS_REACH
+        least = 0.5 if len(errors) >= _ENOUGH_ERRORS and not cautious else _CAUTIOUS_REACH
         below, above = (max(conformal_quantile(side, (1 + LEVEL) / 2), least) for side in (-errors, errors))
         return cls(max(float(np.sqrt(np.mean(errors.clip(-10, 10) ** 2))), least / 2), below, above)
 

@@ -4,6 +4,7 @@ from scipy.linalg import cho_factor, cho_solve
 from scipy.spatial.distance import cdist
 
 from dr_assets.evaluation.metrics import wape_pct
+from dr_assets.industrial import gp_fit
 from dr_assets.industrial.gp_fit import fit_exact, fit_sparse
 
 
@@ -52,10 +53,15 @@ def test_it_finds_the_planted_noise_and_the_idle_input(exact):
     assert exact.lengthscales[2] > 3 * exact.lengthscales[0]
 
 
-def test_the_sparse_process_is_as_good_and_repeatable(exact):
+def test_the_sparse_process_is_as_good(exact):
     inputs, terms, targets = sample(2000, 1)
-    first, second = (fit_sparse(*sample(900, 0), seed=0).predict(inputs, terms) for _ in range(2))
-    assert np.array_equal(first, second)
+    sparse_mean, sparse_sd = fit_sparse(*sample(900, 0), seed=0).predict(inputs, terms)
     mean, sd = exact.predict(inputs, terms)
-    assert wape_pct(targets, first[0]) < 1.1 * wape_pct(targets, mean)
-    assert np.mean(first[1] / sd) == pytest.approx(1, abs=0.15)
+    assert wape_pct(targets, sparse_mean) < 1.1 * wape_pct(targets, mean)
+    assert np.mean(sparse_sd / sd) == pytest.approx(1, abs=0.15)
+
+
+def test_the_sparse_process_is_repeatable(monkeypatch):
+    monkeypatch.setattr(gp_fit, "_SPARSE_ITERATIONS", 4)
+    first, second = (fit_sparse(*sample(900, 0), seed=0).predict(*sample(50, 1)[:2]) for _ in range(2))
+    assert np.array_equal(first, second)

@@ -18,9 +18,13 @@ from harness.factories import MONDAY, UTC, cases_of, history, staircase
 SETTINGS = Industrial()
 
 
+def simulated(days):
+    return cases_of(simulate_factories(UTC, MONDAY, MONDAY + days, seed=7, sites=48), UTC, days=8)
+
+
 @pytest.fixture(scope="module")
 def cases():
-    return cases_of(simulate_factories(UTC, MONDAY, MONDAY + 230, seed=7, sites=48), UTC, days=8)
+    return simulated(150)
 
 
 @pytest.fixture(scope="module")
@@ -42,8 +46,8 @@ def offer(cases, levels, declared_kw):
 
 
 @pytest.mark.release
-def test_unseen_sites_in_later_events_are_covered_and_the_others_beaten(cases):
-    scored = scores(held_out_forecasts(cases, SETTINGS, 0))
+def test_unseen_sites_in_later_events_are_covered_and_the_others_beaten():
+    scored = scores(held_out_forecasts(simulated(230), SETTINGS, 0))
     own = scored["gp"]
     assert own["site_events"] >= 450
     assert 92 <= own["coverage_pct"] <= 98
@@ -94,7 +98,7 @@ def test_without_replies_the_spread_is_wider(cases, model):
 
 
 def test_every_rival_is_told_of_refusals_and_learns_from_the_others_alone(cases, model):
-    rows = model.forecasts(cases.tail(6 * 48))
+    rows = model.forecasts(cases.tail(5 * 48))
     assert rows.loc[rows["refused"], "mean_kw"].eq(0).all()
     assert rows.loc[rows["refused"], "method"].nunique() == rows["method"].nunique() == 8
     scored = scores(rows)

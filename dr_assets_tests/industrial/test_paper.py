@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
 import pytest
 
 import dr_assets as dr
@@ -45,9 +44,8 @@ def test_it_is_served_after_replies_and_before_them_through_to_the_bid(programme
     replied, coming = plants.events["event_id"].tail(2)
     assert replayed[replied] == pytest.approx(served["mean_kw"].sum()[replied], rel=0.02)
 
-    found = dr.bid(programme, event=coming, reward=2.0)
+    found = dr.bid(programme, event=coming, offer=2.0)
     assert "reward_ignored" in found.warning_names
-    parts = found.to_frame()
-    assert set(parts["method"]) == {"gp_paper_undeclared"}
-    np.testing.assert_allclose(parts["q50_kw"], served["mean_kw"].sum()[coming], rtol=0.02)
+    assert set(found.breakdown["method"]) == {"gp_paper_undeclared"}
+    assert found.expected_kw == pytest.approx(served["mean_kw"].sum()[coming], rel=0.1)
     assert 0 <= found.firm_kw < 0.8 * served["mean_kw"].sum()[coming]

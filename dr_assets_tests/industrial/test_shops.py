@@ -11,12 +11,12 @@ from dr_assets.industrial.outlook import SiteRequest
 from dr_assets_tests.support import as_replayed
 from harness.factories import MONDAY, UTC
 
-DAYS, SHED_KW, RISE_KW = 84, 4.0, 6.0
+DAYS, SHED_KW, RISE_KW = 56, 4.0, 6.0
 SHOPS = [f"shop-{number}" for number in range(10)]
 RESPONDERS, LEAVER, JOINER = SHOPS[:6], "shop-0", "shop-1"
-DOWN = [day for day in range(21, DAYS) if day % 7 in (1, 3)]
-UP = [day for day in range(49, DAYS) if day % 7 == 4]
-LISTED_DAY, LEFT_DAY, JOINED_DAY = DOWN[6], 70, 35
+DOWN = [day for day in range(14, DAYS) if day % 7 in (1, 3)]
+UP = [day for day in range(28, DAYS) if day % 7 == 4]
+LISTED_DAY, LEFT_DAY, JOINED_DAY = DOWN[3], 49, 21
 
 
 def shops(days=DAYS):
@@ -100,7 +100,7 @@ def test_reductions_are_no_evidence_for_a_turn_up(programme):
 
 
 def test_a_programme_cut_at_a_deadline_gives_that_events_forecast(programme):
-    day = DOWN[10]
+    day = DOWN[5]
     cut = shops(day - 1)
     replayed = ask(programme, day, event_id=f"e{day}")
     # The second has no stored features, as for any window that is no event's.

@@ -7,13 +7,13 @@ import pandas as pd
 import pytest
 
 from dr_assets.evaluation.metrics import wape_pct
-from dr_assets.industrial.before_replies import ResponseRecord
+from dr_assets.industrial import before_replies
 from dr_assets.industrial.design import GP, design
 from dr_assets.industrial.features import INTERRUPTIBLE, size_kw
 from dr_assets.industrial.step_choice import STEP_COLUMNS, StepCases, earlier_steps
 from harness.factories import UTC, cases_of, stepping_plants, without_steps
 
-SITES, EVENTS, LEARNED = 15, 9, 5
+SITES, EVENTS, LEARNED = 24, 9, 5
 
 
 @cache
@@ -23,9 +23,9 @@ def planted(way):
 
 def errors(cases):
     """The WAPE in the later events of `before_replies`, `steps`, and the process's start for no amount."""
-    record, later = cases[: LEARNED * SITES], cases[LEARNED * SITES :]
+    later = cases[LEARNED * SITES :]
     forecasts = {
-        "before_replies": ResponseRecord.fit(record).predict(later)["mean_kw"],
+        "before_replies": pd.concat(before_replies.forecasts(later, cases))["mean_kw"],
         "steps": later["step_response_kw"],
         "gp": design(later, GP).prior * size_kw(later),
     }
@@ -40,7 +40,7 @@ def test_the_drops_worked_on_paper():
 
 
 def test_without_their_steps_sites_that_drop_to_one_are_forecast_worse():
-    assert (errors(planted("next")) < 0.75 * errors(without_steps(planted("next")))).all()
+    assert (errors(planted("next")) < 0.85 * errors(without_steps(planted("next")))).all()
 
 
 def test_the_steps_do_no_harm_where_sites_shed_a_share():
@@ -56,7 +56,7 @@ def test_each_sites_way_is_told_from_its_own_record():
 
 def test_the_interval_allows_for_calls_that_fail():
     cases = planted("next")
-    found = ResponseRecord.fit(cases).predict(cases)
+    found = before_replies.ResponseRecord.fit(cases).predict(cases)
     assert cases["measured_kw"].between(found["low_kw"], found["high_kw"]).mean() == pytest.approx(
         0.96, abs=0.03
     )

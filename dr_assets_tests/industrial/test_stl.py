@@ -12,8 +12,9 @@ def rough_loads(sites, days, slots):
 
 @pytest.mark.parametrize(("days", "slots"), [(15, 96), (3, 24), (4, 48), (7, 24), (8, 24), (30, 24)])
 def test_components_equal_statsmodels(days, slots):
-    kw = rough_loads(2, days, slots)
-    kw[1, days // 2 :, : slots // 3] = 0
+    # statsmodels takes seconds for one long series.
+    kw = rough_loads(1 if slots == 96 else 2, days, slots)
+    kw[-1, days // 2 :, : slots // 3] = 0
     # On three days the robust weights magnify rounding, which differs between processors.
     np.testing.assert_allclose(decompose(kw), statsmodels_decompose(kw), rtol=1e-6, atol=1e-6)
 
