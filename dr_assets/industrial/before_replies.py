@@ -131,9 +131,8 @@ class ResponseRecord:
         share = (arrays.measured_kw / seen.unit_kw).clip(-2, 2)
         chance = np.where(accepted | ~replies[site], 1, accepting.share(seen.inputs, site))
         used = np.isfinite(share) & (accepted | ~replied)
-        outcomes = Observations(
-            *(each[used] for each in (seen.inputs, site, share, weight, chance, seen.noise))
-        )
+        by_case = seen.inputs, site, share, weight, chance, seen.noise
+        outcomes = Observations(*(each[used] for each in by_case))
         delivering = inputs.fit(outcomes, stage=1, between=0.7)
         expected = logistic(delivering.log_odds(seen.inputs, site))
         due = used & (chance == 1) & (expected > 4 * seen.noise)

@@ -115,10 +115,8 @@ def forecast_sites(
     # The rates only say what to make of a reply, unless they are a process's inputs.
     if replied or model.vintages:
         learned |= earlier_rates(both, first=len(record))
-    rows = model.predict(with_columns(coming, learned), record)
-    rows = with_columns(
-        rows, {"declared_price": coming["declared_price"], "request": coming.get("request", 0)}
-    )
+    about = {"declared_price": coming["declared_price"], "request": coming.get("request", 0)}
+    rows = with_columns(model.predict(with_columns(coming, learned), record), about)
 
     method = rows["method"].to_numpy()
     is_guess = np.isin(method, GUESSES)
@@ -132,17 +130,14 @@ def forecast_sites(
     guessed = sd_kw[kept & is_guess].sum() > sd_kw[kept].sum() / 2
     by_paper = (method[kept] == GP_PAPER_UNDECLARED).any()
 
-    alike = among(record["tariff_group"], coming["tariff_group"]) & record["sector"].isin(
-        coming["sector"].unique()
-    )
+    alike = among(record["tariff_group"], coming["tariff_group"]) & among(record["sector"], coming["sector"])
     own_record = rows_of(record, alike.to_numpy() & (record["days"].to_numpy() > 0))
     settled = own_record.loc[own_record["measured_kw"].notna(), _OUTCOME_COLUMNS]
     if (reply[kept] == "accepted").any():
         earlier = _after_replies(own_record, settled, forecasts, guessed)
     else:
-        earlier = _beside(
-            settled, forecasts, forecasts["method"] == (GP_PAPER_UNDECLARED if by_paper else BEFORE_REPLIES)
-        )
+        served = GP_PAPER_UNDECLARED if by_paper else BEFORE_REPLIES
+        earlier = _with_forecasts(settled, forecasts, forecasts["method"] == served)
     sums = event_sums(earlier)
     spread = Spread.fit(sums, guessed)
     counts = {
@@ -172,10 +167,10 @@ def _after_replies(
     """The forecasts that were served once some site had accepted, guesses or not, beside their outcomes."""
     answered = among(settled["event_id"], record["event_id"].array[record["reply"].array == "accepted"])
     same_kind = forecasts["is_champion"] & (among(forecasts["method"], GUESSES) == guessed)
-    return _beside(settled[answered & (settled["reply"] != "declined")], forecasts, same_kind)
+    return _with_forecasts(settled[answered & (settled["reply"] != "declined")], forecasts, same_kind)
 
 
-def _beside(settled: pd.DataFrame, forecasts: pd.DataFrame, chosen: pd.Series) -> pd.DataFrame:
+def _with_forecasts(settled: pd.DataFrame, forecasts: pd.DataFrame, chosen: pd.Series) -> pd.DataFrame:
     return settled[[*KEY, "measured_kw"]].merge(forecasts.loc[chosen, [*KEY, "mean_kw", "sd_kw"]], on=KEY)
 
 
@@ -253,10 +248,8 @@ def _about_ignored_reward(rewards: pd.Series, seen: Rewards) -> dict[str, str]:
     ratios = rewards.to_numpy(float) / seen.typical
     if not ((ratios < 1 / REWARD_MARGIN) | (ratios > REWARD_MARGIN)).any():
         return {}
-    usual = f"the usual {seen.typical:.2g} a kWh"
-    return {
-        "reward_ignored": f"The paper's method ignores the reward, so the sites are forecast as at {usual}."
-    }
+    text = f"The paper's method ignores the reward, so sites are forecast as at {seen.typical:.2g} a kWh."
+    return {"reward_ignored": text}
 
 
 def _about_reward(reward: float, seen: Rewards) -> dict[str, str]:

@@ -120,9 +120,8 @@ def _vintages(
                 watch.seconds[regression.method] += seconds
                 if len(record[part]) >= _LEAST_FORECAST_ERRORS:
                     errors = record[part]
-                regressions[part] = replace(
-                    regression, calibration=Calibration.fit(errors, cautious=method != GP)
-                )
+                calibration = Calibration.fit(errors, cautious=method != GP)
+                regressions[part] = replace(regression, calibration=calibration)
         direction = known["direction"].iloc[0]
         with watch.timing(SIMILARITY):
             willing = _willing(known)
