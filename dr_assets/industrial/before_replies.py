@@ -21,7 +21,7 @@ from dr_assets.industrial.rewards import Rewards
 from dr_assets.industrial.step_choice import StepCases, StepRecord
 from dr_assets.industrial.willingness import LEAST_EVENTS, TOKEN_SHARE, known_by, rows_of
 from dr_assets.meters.ids import among
-from dr_assets.programme.sectors import COMMERCIAL
+from dr_assets.programme.sectors import UNASKED
 
 BEFORE_REPLIES = "before_replies"
 _HALF_LIFE_EVENTS = 25
@@ -183,10 +183,10 @@ def forecasts(cases: pd.DataFrame, record: pd.DataFrame) -> list[pd.DataFrame]:
 
 def _is_unasked(cases: pd.DataFrame, record: pd.DataFrame) -> np.ndarray:
     """Whether each is a commercial site that has never replied. A newcomer does as its group's others do."""
-    commercial = np.asarray(cases["sector"].array == COMMERCIAL)
+    commercial = cases["sector"].isin(UNASKED).to_numpy()
     if not commercial.any():
         return commercial
-    replies = record[record["sector"].eq(COMMERCIAL) & record["reply"].ne("unknown")]
+    replies = record[record["sector"].isin(UNASKED) & record["reply"].ne("unknown")]
     has_replied = among(cases["meter_id"], replies["meter_id"])
     is_new = ~among(cases["meter_id"], record["meter_id"])
     group_replies = among(cases["tariff_group"], replies["tariff_group"])

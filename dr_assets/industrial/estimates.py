@@ -11,7 +11,7 @@ from dr_assets.industrial.design import GP, Scaler, design, shares
 from dr_assets.industrial.features import is_idle, reach_kw, size_kw, values
 from dr_assets.industrial.gp import chunks
 from dr_assets.industrial.willingness import promised_kw, rows_of
-from dr_assets.programme.sectors import COMMERCIAL
+from dr_assets.programme.sectors import UNASKED
 
 LEVEL = 0.95
 STEPS = "steps"
@@ -49,7 +49,7 @@ def guess(cases: pd.DataFrame, method: str) -> pd.DataFrame:
     if method == DECLARATION_RECORD:
         mean = np.where(willing, cases["follow_through_rate"].to_numpy(float) * promised_kw(cases), 0)
     elif method == SECTOR_PRIOR:
-        mean = np.where(cases["sector"].array == COMMERCIAL, PRIOR_SHARE.mean * reach, np.nan)
+        mean = np.where(cases["sector"].isin(UNASKED), PRIOR_SHARE.mean * reach, np.nan)
         most = _MOST_COMMERCIAL_SHARE * reach
     else:
         mean = cases["step_response_kw"].to_numpy()

@@ -24,7 +24,7 @@ from dr_assets.industrial.willingness import (
 )
 from dr_assets.meters.ids import among
 from dr_assets.programme.direction import DECREASE, INCREASE
-from dr_assets.programme.sectors import COMMERCIAL
+from dr_assets.programme.sectors import COMMERCIAL, UNASKED
 
 MEMBER_COLUMNS = [
     *("meter_id", "mean_kw", "own_kw", "shared_kw", "declared_price", "baseline_kw", "max_kw", "declared_kw"),
@@ -148,8 +148,8 @@ def forecast_sites(
         "sites_guessed": (kept & is_guess).sum(),
         "declarations_in_doubt": (kept & rows["flag"].notna().to_numpy()).sum(),
     }
-    commercial = coming["sector"].eq(COMMERCIAL).all()
-    kind = "commercial " if commercial else ""
+    commercial = coming["sector"].isin(UNASKED).all()
+    kind = "commercial " if coming["sector"].eq(COMMERCIAL).all() else ""
     warnings = {name: _counted(name, int(count), kind) for name, count in counts.items() if count}
     if by_paper:
         warnings |= _about_ignored_reward(coming["reward_per_kwh"], Rewards.of(record))

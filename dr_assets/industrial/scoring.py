@@ -16,6 +16,8 @@ from dr_assets.project.sections.industrial import Industrial
 THIRDS = ("small", "medium", "large")
 _MOST_EXACT_CASES = 3000
 _NORMAL_975 = 1.96
+_CLEAR_SHARE = 0.1
+"""A site responded if it shed over this share of its load. Only then does a percentage error mean much."""
 
 
 def scores(forecasts: pd.DataFrame) -> dict[str, dict[str, float]]:
@@ -34,10 +36,12 @@ def _method_scores(rows: pd.DataFrame) -> dict[str, float]:
     # Rounding makes a reduction of 1e-13 the zero that it is, which MAPE then leaves out.
     measured = rows["measured_kw"].round(6)
     mean = rows["mean_kw"]
+    responded = measured > _CLEAR_SHARE * rows["baseline_kw"].abs()
     values = {
         "site_events": float(len(rows)),
         "wape_pct": metrics.wape_pct(measured, mean),
         "mape_pct": metrics.mape_pct(measured, mean),
+        "responders_mape_pct": metrics.mape_pct(measured[responded], mean[responded]),
         "bias_pct": metrics.bias_pct(measured, mean),
     }
     if rows["low_kw"].notna().any():

@@ -20,7 +20,7 @@ import pandas as pd
 
 from dr_assets.industrial.features import INTERRUPTIBLE, reach_kw, size_kw, values
 from dr_assets.programme.direction import INCREASE
-from dr_assets.programme.sectors import COMMERCIAL
+from dr_assets.programme.sectors import UNASKED
 
 STEP_COLUMNS = ("step_chance", "step_response_kw")
 _STEP_PRIORS = {
@@ -88,9 +88,7 @@ class StepCases:
             size_kw(cases).to_numpy(),
             cases["spread_kw"].to_numpy(float),
             np.where(cases["days"].to_numpy() > 0, cases["measured_kw"].to_numpy(float), np.nan),
-            np.asarray(cases["sector"].array != COMMERCIAL)
-            if "sector" in cases
-            else np.ones(len(cases), bool),
+            ~cases["sector"].isin(UNASKED).to_numpy(),
             cases["reply"].to_numpy(),
         )
 

@@ -7,7 +7,11 @@ import pandas as pd
 RESIDENTIAL = "residential"
 COMMERCIAL = "commercial"
 INDUSTRIAL = "industrial"
-SITES = (COMMERCIAL, INDUSTRIAL)
+NETWORK = "network"
+"""A feeder or a substation, whose one meter sums many customers."""
+UNASKED = (COMMERCIAL, NETWORK)
+"""The sites that have no machines to switch, and are mostly called without being asked."""
+SITES = (COMMERCIAL, INDUSTRIAL, NETWORK)
 """The sectors whose customers are large enough to be forecast one by one."""
 AGGREGATED = (RESIDENTIAL,)
 """The sectors whose customers a market judges by their sum."""
@@ -27,7 +31,7 @@ def homes(meters: pd.DataFrame) -> pd.DataFrame:
 
 
 def sites(meters: pd.DataFrame) -> pd.DataFrame:
-    """The commercial and industrial sites among the `interval_meters`."""
+    """The commercial and industrial sites, feeders and substations among the `interval_meters`."""
     return interval_meters(meters, SITES)
 
 

@@ -13,6 +13,7 @@ from dr_assets.industrial.scoring import held_out_forecasts, scores
 from dr_assets.industrial.training import fit_model, refit_times
 from dr_assets.industrial.willingness import with_record, without_replies
 from dr_assets.project.sections.industrial import Industrial
+from dr_assets.report.charts import industrial as charts
 from harness.factories import MONDAY, UTC, cases_of, history, staircase
 
 SETTINGS = Industrial()
@@ -42,7 +43,7 @@ def offer(cases, levels, declared_kw):
     row = cases.tail(1).reset_index(drop=True)
     kw = staircase(levels) * np.random.default_rng(0).normal(1, 0.03, (1, 21, 96))
     loads = window_features(history(kw).habits(MONDAY + 21, True), UTC, row.at[0, "start"], row.at[0, "end"])
-    return row.assign(**loads, reply="accepted", declared_kw=declared_kw, capacity_kw=1500.0)
+    return row.assign(**loads, reply="accepted", refused=False, declared_kw=declared_kw, capacity_kw=1500.0)
 
 
 @pytest.mark.release
@@ -104,6 +105,17 @@ def test_every_rival_is_told_of_refusals_and_learns_from_the_others_alone(cases,
     scored = scores(rows)
     for rival in ("gp_undeclared", "gp_no_willingness", "similarity"):
         assert abs(scored[rival]["bias_pct"]) < 20
+
+
+def test_the_study_is_drawn_from_its_scores(cases, model):
+    later = cases.tail(3 * 48)
+    scored = pd.DataFrame(scores(model.forecasts(later))).T
+    wape, _ = charts.study_errors(scored).axes
+    assert [bar.get_width() for bar in wape.patches] == sorted(scored["wape_pct"], reverse=True)
+    assert len(charts.study_coverage(scored).axes[0].get_yticks()) == 3
+    largest = later.loc[later["measured_kw"].idxmax()]
+    left = charts.landings(later).axes[0].patches[0].get_height()
+    assert left == pytest.approx(100 * (1 - largest["measured_kw"] / largest["baseline_kw"]))
 
 
 def test_changing_the_future_leaves_forecasts_unchanged(early, model):

@@ -44,8 +44,10 @@ def test_without_their_steps_sites_that_drop_to_one_are_forecast_worse():
 
 
 def test_the_steps_do_no_harm_where_sites_shed_a_share():
-    found, blind = errors(planted("share")), errors(without_steps(planted("share")))
-    assert (found < 1.05 * blind)[["before_replies", "gp"]].all()
+    cases = planted("share")
+    found = errors(cases)
+    assert found["before_replies"] < 1.05 * errors(without_steps(cases))["before_replies"]
+    assert found["gp"] < 1.05 * errors(cases.assign(step_chance=0.0))["gp"]
 
 
 def test_each_sites_way_is_told_from_its_own_record():

@@ -125,9 +125,10 @@ def study_errors(scores: pd.DataFrame) -> Figure:
     """Each method's WAPE beside the paper's measure, MAPE, from a frame like that of `comparison`."""
     scores = scores.dropna(subset="wape_pct").sort_values("wape_pct", ascending=False)
     figure, axes = new_figure(1, 2, 1.1 + 0.3 * len(scores), sharey=True)
-    for axis, name in zip(axes, ("wape", "mape"), strict=True):
-        _bars(axis, scores[f"{name}_pct"])
-        axis.set(xlabel=f"{name.upper()}, %", xmargin=0.25)
+    measures = {"wape_pct": "WAPE, %", "responders_mape_pct": "MAPE of responders, %"}
+    for axis, (name, label) in zip(axes, measures.items(), strict=True):
+        _bars(axis, scores[name].dropna())
+        axis.set(xlabel=label, xmargin=0.25)
     return figure
 
 
@@ -168,7 +169,9 @@ def landings(rows: pd.DataFrame, most: int = 15) -> Figure:
     for name in INTERRUPTIBLE:
         level = 100 * (lowest + rows[INTERRUPTIBLE[-1]] - rows[name]) / load
         label = "Lower steps" if name == INTERRUPTIBLE[0] else None
-        axis.hlines(level, places - 0.4, places + 0.4, color=COLOURS[3], linewidth=2, label=label)
+        axis.hlines(
+            level.where(level < 100), places - 0.4, places + 0.4, color=COLOURS[3], linewidth=2, label=label
+        )
     axis.axhline(100, color=INK, linewidth=1, label="Load without the event")
     axis.set_xticks(places, rows["meter_id"], rotation=45, ha="right")
     axis.set_ylabel("% of the forecast load")

@@ -90,12 +90,12 @@ def _record(source: Source) -> list[Block]:
 def _study(source: Source) -> list[Block]:
     """The paper's kinds of chart, once `dr run --study` has compared the methods."""
     scores = _scores(source, "held_out_sites")
-    if "gaussian_coverage_pct" not in scores:
+    if not {"gaussian_coverage_pct", "responders_mape_pct"} <= set(scores):
         return []
     parts = partial(charts.decomposition, source.read("industrial_decomposition"))
     errors = (
         f"Error on {scores['site_events'].max():,.0f} later responses of sites that no fit had seen. "
-        "Responses near zero inflate MAPE."
+        "Responders are those that shed over a tenth of their load."
     )
     return [
         Chart(parts, "The largest site's load, split into trend, daily pattern and the rest.", source.labels),
