@@ -18,6 +18,7 @@ from dr_assets.programme.source import Results
 
 _DRIFT_EVENTS = 3
 _SCORE = "wape_pct"
+_LEAST_STUDY_LABELS = 20
 
 
 class Potential(NamedTuple):
@@ -135,9 +136,15 @@ def compare_methods(programme: Programme, out: Results) -> None:
     cases = labelled(read_cases(programme))
     settings = programme.settings.industrial
     seed = programme.settings.seed
-    if len(cases) < 4 * settings.min_labels:
-        out.note(f"industrial_study: needs {4 * settings.min_labels} settled site-events, has {len(cases)}.")
+    settled = int((~cases["refused"]).sum())
+    # Each fit has half the sites in half the events: about a quarter of the record, and surely a fifth.
+    at_hand = settled // 5
+    if at_hand < _LEAST_STUDY_LABELS:
+        out.note(f"industrial_study: needs {5 * _LEAST_STUDY_LABELS} settled site-events, has {settled}.")
         return
+    if at_hand < settings.min_labels:
+        out.note(f"industrial_study: with only {settled} settled site-events, the comparison is rough.")
+        settings = settings.model_copy(update={"min_labels": at_hand})
     watch = Stopwatch()
     comparisons = {
         "held_out_sites": scores(held_out_forecasts(cases, settings, seed, watch)),

@@ -19,13 +19,9 @@ from harness.factories import MONDAY, UTC, cases_of, history, staircase
 SETTINGS = Industrial()
 
 
-def simulated(days):
-    return cases_of(simulate_factories(UTC, MONDAY, MONDAY + days, seed=7, sites=48), UTC, days=8)
-
-
 @pytest.fixture(scope="module")
 def cases():
-    return simulated(150)
+    return cases_of(simulate_factories(UTC, MONDAY, MONDAY + 230, seed=7, sites=48), UTC, days=8)
 
 
 @pytest.fixture(scope="module")
@@ -47,8 +43,8 @@ def offer(cases, levels, declared_kw):
 
 
 @pytest.mark.release
-def test_unseen_sites_in_later_events_are_covered_and_the_others_beaten():
-    scored = scores(held_out_forecasts(simulated(230), SETTINGS, 0))
+def test_unseen_sites_in_later_events_are_covered_and_the_others_beaten(cases):
+    scored = scores(held_out_forecasts(cases, SETTINGS, 0))
     own = scored["gp"]
     assert own["site_events"] >= 450
     assert 92 <= own["coverage_pct"] <= 98
