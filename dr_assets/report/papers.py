@@ -101,12 +101,13 @@ SITES = Paper(
     source=(
         "The paper's accuracy A is the share of responses within 1.96 deviations of the mean (Table A1). By "
         "MAPE it ranks its process first, similarity second and the load rate last (Figure 6). Ours are for "
-        "sites that the model has not seen. Responses near zero inflate MAPE, so WAPE stands beside it."
+        "sites that the model has not seen. Our MAPE is of those that shed over a tenth of their load, "
+        "since responses near zero break it. WAPE is of all."
     ),
     data="513 sites in Zhejiang, in one real event",
     measures=(Measure("Accuracy A, %", "held_out_sites", "gaussian_coverage_pct"),),
     further=(
-        Measure("MAPE, %", "held_out_sites", "mape_pct", 1),
+        Measure("MAPE, %", "held_out_sites", "responders_mape_pct", 1),
         Measure("WAPE, %", "held_out_sites", "wape_pct", 1),
     ),
     lines=(

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from dr_assets.industrial.estimates import GUESSES
 from dr_assets.industrial.features import INTERRUPTIBLE
 from dr_assets.report.charts.style import COLOURS, INK, new_figure
+from dr_assets.report.papers import SITES
 
 METHOD_NAMES = {
     "gp": "Gaussian process",
@@ -26,7 +27,7 @@ METHOD_NAMES = {
     "declaration": "As declared",
 }
 _GREY = "#b8c2cc"
-_PAPERS_COVERAGE_PCT = {"gp_paper": 87.64, "gp_paper_no_willingness": 54.12}
+_PAPERS_COVERAGE_PCT = {line.method: line.reported[0] for line in SITES.lines if line.reported}
 """What the paper reports, on its own sites."""
 
 
