@@ -1,9 +1,10 @@
 """`load_forecasts` beside mlforecast, OpenSTEF and Chronos-2, on pretend events in hard weather.
 
-mlforecast and OpenSTEF are refitted for every event day (see --refit-days) on the 400 days before it, and
-Chronos-2 is shown the days before it (see --context-days) without training. All have the same weather and
-holidays as ours, and none has the events' own hours. OpenSTEF needs Python 3.12, on the PATH or given as
---python. Chronos-2 is downloaded from Hugging Face.
+mlforecast and OpenSTEF are refitted for every event day (see --refit-days) on the 400 days before it, with
+the same weather and holidays as ours. Chronos-2 is shown the days before it without training, once with the
+temperature alone and once with all those inputs. None has the events' own hours.
+
+OpenSTEF needs Python 3.12, on the PATH or given as --python. Chronos-2 is downloaded from Hugging Face.
 """
 
 import argparse
@@ -26,7 +27,7 @@ from harness.runs import Run
 
 PLACES = {"swiss-placebo": (47.2, 8.3), "quebec-placebo": (45.5, -73.6), "sydney-placebo": (-33.9, 151.2)}
 ERROR_C = 2.0
-LIBRARIES = ("mlforecast", "openstef", "chronos")
+LIBRARIES = ("mlforecast", "openstef", "chronos", "chronos-all")
 
 # A rival defines fit(past) -> predict(past and day together), over frames indexed by UTC time.
 LOOP = """
@@ -98,22 +99,20 @@ def fit(past):
 """
 CHRONOS = """
 from chronos import Chronos2Pipeline
-pipeline = Chronos2Pipeline.from_pretrained(model, device_map="cpu")
+pipeline = Chronos2Pipeline.from_pretrained("{chronos_model}", device_map="cpu")
 def fit(past):
+    causes = ["temperature"] if model == "temperature" else past.columns.drop("load")
     def predict(span, start):
-        # By the hour, so that its context holds more days. The events last whole hours.
-        hourly = span.resample("h").mean()
-        known, ahead = hourly[hourly.index < start].tail(24 * int(context_days)), hourly[start:]
-        causes = hourly.columns.drop("load")
+        known, ahead = span[start - pd.Timedelta(days=int(context_days)) : start - step], span[start:]
         task = {
             "target": known["load"].to_numpy(),
             "past_covariates": {name: known[name].to_numpy() for name in causes},
             "future_covariates": {name: ahead[name].to_numpy() for name in causes},
         }
         (quantiles,), _ = pipeline.predict_quantiles([task], len(ahead), quantile_levels=[0.5])
-        return pd.Series(quantiles[0, :, 0].numpy(), ahead.index).reindex(span[start:].index, method="ffill")
+        return pd.Series(quantiles[0, :, 0].numpy(), ahead.index)
     return predict
-"""
+""".replace("{chronos_model}", CHRONOS_MODEL)
 
 
 def rivals(libraries, python_312):
@@ -128,8 +127,9 @@ def rivals(libraries, python_312):
     elif "openstef" in libraries:
         python = environment_with("openstef", "openstef-models[xgb-cpu]==4.7.0", "pyarrow", base=python_312)
         found |= {f"OpenSTEF, {model}": (python, OPENSTEF, model) for model in ("xgboost", "gblinear")}
-    if "chronos" in libraries:
-        found["Chronos-2"] = (environment_with("chronos", *CHRONOS_PACKAGES), CHRONOS, CHRONOS_MODEL)
+    for choice, inputs in (("chronos", "temperature"), ("chronos-all", "all inputs")):
+        if choice in libraries:
+            found[f"Chronos-2, {inputs}"] = (environment_with("chronos", *CHRONOS_PACKAGES), CHRONOS, inputs)
     return found
 
 
@@ -204,7 +204,7 @@ def main():
     parser.add_argument("--rivals", nargs="+", choices=LIBRARIES, default=LIBRARIES)
     parser.add_argument("--python", default=shutil.which("python3.12"), help="a Python 3.12, for OpenSTEF")
     parser.add_argument("--refit-days", type=int, default=1, help="how long a rival keeps a fitted model")
-    parser.add_argument("--context-days", type=int, default=341, help="for Chronos-2, which takes up to 341")
+    parser.add_argument("--context-days", type=int, default=400, help="for Chronos-2, up to 8,192 intervals")
     parser.add_argument("--observed-only", action="store_true", help="leave out the erring weather forecast")
     parser.add_argument("--keep", type=Path, help="work in this folder, and use what is already run there")
     args = parser.parse_args()

@@ -30,7 +30,9 @@ def _aligned(rows: pd.DataFrame) -> list[str]:
     headings = []
     for heading in rows:
         measure, _, whose = heading.rpartition(": ")
-        headings.append([*textwrap.wrap(measure, _HEADING_WIDTH), whose])
+        # A percent sign stays on the line of the word before it.
+        parts = textwrap.wrap(measure.replace(" %", "_%"), _HEADING_WIDTH, break_long_words=False)
+        headings.append([*(part.replace("_%", " %") for part in parts), whose])
     depth = max(map(len, headings))
     columns = []
     for heading, (name, cells) in zip(headings, rows.items(), strict=True):

@@ -26,9 +26,10 @@ class Comparison:
     def caption(self) -> str:
         measured = [heading for heading, labels in self.labels.items() if labels == "measured"]
         if not self.labels:
-            ours = f"This project has no figures of its own, which would need {self.paper.needs}."
+            command = f"dr run --study {self.paper.system}"
+            ours = f"This project has no figures of its own. They need {self.paper.needs}, and `{command}`."
         elif not self.is_simulated:
-            ours = "Ours are measured on this project's."
+            ours = "Ours are this project's, and measured."
         elif measured:
             ours = f"Ours are this project's, and simulated except for: {'; '.join(measured)}."
         else:

@@ -49,7 +49,7 @@ def test_our_figures_take_the_papers_form():
         (papers.HOUSEHOLDS, "simulated except for: MAE in events"),
         (papers.SITES, "no figures of its own"),
         (papers.COLD_START, "and simulated."),
-        (papers.PORTRAITS, "Ours are measured"),
+        (papers.PORTRAITS, "and measured."),
     ],
 )
 def test_a_caption_says_which_of_ours_are_simulated(paper, said):
