@@ -56,8 +56,8 @@ def compare_tariffs(programme: Programme, out: Results) -> None:
         out.note("`tariff_what_if` is rough: its network has not been seen to copy the optimiser well.")
     low, high = PRICE_RATIOS
     for tariff in settings.tariffs:
-        ratios = [each.price_per_kwh / unit_price for each in (tariff, *tariff.periods)]
-        if min(ratios) < low or max(ratios) > high:
+        prices = [tariff.price_per_kwh, *(period.price_per_kwh for period in tariff.periods)]
+        if min(prices) < low * unit_price or max(prices) > high * unit_price:
             out.note(
                 f"The tariff '{tariff.name}' has prices outside {low:g} to {high:g} times the flat price of "
                 f"{unit_price:g}. The network learned from no such prices, so its answer is an extrapolation."
