@@ -25,16 +25,16 @@ def test_a_second_run_does_nothing(demo):
 def test_planted_faults_are_found(demo):
     found = query(demo, "FROM meter_quality WHERE meter_id LIKE 'H%'")
     assert found["reason"].value_counts().to_dict() == {
-        "nothing but zeros": 4,
-        "under 14 days of readings": 4,
+        "nothing but zeros": 2,
+        "under 14 days of readings": 2,
     }
-    assert found["spikes"].sum() == 4
+    assert found["spikes"].sum() == 2
     assert (found[["duplicates", "flat", "imputed", "missing"]].sum() > 0).all()
 
 
 def test_planted_price_effects_lie_in_the_measured_intervals(demo, utility):
     effects = query(demo, "FROM price_effects WHERE profile = 'all'")
-    assert len(effects) == 6
+    assert len(effects) == 2
     for row in effects.itertuples():
         assert row.ci_low_pct < utility.planted_effect_pct(row.tariff_group, row.price_band) < row.ci_high_pct
     assert "planted" in "\n".join(summary(Folder(demo), utility))
@@ -42,13 +42,16 @@ def test_planted_price_effects_lie_in_the_measured_intervals(demo, utility):
 
 def test_settlements_recover_the_planted_response(demo, utility):
     settled = query(demo, "FROM event_settlements WHERE is_champion AND sector = 'residential'")
+    meters = query(demo, "FROM settlements WHERE is_champion AND reduction_kwh IS NOT NULL")
     planted = []
     for event in settled.itertuples():
         inside = (utility.times >= event.start) & (
             utility.times < event.start + pd.Timedelta(hours=event.hours)
         )
         homes = utility.homes[event.tariff_group]
-        planted.append((homes.tariff - homes.actual)[:, inside].sum() / 2 * event.meters / len(homes.kinds))
+        ids = utility.customers.loc[utility.customers["tariff_group"] == event.tariff_group, "meter_id"]
+        counted = ids.isin(meters.loc[meters["event_id"] == event.event_id, "meter_id"]).to_numpy()
+        planted.append((homes.tariff - homes.actual)[np.ix_(counted, inside)].sum() / 2)
     assert settled["reduction_kwh"].sum() == pytest.approx(sum(planted), rel=0.25)
     assert ((settled["q05_kwh"] < planted) & (planted < settled["q95_kwh"])).mean() > 0.75
 
