@@ -50,7 +50,9 @@ def main():
         with tempfile.TemporaryDirectory() as scratch:
             Run(folder := write_project(Path(scratch), factories, UTC, settings), "bids")
             print(f"\nSeed {seed} (simulated)\n{query(folder, SCORES).round(1).to_string(index=False)}")
-            firm_mw = {reward: f"{bid(folder, reward=reward).firm_kw / 1000:.1f}" for reward in REWARDS}
+            firm_mw = {
+                reward: f"{bid(folder, reward=reward, offer=reward).firm_kw / 1000:.1f}" for reward in REWARDS
+            }
             print(f"Firm MW tomorrow, by reward: {firm_mw}", flush=True)
 
 
