@@ -57,6 +57,9 @@ def guess(cases: pd.DataFrame, method: str) -> pd.DataFrame:
     noise = 2.5 * np.maximum(cases["spread_kw"].to_numpy(), 0.01 * size_kw(cases).to_numpy())
     # Never less than the guess itself, so that nobody takes any of it for firm.
     sd = np.hypot(np.maximum(most / 12**0.5, mean), noise / 2)
+    if method == STEPS:
+        # A site on its lowest step has said nothing to rule out a cut in its base load.
+        most = cases["max_kw"].to_numpy() * willing
     columns = bounded(cases, mean, sd, mean + noise, most - mean + noise)
     return rows_of(pd.DataFrame({**columns, "method": method}, cases.index), np.isfinite(mean))
 
