@@ -26,6 +26,8 @@ from dr_assets.readers.vocabulary import UNITS, Unit, words
 # A figure above this is more likely per MWh, or in pence, than the pounds or dollars of a kWh.
 _DEAREST_KWH = 10
 _APPARENT = re.compile(r"(?i)(?<![a-z])([km])va(?![a-z])")
+# A figure was meant to stand there, so these must not pass for an empty cell, which has a default.
+_FAILED_FORMULA = re.compile(r"#[A-Z/0]+[!?]|##+")
 _OF_UNITS = ("unit", "units", "uom", "currency", "ccy", "of", "measure")
 
 
@@ -195,7 +197,10 @@ def _split(table: SideTable, column: Column) -> tuple[pa.Array | None, tuple[np.
     codes, distinct = distinct_text(cells)
     numbers = []
     units = []
-    for text in distinct.to_pylist():
+    for code, text in enumerate(distinct.to_pylist()):
+        if _FAILED_FORMULA.fullmatch(text.strip()):
+            problem = f"{quoted(text)} in column {quoted(column.header)} is a spreadsheet's error."
+            table.refuse(codes == code, f"{problem} Write the figure, or empty the cell.")
         number, unit = split_amount(text.strip())
         is_split = price_unit(_APPARENT.sub(r"\1W", unit)) != PriceUnit() and is_number(number)
         numbers.append(number if is_split else text or None)

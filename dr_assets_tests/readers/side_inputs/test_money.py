@@ -50,6 +50,8 @@ def test_a_row_of_units_below_the_header(side):
         ("reward,reward_unit", ["5,per event"], "may say"),
         ("reward,unit", ["5,GBP/kWh", "5,stars"], "'stars' is not a unit"),
         ("Bid (MWh)", ["5"], "not in one unit of power"),
+        ("reward_per_kwh", ["0.5", "#DIV/0!"], "line 3: '#DIV/0!' .* is a spreadsheet's error"),
+        ("bid_kw", ["####", "5"], "line 2: '####' .* is a spreadsheet's error"),
     ],
 )
 def test_mixed_or_other_units_are_refused(side, header, cells, problem):
