@@ -142,7 +142,8 @@ def _kind(grid: Grid, has_numbers: bool) -> str:
     if "price_per_kwh" in names and not (has_meters or values):
         return "prices"
     if "temperature_c" in Assignment(grid, FORMS["weather"].fields).found and (is_narrow or not has_meters):
-        is_energy = any(has_meters or unit_in(name) or _ENERGY.search(words(name)) for name in values)
+        own = [name for name in values if not label_of(name).is_other_quantity]
+        is_energy = any(has_meters or unit_in(name) or _ENERGY.search(words(name)) for name in own)
         if not is_energy and not (has_numbers and keys & NAMES["meter_id"] - {"id", "site"}):
             return "weather"
     if has_meters and not is_dated and names & {"tariff_group", "sector"}:

@@ -103,7 +103,7 @@ SIDE_NAMES = {
     ),
     "irradiance_w_m2": _set(
         """irradiance solarirradiance globalirradiance globalhorizontalirradiance ghi radiation solarradiation
-        globalradiation shortwaveradiation globalstrahlung 辐照度 总辐射"""
+        globalhorizontal globalradiation shortwaveradiation globalstrahlung 辐照度 总辐射"""
     ),
 }
 """Kept apart from `NAMES`: in a file of readings the same words mean other things."""

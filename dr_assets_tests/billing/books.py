@@ -12,6 +12,7 @@ SHED_KW = {"ann": 0.20575, "bob": 0.5, "=1+1": 0.1}
 EVENTS = {"apr-23": "2024-04-23", "apr-30": "2024-04-30", "may-02": "2024-05-02"}
 APRIL = {"=1+1": 1.2, "ann": 2.47, "bob": 6.0}
 SETTINGS = """timezone = "UTC"
+holidays = "GB-ENG"
 readings = "readings*.csv"
 events = "events.csv"
 calls = "calls/*.csv"

@@ -29,7 +29,7 @@ def test_sql_prints_only_the_result_on_the_local_clock(run):
     ]
     assert run("sql", "--format", "csv", sql) == (
         0,
-        "first,groups,nothing\n2024-03-01 00:00:00+00:00,5,\n",
+        "first,groups,nothing\n2024-03-01 00:00:00+00:00,3,\n",
         "",
     )
     assert run("sql", sql)[1].split("\n")[0].split() == ["first", "groups", "nothing"]

@@ -258,3 +258,13 @@ def test_the_customers_file_shows_that_columns_are_meters(tmp_path):
 def test_an_assumed_unit_that_makes_a_home_huge_is_pointed_out(tmp_path, capsys):
     assert init(tmp_path, write(tmp_path, series_text(HOURS, [300, 250] * 12, "time,value"))) == 0
     assert "No home uses so much" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("sun", ["Direct Normal [W/m^2]", "Solar energy (kWh/m²)", "POA W m-2"])
+def test_energy_for_each_square_metre_is_sunlight_and_no_meter(tmp_path, sun):
+    stamps = ["2024-04-16T10:00Z", "2024-04-16T11:00Z"]
+    readings = write(tmp_path, f"time,kWh,{sun}\n{stamps[0]},2,600\n{stamps[1]},4,700\n")
+    weather = write(tmp_path, f"time,{sun},Temp (C)\n{stamps[0]},600,18\n{stamps[1]},700,19\n", "station.csv")
+    loads = loads_after_init(tmp_path / "p", readings, weather)
+    assert (loads["kwh"].tolist(), loads["export_kwh"].sum()) == ([2, 4], 0)
+    assert Run(tmp_path / "p", "meters").table("weather")["temperature_c"].tolist() == [18, 19]

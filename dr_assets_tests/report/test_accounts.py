@@ -29,7 +29,8 @@ def programme(commitments, payments, day=20, **columns):
         events=pd.DataFrame([event | columns]),
         commitments=pd.DataFrame(commitments),
         timezone="UTC",
-        settings={"baselines": {"method": "gb_bl01"}, "payments": payments},
+        holidays="GB-ENG",
+        settings={"baselines": {"method": "gb_bl01"}, "bids": {"reward_per_kwh": 0.5}, "payments": payments},
     )
 
 

@@ -17,6 +17,7 @@ _GENERIC = re.compile(
 )
 _REACTIVE = re.compile(r"blind(arbeit|energie|leistung|strom)|\breat?tiv|\bapparent|[km]varh|[km]vah")
 _PER_ENERGY = re.compile(r"(?i)(/|per|[$£€]|eur|gbp|usd|aud|nzd|dkk|sek|nok|chf|pln|price\W*\w*)[ _]?[km]wh")
+_PER_AREA = re.compile(r"(?i)[wj]h? ?(/|per ) ?(m\^?[2²]|sq)|[wj]h?[ .·]?m(\^?-2|⁻²)")
 _REGISTER_ALIASES = {"dag": "day", "jour": "day", "nacht": "night", "nuit": "night", "off peak": "offpeak"}
 _EXPORT_CODE = re.compile(r"(?i)(^[ap]-|^-[ap]|(^|#)b\d|^as(?=_))([ (/_\[]|$)")
 _IMPORT_CODE = re.compile(r"(?i)(^[ap]\+|^\+[ap]|(^|#)e\d|^ae(?=_))([ (/_\[]|$)")
@@ -53,6 +54,7 @@ def label_of(name: str) -> Label:
         known.NOT_ENERGY.search(plain)
         or known.OTHER_UNIT.search(name)
         or _REACTIVE.search(plain)
+        or _PER_AREA.search(name)
         or is_energy_price(name)
     )
     return Label(
