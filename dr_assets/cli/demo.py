@@ -28,9 +28,23 @@ def run(args: argparse.Namespace) -> int:
     folder = Folder.at(args.folder)
     say(f"Writing a simulated utility to {folder.root}")
     utility = write_demo(folder.root)
+    bring_up_to_date(str(folder.root), ["settlement"])
+    close_past_months(folder)
     bring_up_to_date(str(folder.root))
     say("\n".join(summary(folder, utility)))
     return 0
+
+
+def close_past_months(folder: Folder) -> None:
+    """All but the month that is still running."""
+    from dr_assets.api.closing import close_month
+    from dr_assets.pipeline.project import Project
+
+    project = Project(folder.root)
+    accounts = project.read("monthly_accounts").sort_values("month").iloc[:-1]
+    for month in accounts.loc[~accounts["closed"], "month"]:
+        say(f"Closing {month}.")
+        close_month(project, month, False, say)
 
 
 def summary(folder: Folder, utility: "Utility") -> list[str]:
@@ -76,6 +90,15 @@ def summary(folder: Folder, utility: "Utility") -> list[str]:
             f"the {level}% interval held "
             f"{metrics.coverage_pct(actual, low, high):.0f}% of {len(actual):,} outcomes"
         )
+    books = rows(
+        "SELECT min(month) AS since, sum(revenue) AS revenue, sum(paid_to_customers) AS paid, "
+        "sum(margin) AS margin, sum(closed::INT) AS closed FROM monthly_accounts"
+    ).iloc[0]
+    lines.append(
+        f"  {'Accounts':12} since {books['since']}: {books['revenue']:,.2f} GBP of revenue less "
+        f"{books['paid']:,.2f} paid to customers leaves {books['margin']:,.2f}; "
+        f"{books['closed']:.0f} months are closed"
+    )
     for bid in rows("FROM next_bid").itertuples():
         lines += ["", *headline(bid)]
     for part in rows("FROM next_bid_breakdown WHERE level = 'sector'").itertuples():

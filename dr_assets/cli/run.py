@@ -46,7 +46,7 @@ def bring_up_to_date(
     from dr_assets.pipeline.project import Project
     from dr_assets.pipeline.receipts import Ledger
     from dr_assets.steps.meters.inputs import inputs
-    from dr_assets.steps.meters.sources import request_retraining, stage_ahead
+    from dr_assets.steps.meters.sources import remember_files, request_retraining, stage_ahead
     from dr_assets.steps.registry import STEPS, select
     from dr_assets.store.tracking_store import check_reachable
 
@@ -58,7 +58,9 @@ def bring_up_to_date(
         if retrain:
             request_retraining(project)
         ledger = Ledger(project, STEPS)
-        if not ledger.is_fresh(inputs, None):
+        if ledger.is_fresh(inputs, None):
+            remember_files(project)
+        else:
             # The workers parse new files while this process prepares the warehouse and loads Dagster.
             say("Reading the input files.")
             beside.submit(stage_ahead, project)

@@ -52,7 +52,7 @@ def write_demo(
     _write(readings[readings["time"] >= simulated.today], later / "factories-later.csv.gz")
     for name, rows in simulated.side.items():
         rows.to_csv(inputs / f"{name}.csv", index=False)
-    if settings.exists() and "calls" not in tomllib.loads(settings.read_text("utf-8")):
+    if settings.exists() and "commitments" not in tomllib.loads(settings.read_text("utf-8")):
         settings.replace(folder / "dr.earlier.toml")  # an older release's demo, whose files were others
     if not settings.exists():
         settings.write_text(settings_text(tariffs), "utf-8")

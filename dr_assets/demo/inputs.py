@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from dr_assets.demo import utility as model
+from dr_assets.demo.acceptances import acceptances
 from dr_assets.demo.factories import simulate_factories
 from dr_assets.demo.households import MINUTES
 from dr_assets.demo.settings import settings_text
@@ -49,6 +50,7 @@ def simulate_inputs(
         ids = utility.customers.loc[utility.customers["tariff_group"] == group, "meter_id"].tolist()
         homes_kwh[group] = pd.DataFrame(_with_faults(homes.actual * MINUTES / 60, random), ids, utility.times)
     held = utility.events[utility.events["status"] != "cancelled"]
+    today = model.CALENDAR.instant(last_day + 1)
     side = {
         "customers": pd.concat([plants, utility.customers], ignore_index=True),
         "weather": utility.weather,
@@ -56,8 +58,8 @@ def simulate_inputs(
         "events": pd.concat([utility.events, factories.events], ignore_index=True),
         "calls": utility.calls.reset_index(drop=True),
         "declarations": factories.declarations,
+        "commitments": acceptances(utility, factories, today),
     }
-    today = model.CALENDAR.instant(last_day + 1)
     return Inputs(utility, today, homes_kwh, factories.readings.round({"kw": 1}), side)
 
 
@@ -86,7 +88,7 @@ def frames(
     -------
     dict
         The frames `readings` (`meter_id`, `time`, `kwh`), `customers`, `events`, `calls`, `declarations`,
-        `weather` and `prices`, with `timezone`, `holidays` and `settings`.
+        `commitments`, `weather` and `prices`, with `timezone`, `holidays` and `settings`.
 
     Examples
     --------

@@ -7,7 +7,7 @@ from dr_assets.demo.factories import GROUP as SITES
 
 MARK = "# A simulated utility, written by `dr demo`. No figure from it describes real customers."
 INPUTS = Path("data", "demo")
-_SIDE_FILES = ("customers", "weather", "prices", "events", "calls", "declarations")
+_SIDE_FILES = ("customers", "weather", "prices", "events", "calls", "declarations", "commitments")
 
 
 def settings_text(tariffs: int) -> str:
@@ -48,5 +48,13 @@ def settings_text(tariffs: int) -> str:
         "[[baselines.groups]]",
     ]
     lines += [f'tariff_group = "{SITES}"', 'method = "gb_bl01"', ""]
-    lines += ["[payments]", 'currency = "GBP"', "customer_share = 0.8", "customer_penalty_per_kwh = 0.1", ""]
+    lines += [
+        "[payments]",
+        "# The real service takes no bid under 100 kW, which is much for so small a utility.",
+        'contract = { preset = "gb_dfs", minimum_kw = 5 }',
+        'currency = "GBP"',
+        "customer_share = 0.7",
+        "customer_penalty_per_kwh = 0.1",
+        "",
+    ]
     return "\n".join([*lines, "[bids]", "reward_per_kwh = 0.5", f"lead_days = {model.LEAD_DAYS}", ""])

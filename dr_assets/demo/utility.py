@@ -21,6 +21,7 @@ NIGHT_HOURS = (23, 7)
 TARIFFS = {"ToU mild": (0.42, 0.24), "ToU medium": (0.54, 0.20), "ToU steep": (0.70, 0.15)}
 """Peak and night prices."""
 _EVENT_HOURS = ((17, 20), (17, 20), (17, 20), (18, 21), (16, 19))
+_HELD_OUT_SHARE = 0.2
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,10 @@ class Utility:
     homes: dict[str, Homes]
     prices: dict[str, np.ndarray]
     """What was paid, by tariff group, then by home and interval, events included."""
+
+    def is_called(self, group: str, interval: int) -> np.ndarray:
+        """By home, whether an event calls it in this one of `times`."""
+        return np.asarray(self.prices[group][:, interval] == EVENT_PRICE)
 
     def planted_effect_pct(self, group: str, band: str) -> float:
         """The true change in imported energy at prices above or below the flat rate."""
@@ -54,6 +59,7 @@ def simulate_utility(
 ) -> Utility:
     """Homes from `FIRST_DAY` through the day that is bid for, `LEAD_DAYS` after `last_day`."""
     random = np.random.default_rng(seed)
+    lottery = np.random.default_rng([seed, 2])
     start = CALENDAR.instant(FIRST_DAY)
     end = CALENDAR.instant(last_day + LEAD_DAYS + 1)
     # The weather runs three days ahead, as a forecast.
@@ -83,9 +89,14 @@ def simulate_utility(
         for event in events[events["status"] != "cancelled"].itertuples() if group in TARIFFS else ():
             inside = (times >= event.start) & (times < event.end)
             called = enrolled[:, inside.argmax()]
+            # Of five events, one calls half of the homes, and one holds some out as its control.
             if event.Index % 5 == 3:
                 called = called & (random.random(len(called)) < 0.5)
-                calls.append(members.loc[called, ["meter_id"]].assign(event_id=event.event_id))
+                calls.append(_call_list(event.event_id, members, called, np.zeros_like(called)))
+            elif event.Index % 5 == 1:
+                held_out = lottery.random(len(called)) < _HELD_OUT_SHARE
+                calls.append(_call_list(event.event_id, members, called, held_out))
+                called = called & ~held_out
             urgency[np.ix_(called, inside)] = zeal[event.Index]
         tariff = np.where(enrolled, np.select([peak, night], list(levels), FLAT_PRICE), FLAT_PRICE)
         prices[group] = np.where(urgency > 0, EVENT_PRICE, tariff)
@@ -97,10 +108,16 @@ def simulate_utility(
         weather.round(1).iloc[:: 60 // MINUTES].rename_axis("time").reset_index(),
         pd.concat(customers),
         events.merge(pd.Series(list(offered), name="tariff_group"), "cross"),
-        pd.concat([pd.DataFrame(columns=["event_id", "meter_id"]), *calls]),
+        pd.concat([pd.DataFrame(columns=["event_id", "meter_id", "held_out"]), *calls]),
         homes,
         prices,
     )
+
+
+def _call_list(
+    event_id: str, members: pd.DataFrame, listed: np.ndarray, held_out: np.ndarray
+) -> pd.DataFrame:
+    return members[["meter_id"]].assign(event_id=event_id, held_out=held_out)[listed]
 
 
 def _members(number: int, group: str, count: int) -> pd.DataFrame:

@@ -12,6 +12,7 @@ from dr_assets.errors import UserError
 from dr_assets.project.folder import Folder
 from dr_assets.settlement.ledger import ENTRIES, PAYMENT_VERSIONS, Billed, Closing
 from dr_assets.store import atomic
+from dr_assets.store.file_hashes import content_hash
 from dr_assets.store.parquet import read_parts, write_part
 
 _FORMAT = 1
@@ -29,9 +30,9 @@ def files(folder: Folder) -> list[Path]:
     return [path / name for path in _paths(folder) for name in (_COVER, _ENTRIES, _PAYMENTS)]
 
 
-def signature(folder: Folder) -> list[tuple[str, int]]:
-    """Changes whenever a closing is added, replaced or touched."""
-    return [(file.parent.name, file.stat().st_mtime_ns) for file in files(folder)]
+def signature(folder: Folder) -> list[tuple[str, str]]:
+    """Changes whenever a closing is added or altered."""
+    return [(file.parent.name, content_hash(file)) for file in files(folder)]
 
 
 def billing_file(folder: Folder, closing: Closing) -> Path:

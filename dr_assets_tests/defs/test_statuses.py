@@ -104,7 +104,8 @@ def test_a_changed_file_unsyncs_its_readers_and_a_rerun_that_changes_nothing_doe
     run(tmp_path, "profiles")
     assert ui.flagged("profiles", touched) == {}
 
-    (tmp_path / "customers.csv").touch()
+    with (tmp_path / "customers.csv").open("a") as file:
+        file.write("\n")
     assert run(tmp_path, "meters")
     assert ui.flagged("meters", touched) == ui.flagged("profiles", touched) == {}
     assert set(ui.checks("profiles").values()) == {"SUCCEEDED"}

@@ -8,11 +8,12 @@ import pytest
 
 from dr_assets import UserError, accept, query
 from dr_assets.pipeline.execute import execute
+from dr_assets.pipeline.plan import staleness
 from dr_assets.pipeline.project import Project
 from dr_assets.pipeline.receipts import Ledger
 from dr_assets.steps.meters.inputs import inputs
 from dr_assets.steps.profiles import fit_profile_model
-from dr_assets.steps.registry import STEPS
+from dr_assets.steps.registry import STEPS, select
 from dr_assets.store import parquet
 from dr_assets_tests.support import write_small_project
 from harness.runs import Run, table_digests
@@ -58,8 +59,14 @@ def test_steps_come_after_what_they_read_and_a_model_has_one_writer():
         written += step.outputs
 
 
-def test_a_touched_file_stops_at_the_first_step_and_then_nothing_runs(project):
-    assert ran(project) == {("inputs",)}
+def test_a_copied_project_is_fresh_until_a_file_is_edited(project):
+    (project / "customers.csv").touch()
+    assert staleness(Ledger(Project(project), STEPS), select(GROUPS)) == []
+    assert ran(project) == set()
+    # An edit that keeps the size.
+    first, *rows = (project / "readings-0.csv").read_text("utf-8").splitlines(keepends=True)
+    (project / "readings-0.csv").write_text("".join([first, *rows[::-1]]), "utf-8")
+    assert ("inputs",) in ran(project)
     assert ran(project) == set()
 
 
@@ -101,7 +108,7 @@ def test_a_corrected_reading_restates_the_settlement_as_a_fresh_run_would(projec
 def test_a_changed_setting_recomputes_only_its_steps(project):
     edit(project / "dr.toml", "[compute]", '[baselines]\nmethod = "high_x_of_y"\n[compute]')
     steps = {step[0] for step in ran(project)}
-    assert steps == {"inputs", "learn_baseline", "settle_events", "measure_load_impacts"}
+    assert steps == {"learn_baseline", "settle_events", "measure_load_impacts"}
     assert set(query(project, "SELECT method FROM settlements WHERE is_champion")["method"]) == {
         "high_x_of_y"
     }

@@ -1,9 +1,8 @@
 """Finding a project's input files and staging the readings in them."""
 
 import glob
-import hashlib
-import json
 import shutil
+import uuid
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,6 +15,7 @@ from dr_assets.project.folder import Folder
 from dr_assets.project.sections.sources import SEVERAL_FILES, ReadingsSource, Source
 from dr_assets.project.settings import SIDE_INPUTS, Settings
 from dr_assets.store import atomic
+from dr_assets.store.file_hashes import SeenFiles
 from dr_assets.store.staging import Staged, stage
 from dr_assets.store.warehouse import fingerprint
 
@@ -105,41 +105,59 @@ def request_retraining(project: Project) -> None:
 
 
 def signature(project: Project) -> Any:
-    """Changes whenever an input file is added, removed or touched, or the staged readings are lost."""
-    paths = {file.name: file.path for file in readings_files(project)}
-    paths |= {name: project.folder.root / name for kind in SIDE_INPUTS for name in side_files(project, kind)}
-    staging_folder(project).mkdir(parents=True, exist_ok=True)
-    stamps = {name: _stamp(path) for name, path in paths.items()}
-    return [READER_VERSION, stamps, retrain_request(project), staging_folder(project).stat().st_ino]
+    """Changes whenever an input file is added, removed or edited, or the staged readings are lost."""
+    seen = _seen_files(project)
+    versions = {name: seen.version(name, path) for name, path in _input_paths(project).items()}
+    return [READER_VERSION, versions, retrain_request(project), _staging_id(project)]
 
 
 def staging_folder(project: Project) -> Path:
     return project.folder.warehouse / "_staged"
 
 
-def _stamp(path: Path) -> list[int]:
-    status = path.stat()
-    return [status.st_size, status.st_mtime_ns, status.st_ctime_ns]
+def _input_paths(project: Project) -> dict[str, Path]:
+    paths = {file.name: file.path for file in readings_files(project)}
+    side_names = (name for kind in SIDE_INPUTS for name in side_files(project, kind))
+    return paths | {name: project.folder.root / name for name in side_names}
+
+
+def _seen_files(project: Project) -> SeenFiles:
+    return SeenFiles(staging_folder(project) / "files.json")
+
+
+def _staging_id(project: Project) -> str:
+    """A copy of the staging folder keeps it, and a new folder gets another."""
+    folder = staging_folder(project)
+    if not (marks := list(folder.glob("id-*"))):
+        folder.mkdir(parents=True, exist_ok=True)
+        (folder / f"id-{uuid.uuid4().hex}").touch()
+        marks = list(folder.glob("id-*"))
+    return min(marks).name
+
+
+def remember_files(project: Project) -> dict[str, str]:
+    """Each input file's hash. Those that were only copied or touched need not be hashed again after this."""
+    return _seen_files(project).remember(_input_paths(project))
 
 
 def stage_files(project: Project) -> dict[str, str]:
     """Read the files that are new or changed. Gives each file's key in the staging folder."""
+    from dr_assets.readers.files.containers import checked_size
+
+    for path in _input_paths(project).values():
+        checked_size(path, str(path))
     folder = staging_folder(project)
     files = readings_files(project)
-    memo = folder / "hashes.json"
-    known = json.loads(memo.read_text("utf-8")) if memo.exists() else {}
-    hashes = {}
+    hashes = remember_files(project)
     keys = {}
     for file in files:
-        seen = fingerprint([file.name, _stamp(file.path)])
-        hashes[seen] = known.get(seen) or _hash(file.path)
         how = [
             READER_VERSION,
             file.path.name,
             file.source.model_dump(exclude={"path"}),
             project.settings.timezone,
         ]
-        keys[file.name] = fingerprint([hashes[seen], how])
+        keys[file.name] = fingerprint([hashes[file.name], how])
     unread = [(file, folder / keys[file.name]) for file in files if not (folder / keys[file.name]).exists()]
     customers = {
         project.folder.root / name: source for name, source in side_files(project, "customers").items()
@@ -153,7 +171,6 @@ def stage_files(project: Project) -> dict[str, str]:
             customers=customers,
         )
     )
-    atomic.write_text(memo, json.dumps(hashes))
     stored = project.warehouse.read("source_files")["staged_as"]
     for path in folder.iterdir():
         if path.is_dir() and path.name not in {*keys.values(), *stored}:
@@ -193,17 +210,6 @@ def check_usage_points(staged: dict[str, Staged]) -> None:
 
         if clash := shared_usage_point({name: file.notes for name, file in staged.items()}):
             raise UserError(f'{clash} Set `meter_id = "{WITH_CUSTOMER}"` beside their `path` in dr.toml.')
-
-
-def _hash(path: Path) -> str:
-    from dr_assets.readers.files.containers import checked_size
-
-    checked_size(path, str(path))
-    try:
-        with path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
-    except PermissionError:
-        raise UserError(f"{path} cannot be opened. Give your user permission to read it.") from None
 
 
 def _stage_file(job: tuple[SourceFile, Path], timezone: str, customers: dict[Path, Source]) -> None:

@@ -24,7 +24,7 @@ def needs_events_or_history(facts: Facts) -> str | None:
     return None if facts.folder and history.exists(facts.folder) else needs_events(facts)
 
 
-def _closings(project: Project) -> list[tuple[str, int]]:
+def _closings(project: Project) -> list[tuple[str, str]]:
     """Every run asks this before any work, so a lost history stops it here."""
     history.require_whole(project.folder)
     return closings.signature(project.folder)
