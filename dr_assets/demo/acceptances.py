@@ -9,15 +9,17 @@ from dr_assets.demo.utility import Utility
 _FIRST_GUESS_KW = 0.2
 """What a home is taken to shed before any event has shown it."""
 _RECENT_EVENTS = 3
-_SHARE_OF_DECLARED = 0.7
-"""Sites declare more than they deliver."""
+_SHARE_OF_RECENT = 0.9
+_SHARE_OF_DECLARED = 0.55
+"""The contract pays little for falling short, and sites declare more than they deliver."""
 
 
 def acceptances(utility: Utility, factories: Factories, today: pd.Timestamp) -> pd.DataFrame:
     """`event_id` and `committed_kw`, for the events that began before `today`."""
     past = factories.events.loc[factories.events["start"] < today, "event_id"]
     declared_kw = factories.declarations.groupby("event_id")["declared_kw"].sum()
-    accepted_kw = pd.concat([_of_homes(utility), _SHARE_OF_DECLARED * declared_kw[past]]).round()
+    homes_kw = _SHARE_OF_RECENT * _of_homes(utility)
+    accepted_kw = pd.concat([homes_kw, _SHARE_OF_DECLARED * declared_kw[past]]).round()
     return accepted_kw.rename_axis("event_id").rename("committed_kw").reset_index()
 
 

@@ -50,10 +50,9 @@ def settings_text(tariffs: int) -> str:
     lines += [f'tariff_group = "{SITES}"', 'method = "gb_bl01"', ""]
     lines += [
         "[payments]",
-        "# The real service takes no bid under 100 kW, which is much for so small a utility.",
-        'contract = { preset = "gb_dfs", minimum_kw = 5 }',
+        'contract = "gb_network"',
         'currency = "GBP"',
-        "customer_share = 0.7",
+        "customer_share = 0.6",
         "customer_penalty_per_kwh = 0.1",
         "",
     ]
