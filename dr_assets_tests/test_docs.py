@@ -12,8 +12,10 @@ import pandas as pd
 import pytest
 
 from dr_assets import query
+from dr_assets.cli.demo import close_past_months
 from dr_assets.cli.main import build_parser, main
 from dr_assets.demo.utility import LEAD_DAYS
+from dr_assets.project.folder import Folder
 from dr_assets.project.settings import Settings
 from dr_assets_tests.conftest import SMALL_DEMO
 from dr_assets_tests.support import dr, write_small_project
@@ -86,6 +88,7 @@ def test_the_bidding_page_runs(demo_copy, monkeypatch, capsys):
 
 def test_the_readme_and_the_walk_run_in_the_demo_from_the_bid_to_books_that_agree(demo_copy, monkeypatch):
     monkeypatch.chdir(demo_copy)
+    close_past_months(Folder(demo_copy))
     for program, *words in shell_lines([ROOT / "README.md", ROOT / "docs" / "a-day.md"]):
         if program == "cp":
             for path in Path().glob(words[0]):
@@ -99,22 +102,30 @@ def test_the_readme_and_the_walk_run_in_the_demo_from_the_bid_to_books_that_agre
     paid = query(".", f"FROM payments WHERE event_id = '{called.at[0, 'event_id']}'")
     assert set(paid["meter_id"]) == set(called["meter_id"])
 
-    # The market pays 0.5 a kWh for 20 kW over three hours, and charges 1 for each kWh short.
-    (event,) = query(".", "FROM market_revenue WHERE commitment = 'recorded'").itertuples()
-    kwh = paid["delivered_kwh"].sum()
-    assert event.revenue == pytest.approx(0.5 * min(kwh, 60) - max(60 - kwh, 0))
-    (month,) = query(".", "FROM monthly_accounts WHERE closed").itertuples()
+    # The network pays 0.5 a kWh for 20 kW in each interval, and less where under 95% of that came.
+    of_event = f"event_id = '{called.at[0, 'event_id']}'"
+    (event,) = query(".", f"FROM market_revenue WHERE {of_event}").itertuples()
+    kwh = query(".", f"SELECT sum(reduction_kwh) AS kwh FROM event_intervals WHERE {of_event} GROUP BY ts")[
+        "kwh"
+    ]
+    share = kwh / (20 * 3 / len(kwh))
+    paid_share = (0.95 - 3 * (0.95 - share)).clip(lower=0).mask(share >= 0.95, 1)
+    assert event.revenue == pytest.approx(0.5 * 20 * 3 * paid_share.mean())
+    accounts = query(".", "FROM monthly_accounts ORDER BY month")
+    assert accounts["closed"].all() and set(accounts["commitment"]) == {"recorded"}
+    assert 0 < accounts["margin"].sum() < 0.4 * accounts["revenue"].sum()
+    month = accounts.iloc[-1]
     sums = query(
         ".",
         f"""SELECT (SELECT sum(revenue) FROM market_revenue WHERE month = '{month.month}') AS market,
             (SELECT sum(revenue) FROM event_payments WHERE start::TEXT LIKE '{month.month}%') AS groups,
-            (SELECT sum(amount) FROM ledger) AS billed,
+            (SELECT sum(amount) FROM ledger WHERE month = '{month.month}') AS billed,
             (SELECT sum(abs(owed)) FROM balances WHERE closed) AS owed""",
     ).iloc[0]
     assert sums.round(2).tolist() == [month.revenue, month.revenue, month.paid_to_customers, 0]
     assert month.margin == round(month.revenue - month.paid_to_customers, 2)
 
-    (billing_file,) = Path("settlement-history").rglob("billing.csv")
+    billing_file = max(Path("settlement-history").rglob("billing.csv"))
     bills = pd.read_csv(billing_file, encoding="utf-8-sig").set_index("meter_id")["amount"]
     assert round(bills.sum(), 2) == month.paid_to_customers > 0
     for meter, amount in bills.items():
@@ -131,7 +142,7 @@ def test_the_readme_and_the_walk_run_in_the_demo_from_the_bid_to_books_that_agre
     for report in (page, Path("report.html").read_text("utf-8")):
         lines = [money_in(row)[-3:] for row in report.split("<tr>") if "*" not in row.partition("</tr>")[0]]
         assert [round(event.revenue, 2), cost, round(round(event.revenue, 2) - cost, 2)] in lines
-        assert "No commitment is recorded" in report
+        assert "No commitment is recorded" not in report
         assert "closed" in report
 
 

@@ -62,6 +62,69 @@ def capacity_factor(contract: Contract, performance: Any) -> np.ndarray:
 
 
 @dataclass(frozen=True)
+class _Judged:
+    """Deliveries against a commitment, in energy and power. The last axis of the kW is that of periods."""
+
+    contract: Contract
+    committed_kw: np.ndarray
+    """NaN where there is no commitment."""
+    delivered_kw: np.ndarray
+    hours: Any
+    shares: np.ndarray
+
+    @cached_property
+    def promised_kw(self) -> np.ndarray:
+        return np.nan_to_num(self.committed_kw)
+
+    @cached_property
+    def credited_kw(self) -> np.ndarray:
+        contract = self.contract
+        delivered = self.delivered_kw
+        credited = along_curve(
+            contract.curve, delivered, self.promised_kw, contract.slope_below, contract.slope_above
+        )
+        if contract.minimum_kw and not (self.promised_kw > 0).all():
+            # Where the market has a smallest bid, a bid of nothing is no place in it.
+            credited = credited * (self.promised_kw > 0)
+        if (uncommitted := np.isnan(self.committed_kw)).any():
+            everything = np.maximum(delivered, 0) + contract.slope_below * np.minimum(delivered, 0)
+            credited = np.where(uncommitted, everything, credited)
+        return credited
+
+    @cached_property
+    def credited_kwh(self) -> np.ndarray:
+        return np.asarray(self.hours * (self.credited_kw @ self.shares))
+
+    @cached_property
+    def gap_kwh(self) -> np.ndarray:
+        """Negative where a day is netted and there is an excess."""
+        contract = self.contract
+        counted = (
+            self.credited_kw if contract.shortfall_of == "credited" else np.maximum(self.delivered_kw, 0)
+        )
+        gap = contract.shortfall_below * self.promised_kw - counted
+        if (uncommitted := np.isnan(self.committed_kw)).any():
+            gap = np.where(uncommitted, 0, gap)
+        return np.asarray(self.hours * ((gap if contract.net_over_day else np.maximum(gap, 0)) @ self.shares))
+
+    @cached_property
+    def shortfall_kwh(self) -> np.ndarray:
+        return np.asarray(np.maximum(self.gap_kwh, 0))
+
+    @cached_property
+    def performance(self) -> np.ndarray:
+        promised = self.promised_kw
+        capacity_kw = along_curve(self.contract.capacity_curve, self.delivered_kw, promised) @ self.shares
+        return np.asarray(capacity_kw / np.where(promised > 0, promised, np.nan)[..., 0])
+
+    @property
+    def paid_kw(self) -> np.ndarray:
+        """The capacity that is paid for."""
+        factor = np.nan_to_num(capacity_factor(self.contract, self.performance))
+        return np.asarray(self.promised_kw[..., 0] * factor)
+
+
+@dataclass(frozen=True)
 class PaymentTerms:
     """A contract with its prices. A price may be an array with one value for each delivery."""
 
@@ -123,48 +186,32 @@ class PaymentTerms:
 
         A commitment of NaN is none: all delivery is credited, with no penalty and no capacity payment.
         """
-        contract = self.contract
-        delivered = np.asarray(delivered_kw, float)
-        if shares is None:
-            shares = np.full(delivered.shape[-1], 1 / delivered.shape[-1])
-        if not self.by_interval:
-            delivered = (delivered @ shares)[..., None]
-            shares = np.ones(1)
-        committed = np.asarray(committed_kw, float)[..., None]
-        promised = np.nan_to_num(committed)
-        useful = np.maximum(delivered, 0)
-
-        credited = along_curve(
-            contract.curve, delivered, promised, contract.slope_below, contract.slope_above
-        )
-        if contract.minimum_kw:
-            # Where the market has a smallest bid, a bid of nothing is no place in it.
-            credited = credited * (promised > 0)
-        counted = credited if contract.shortfall_of == "credited" else useful
-        gap = contract.shortfall_below * promised - counted
-        if (uncommitted := np.isnan(committed)).any():
-            everything = useful + contract.slope_below * np.minimum(delivered, 0)
-            credited = np.where(uncommitted, everything, credited)
-            gap = np.where(uncommitted, 0, gap)
-        gap_kwh = hours * ((gap if contract.net_over_day else np.maximum(gap, 0)) @ shares)
-        shortfall_kwh = np.maximum(gap_kwh, 0)
-        credited_kwh = hours * (credited @ shares)
-
-        capacity_kw = along_curve(contract.capacity_curve, delivered, promised) @ shares
-        performance = capacity_kw / np.where(promised > 0, promised, np.nan)[..., 0]
-        paid_kw = promised[..., 0] * np.nan_to_num(capacity_factor(contract, performance))
+        judged = self._judged(committed_kw, delivered_kw, hours, shares)
         return Account(
-            credited_kwh=credited_kwh,
-            shortfall_kwh=shortfall_kwh,
-            spare_kwh=shortfall_kwh - gap_kwh,
-            performance=performance,
-            energy=self.reward_per_kwh * credited_kwh,
-            capacity=self.capacity_price * paid_kw,
-            penalty=self.penalty_per_kwh * shortfall_kwh,
+            credited_kwh=judged.credited_kwh,
+            shortfall_kwh=judged.shortfall_kwh,
+            spare_kwh=judged.shortfall_kwh - judged.gap_kwh,
+            performance=judged.performance,
+            energy=self.reward_per_kwh * judged.credited_kwh,
+            capacity=self.capacity_price * judged.paid_kw,
+            penalty=self.penalty_per_kwh * judged.shortfall_kwh,
         )
 
     def revenue(
         self, committed_kw: Any, delivered_kw: Any, hours: Any, shares: np.ndarray | None = None
     ) -> np.ndarray:
         """Energy and capacity payments less the penalty, for the arguments of `account`."""
-        return self.account(committed_kw, delivered_kw, hours, shares).total
+        judged = self._judged(committed_kw, delivered_kw, hours, shares)
+        # The search for a bid asks this thousands of times, so what has no price is not worked out.
+        capacity = self.capacity_price * judged.paid_kw if np.any(self.capacity_price) else 0
+        penalty = self.penalty_per_kwh * judged.shortfall_kwh if np.any(self.penalty_per_kwh) else 0
+        return np.asarray(self.reward_per_kwh * judged.credited_kwh + capacity - penalty)
+
+    def _judged(self, committed_kw: Any, delivered_kw: Any, hours: Any, shares: np.ndarray | None) -> _Judged:
+        delivered = np.asarray(delivered_kw, float)
+        if shares is None:
+            shares = np.full(delivered.shape[-1], 1 / delivered.shape[-1])
+        if not self.by_interval:
+            delivered = (delivered @ shares)[..., None]
+            shares = np.ones(1)
+        return _Judged(self.contract, np.asarray(committed_kw, float)[..., None], delivered, hours, shares)

@@ -7,7 +7,11 @@ import pytest
 from dr_assets import query
 from dr_assets.cli.demo import summary
 from dr_assets.demo.utility import simulate_utility
+from dr_assets.pipeline.plan import staleness
+from dr_assets.pipeline.project import Project
+from dr_assets.pipeline.receipts import Ledger
 from dr_assets.project.folder import Folder
+from dr_assets.steps.registry import STEPS, select
 from dr_assets.store.tracking import Tracker
 from dr_assets_tests.conftest import SMALL_DEMO
 from dr_assets_tests.support import dr
@@ -20,6 +24,16 @@ def utility():
 
 def test_a_second_run_does_nothing(demo):
     assert dr("run", "-C", demo).stdout.startswith("Everything is up to date.\n")
+
+
+def test_a_copy_is_not_stale(demo_copy):
+    assert staleness(Ledger(Project(demo_copy), STEPS), select()) == []
+
+
+def test_held_out_homes_measure_their_events_and_are_not_paid(demo):
+    held_out = query(demo, "FROM calls WHERE held_out")
+    assert set(query(demo, "FROM hold_outs")["event_id"]) == set(held_out["event_id"]) != set()
+    assert held_out.merge(query(demo, "FROM payments"), on=["event_id", "meter_id"]).empty
 
 
 def test_planted_faults_are_found(demo):
