@@ -19,6 +19,7 @@ from dr_assets.project.sections.operations import Compute
 
 # Dask warns of a submission above 10 MB.
 _SMALL_BYTES = 100_000
+_CONNECT_SECONDS = 10
 _PIECE_BYTES = 4_000_000
 
 
@@ -133,7 +134,7 @@ def _dask_client(scheduler: str) -> Any:
             "Install dr-assets with its `dask` extra, or remove the key."
         ) from None
     try:
-        client = Client(scheduler, timeout=10, set_as_default=False)
+        client = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
         client.wait_for_workers(1, timeout=60)
     except (OSError, ValueError) as error:
         raise UserError(

@@ -76,7 +76,8 @@ def test_large_shared_arguments_are_sent_once_and_raise_no_warning():
     assert len(received) == table.nbytes // compute._PIECE_BYTES + 1
 
 
-def test_a_scheduler_that_is_not_there_is_a_clear_error():
+def test_a_scheduler_that_is_not_there_is_a_clear_error(monkeypatch):
+    monkeypatch.setattr(compute, "_CONNECT_SECONDS", 0.5)
     with socket.socket() as silent, pytest.raises(UserError, match=r"compute\.scheduler"):
         silent.bind(("127.0.0.1", 0))
         list(compute.map_tasks(Compute(scheduler=f"tcp://127.0.0.1:{silent.getsockname()[1]}"), abs, [1]))
