@@ -1,5 +1,6 @@
 """Describing homes, clustering them and labelling them."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ from dr_assets.programme.source import Partition, Results
 _FITTING_HOMES = 10_000
 _LEAST_CONTROL_HOMES = 30
 _ALL_DAYS = [("day_type", "==", "all")]
+_MIDDAY_EXPORT = [("minute", ">=", 9 * 60), ("minute", "<", 16 * 60), ("mean_kw", "<", 0)]
 
 
 class Clusters(NamedTuple):
@@ -89,10 +91,15 @@ def cluster(programme: Programme, out: Results) -> Clusters | None:
     (model, validity), seconds = timed(clustering.fit_profiles, features, count, seed)
     labels = model.predict(features)
     sizes = np.bincount(labels, minlength=model.count + 1)[1:]
+    solar_shares = _solar_shares(programme, pd.Series(labels, features.index), model.count)
+    model = replace(model, solar_shares=solar_shares)
     out.write(
         "profiles",
         model.centre_features().assign(
-            profile=range(1, model.count + 1), profile_name=model.names, meters=sizes
+            profile=range(1, model.count + 1),
+            profile_name=model.names,
+            meters=sizes,
+            solar_share=solar_shares,
         ),
     )
     out.write("profile_validity", validity)
@@ -124,6 +131,14 @@ def cluster(programme: Programme, out: Results) -> Clusters | None:
         )
     )
     return Clusters(model, features)
+
+
+def _solar_shares(programme: Programme, profiles: pd.Series, count: int) -> tuple[float, ...]:
+    """`profiles` is by meter. A home has solar if, in some season, its mean day exports around midday."""
+    where = [("meter_id", "in", profiles.index.tolist()), *_MIDDAY_EXPORT]
+    exporting = programme.read("mean_days", columns=["meter_id"], where=where)["meter_id"].unique()
+    has_solar = among(profiles.index.to_series(), exporting)
+    return tuple(has_solar.groupby(profiles).mean().reindex(range(1, count + 1), fill_value=0.0))
 
 
 def label_season(programme: Programme, partition: Partition, out: Results) -> None:

@@ -6,15 +6,10 @@ import numpy as np
 import pandas as pd
 
 from dr_assets.profiles.features import FEATURES
+from dr_assets.profiles.naming import profile_names
 
 # Without a limit, one or two extreme homes take a whole cluster for themselves.
 _Z_LIMIT = 4.0
-# Traits compare a profile with the other homes: one with a smaller evening share may still peak then.
-_TRAITS = {
-    "load_factor": ("peaky", "steady"),
-    "evening_share": ("smaller evening share", "evening-heavy"),
-    "weekend_ratio": ("weekday", "weekend"),
-}
 
 
 @dataclass(frozen=True)
@@ -39,6 +34,8 @@ class ProfileModel:
 
     scaler: Scaler
     centres: np.ndarray
+    solar_shares: tuple[float, ...] = ()
+    """The share of each profile's homes that have solar. It only names them. Earlier releases stored none."""
 
     def predict(self, features: pd.DataFrame) -> np.ndarray:
         return np.linalg.norm(self.scaler(features)[:, None] - self.centres, axis=2).argmin(axis=1) + 1
@@ -49,18 +46,10 @@ class ProfileModel:
 
     @property
     def names(self) -> list[str]:
-        names = [_name(dict(zip(FEATURES, centre, strict=True))) for centre in self.centres]
-        return [f"{n} ({names[: i + 1].count(n)})" if names.count(n) > 1 else n for i, n in enumerate(names)]
+        scores = pd.DataFrame(self.centres, columns=list(FEATURES))
+        mean_home_kw = self.scaler.mean[FEATURES.index("mean_kw")]
+        solar_shares = self.solar_shares or (0.0,) * self.count
+        return profile_names(self.centre_features(), scores, mean_home_kw, solar_shares)
 
     def centre_features(self) -> pd.DataFrame:
         return pd.DataFrame(self.centres * self.scaler.deviation + self.scaler.mean, columns=list(FEATURES))
-
-
-def _name(centre: dict[str, float]) -> str:
-    level = ("Low", "Moderate", "High", "Very high")[
-        int(np.searchsorted([-0.35, 0.5, 2.0], centre["mean_kw"]))
-    ]
-    marked = sorted(
-        (name for name in _TRAITS if abs(centre[name]) > 0.5), key=lambda name: -abs(centre[name])
-    )
-    return ", ".join([f"{level} use", *(_TRAITS[name][int(centre[name] > 0)] for name in marked[:2])])

@@ -29,10 +29,10 @@ def describe_homes(ctx: Context) -> None:
     "profiles",
     writes=("profiles", "profile_validity", "profile_stability", "feature_correlations"),
     models=("profile_model",),
-    learns_from=("meters", "load_features"),
+    learns_from=("meters", "load_features", "mean_days"),
     settings=("profiles",),
     needs=needs_homes,
-    version=2,
+    version=3,
 )
 def fit_profile_model(ctx: Context) -> None:
     """Clusters the control group's homes by K-means++, and tests how stable the clusters are."""
@@ -57,6 +57,7 @@ def fit_profile_model(ctx: Context) -> None:
     reads_own=("mean_days",),
     needs=needs_homes,
     covers=has_homes,
+    version=2,
 )
 def label_homes(ctx: Context) -> None:
     """Gives each home its profile, and scores how well the profiles fit this partition."""

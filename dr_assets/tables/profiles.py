@@ -36,9 +36,19 @@ MEAN_DAYS = Table(
 )
 PROFILES = Table(
     "profiles",
-    "The profiles' centres.",
+    "The profiles' centres. Their features count export as no use.",
     ("profile",),
-    (PROFILE, _NAME, integer("meters", "Homes nearest to it, of those that it was fitted on."), *_FEATURES),
+    (
+        PROFILE,
+        _NAME,
+        integer("meters", "Homes nearest to it, of those that it was fitted on."),
+        *_FEATURES,
+        number(
+            "solar_share",
+            "The share of those homes whose mean day exports around midday in some season.",
+            nullable=True,
+        ),
+    ),
 )
 FEATURE_CORRELATIONS = Table(
     "feature_correlations",

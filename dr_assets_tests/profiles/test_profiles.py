@@ -39,7 +39,7 @@ def test_planted_clusters_are_found_and_numbered_by_load_whatever_the_seed(plant
     assert list(validity["profiles"]) == [3, 4, 5, 6, 7, 8]
     assert validity["wcss"].is_monotonic_decreasing
     assert len(set(model.names)) == 5
-    assert (model.names[0].split(",")[0], model.names[-1].split(",")[0]) == ("Low use", "High use")
+    assert (model.names[0].split(",")[0], model.names[-1].split(",")[0]) == ("Very low use", "High use")
     assert clustering.seed_stability(model, features, 0)["ari"].median() == 1
     shuffled = features.sample(frac=1, random_state=0).set_axis(features.index)
     assert clustering.subset_stability(model, features, shuffled, 0)["ari"] < 0.05
