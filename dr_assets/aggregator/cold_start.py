@@ -203,7 +203,10 @@ def _outside(unfamiliar: pd.DataFrame) -> str | None:
     if count <= _MOST_UNFAMILIAR * len(unfamiliar):
         return None
     features = ", ".join(WORDS[name][0] for name in unfamiliar if unfamiliar[name].any())
-    return f"{count} of {len(unfamiliar)} target events lie outside what the source has seen, in: {features}."
+    return (
+        f"The cold-start model was tested on {len(unfamiliar)} events, and {count} of them are unlike any that "
+        f"it had learned from in their {features}. Its score in that test may not hold for other events."
+    )
 
 
 def compare_methods(programme: Programme, out: Results) -> None:

@@ -22,7 +22,7 @@ from dr_assets.industrial.willingness import (
     with_columns,
     without_replies,
 )
-from dr_assets.meters.ids import among
+from dr_assets.meters.ids import among, named
 from dr_assets.programme.direction import DECREASE, INCREASE
 from dr_assets.programme.sectors import COMMERCIAL, UNASKED
 
@@ -140,17 +140,21 @@ def forecast_sites(
         earlier = _with_forecasts(settled, forecasts, forecasts["method"] == served)
     sums = event_sums(earlier)
     spread = Spread.fit(sums, guessed)
-    counts = {
-        "sites_declined": declined.sum(),
-        "sites_silent": (~declined & (reply == "declined")).sum(),
-        "sites_without_readings": unread.sum(),
-        "no_turn_up_evidence": untested.sum(),
-        "sites_guessed": (kept & is_guess).sum(),
-        "declarations_in_doubt": (kept & rows["flag"].notna().to_numpy()).sum(),
+    concerned = {
+        "sites_declined": declined,
+        "sites_silent": ~declined & (reply == "declined"),
+        "sites_without_readings": unread,
+        "no_turn_up_evidence": untested,
+        "sites_guessed": kept & is_guess,
+        "declarations_in_doubt": kept & rows["flag"].notna().to_numpy(),
     }
     commercial = coming["sector"].isin(UNASKED).all()
     kind = "commercial " if coming["sector"].eq(COMMERCIAL).all() else ""
-    warnings = {name: _counted(name, int(count), kind) for name, count in counts.items() if count}
+    warnings = {
+        name: _counted(name, rows["meter_id"][which], kind)
+        for name, which in concerned.items()
+        if which.any()
+    }
     if by_paper:
         warnings |= _about_ignored_reward(coming["reward_per_kwh"], Rewards.of(record))
     if (method[kept] == BEFORE_REPLIES).any():
@@ -230,9 +234,11 @@ _SENTENCES = {
 }
 
 
-def _counted(name: str, count: int, kind: str) -> str:
+def _counted(name: str, meter_ids: pd.Series, kind: str) -> str:
+    count = len(meter_ids)
     sites, are, have = ("site", "is", "has") if count == 1 else ("sites", "are", "have")
-    return _SENTENCES[name].format(sites=f"{count:,} {kind}{sites}", are=are, have=have)
+    said = _SENTENCES[name].format(sites=f"{count:,} {kind}{sites}", are=are, have=have)
+    return f"{said} {'It is' if count == 1 else 'They are'} {named(meter_ids)}."
 
 
 def _about_weather(celsius: float, record: pd.DataFrame) -> dict[str, str]:

@@ -13,6 +13,7 @@ from dr_assets.industrial.estimates import GUESSES, LEVEL, SIMILARITY
 from dr_assets.industrial.model import NO_ESTIMATE, PREFERRED, PotentialModel, Regression
 from dr_assets.industrial.scoring import exact_against_sparse, held_out_forecasts, scores
 from dr_assets.industrial.training import fit_model, labelled
+from dr_assets.meters.ids import named
 from dr_assets.programme.programme import Programme
 from dr_assets.programme.source import Results
 
@@ -124,10 +125,11 @@ def _doubts(served: pd.DataFrame) -> str | None:
     doubted = coming[coming["flag"].isin(["idle_in_window", "declared_above_load"])]
     if doubted.empty:
         return None
+    largest_first = doubted.sort_values("declared_kw", ascending=False)["meter_id"]
     return (
         f"The load cannot support {len(doubted):,} of the declarations for coming events: "
         f"{doubted['declared_kw'].sum():,.0f} kW declared, {doubted['mean_kw'].sum():,.0f} kW expected. "
-        "See `industrial_potential.flag`."
+        f"They come from {named(largest_first)}. Ask these sites to declare again."
     )
 
 

@@ -1,5 +1,6 @@
-"""Matching meters' ids."""
+"""Matching and naming meters' ids."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import pandas as pd
@@ -14,3 +15,10 @@ def among(ids: pd.Series, others: Any) -> pd.Series:
     own = pa.array(ids.array)
     wanted = pa.array(pd.Index(others, dtype=ids.dtype).array)
     return pd.Series(pc.is_in(own, wanted).to_numpy(zero_copy_only=False), ids.index, name=ids.name)
+
+
+def named(ids: Iterable[str], most: int = 5) -> str:
+    """The first few in a sentence, such as `a, b and c` or `a, b and 12 more`."""
+    distinct = list(dict.fromkeys(ids))
+    words = distinct if len(distinct) <= most else [*distinct[:most], f"{len(distinct) - most:,} more"]
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))

@@ -7,6 +7,7 @@ import pandas as pd
 
 from dr_assets.capacity.record import Event
 from dr_assets.meters.calendar import Calendar
+from dr_assets.meters.ids import named
 from dr_assets.programme.deadline import Deadline
 
 _STALE_DAYS = 2
@@ -26,8 +27,8 @@ def merged(doubts: list[Doubt]) -> list[Doubt]:
     for name, text, group in doubts:
         groups.setdefault((name, text), {}).update({group: None} if group else {})
     return [
-        Doubt(name, f"{', '.join(named)}: {text[0].lower()}{text[1:]}" if named else text)
-        for (name, text), named in groups.items()
+        Doubt(name, f"{', '.join(sharing)}: {text[0].lower()}{text[1:]}" if sharing else text)
+        for (name, text), sharing in groups.items()
     ]
 
 
@@ -107,15 +108,21 @@ def about_readings(start: pd.Timestamp, deadline: Deadline, readings_end: pd.Tim
     return [Doubt("stale_readings", f"The readings are stale, ending {age} days before the window.")]
 
 
-def about_homes_left_out(count: int) -> list[Doubt]:
+def about_homes_left_out(meter_ids: pd.Series) -> list[Doubt]:
+    count = len(meter_ids)
     homes, are = ("home has", "is") if count == 1 else ("homes have", "are")
-    said = f"{count:,} {homes} no recent readings, or only zeros, and {are} left out."
+    said = f"{count:,} {homes} no recent readings, or only zeros, and {are} left out. {_who(meter_ids)}"
     return [Doubt("homes_without_readings", said)] if count else []
 
 
-def about_homes_that_declined(count: int) -> list[Doubt]:
+def about_homes_that_declined(meter_ids: pd.Series) -> list[Doubt]:
+    count = len(meter_ids)
     homes = "1 home declined and is" if count == 1 else f"{count:,} homes declined and are"
-    return [Doubt("homes_declined", f"{homes} left out.")] if count else []
+    return [Doubt("homes_declined", f"{homes} left out. {_who(meter_ids)}")] if count else []
+
+
+def _who(meter_ids: pd.Series) -> str:
+    return f"{'It is' if len(meter_ids) == 1 else 'They are'} {named(meter_ids)}."
 
 
 def about_call_list(event_id: str, chosen_anew: bool) -> Doubt:

@@ -61,7 +61,9 @@ class Homes(ResourceKind):
     def forecast(self, invitation: Invitation) -> Outlook:
         known = self.programme
         call = invitation.call
-        said = doubts.about_homes_that_declined(int(invitation.meters["declined"].sum()))
+        said = doubts.about_homes_that_declined(
+            invitation.meters.loc[invitation.meters["declined"], "meter_id"]
+        )
         homes = invitation.meters[~invitation.meters["declined"]]
         if homes.empty:
             return Outlook(None, said)
@@ -71,7 +73,8 @@ class Homes(ResourceKind):
             return Outlook(None, [*said, doubts.NO_HOUSEHOLD_MODEL])
         (coming,) = group.calls
         said += doubts.about_readings(call.start, known.deadlines.of_window(call.start), group.readings_end)
-        said += doubts.about_homes_left_out(len(homes) - len(coming.homes))
+        is_forecast = among(homes["meter_id"], coming.homes["meter_id"])
+        said += doubts.about_homes_left_out(homes.loc[~is_forecast, "meter_id"])
         if coming.homes.empty:
             return Outlook(None, said)
         is_stated = invitation.at_usual_price or np.isfinite(call.price_per_kwh)
@@ -89,9 +92,8 @@ class Homes(ResourceKind):
             said += doubts.about_conditions(coming.event, past)
             said += doubts.about_settling(past)
         else:
-            forecast_homes = homes[among(homes["meter_id"], coming.homes["meter_id"])]
             incentive = tariff.incentive(invitation.offer_per_kwh, call, price)
-            untested = self._untested(forecast_homes, call, group, incentive)
+            untested = self._untested(homes[is_forecast], call, group, incentive)
             found = group.record.untested(coming.event, coming.homes, untested.forecast)
             method = untested.method
             labels = untested.labels

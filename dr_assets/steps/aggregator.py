@@ -52,7 +52,7 @@ def aggregator_events(ctx: Context) -> None:
         "target_within_source": "Most of the target's events are like ones that the source has seen.",
         "no_drift": "The cold start's recent errors and coverage are as the model expects.",
     },
-    version=4,
+    version=5,
 )
 def aggregator_model(ctx: Context) -> None:
     """Fits the cold-start model, to settled events if there are enough, and scores it on unseen ones."""

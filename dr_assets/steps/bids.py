@@ -29,7 +29,7 @@ def replay_bids(ctx: Context) -> None:
     reads=request.INPUTS,
     settings=_SETTINGS,
     needs=needs_customers,
-    version=5,
+    version=6,
 )
 def bid_for_tomorrow(ctx: Context) -> None:
     """Works out the standing bid, and what each customer is expected to shed in its window."""

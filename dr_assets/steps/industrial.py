@@ -96,7 +96,7 @@ def industrial_fit(ctx: Context) -> None:
         "no_drift": "The sites' recent errors and coverage are as the model expects.",
         "declarations_supported": "The sites' loads can support what they declared for coming events.",
     },
-    version=4,
+    version=5,
 )
 def industrial_forecasts(ctx: Context) -> None:
     """Forecasts what each invited site delivers in each event, from what was known at the deadline."""
