@@ -9,8 +9,9 @@ from dr_assets.programme.source import CHAMPION
 
 _LEAST_RECENT = 4
 _LEAST_EARLIER = 6
-# Thousands of meters are tested at once, so chance alone must rarely pass.
 _STANDARD_ERRORS = 3.0
+_FALSE_ALARM_CHANCE = 0.05
+"""That chance alone lists anybody at all, however many meters are tested, were the noise normal."""
 
 
 def faded_responders(programme: Programme) -> pd.DataFrame:
@@ -28,8 +29,11 @@ def faded(settled: pd.DataFrame) -> pd.DataFrame:
     """Rows of `faded_responders`, from rows of `meter_id`, `tariff_group`, `start` and the `kw` shed.
 
     A meter's last third of events is set against those before. Both are measured against its group's mean
-    in the same events, so that a mild season, which lowers everyone's response, marks nobody.
+    in the same events, so that a mild season, which lowers everyone's response, marks nobody. The drop
+    must pass a one-sided t-test with Bonferroni's correction for the number of meters.
     """
+    from scipy.special import stdtrit  # Student's quantile, without the slow import of scipy.stats
+
     rows = settled.sort_values("start")
     rows["group_kw"] = rows.groupby(["tariff_group", "start"])["kw"].transform("mean")
     by_meter = rows.groupby("meter_id")
@@ -40,10 +44,18 @@ def faded(settled: pd.DataFrame) -> pd.DataFrame:
     spare = (before["events"] + lately["events"] - 2).clip(lower=1)
     noise = (before["misses"] + lately["misses"]) / spare
     drop = before["multiple"] - lately["multiple"]
+    # A meter's noise changes with the season, and the pooled figure would understate the noisier period's.
+    drop_error = np.sqrt(
+        sum(
+            np.maximum(noise, part["misses"] / (part["events"] - 1).clip(lower=1)) / part["weight"]
+            for part in (before, lately)
+        )
+    )
+    least_errors = np.maximum(stdtrit(spare, 1 - _FALSE_ALARM_CHANCE / max(len(drop), 1)), _STANDARD_ERRORS)
     marked = (
         (before["events"] >= _LEAST_EARLIER)
         & (before["multiple"] > _STANDARD_ERRORS * np.sqrt(noise / before["weight"]))
-        & (drop > _STANDARD_ERRORS * np.sqrt(noise / before["weight"] + noise / lately["weight"]))
+        & (drop > least_errors * drop_error)
         & (drop > before["multiple"] / 2)
         & (lately["kw"] < before["kw"] / 2)
     )
