@@ -204,8 +204,8 @@ def _outside(unfamiliar: pd.DataFrame) -> str | None:
         return None
     features = ", ".join(WORDS[name][0] for name in unfamiliar if unfamiliar[name].any())
     return (
-        f"The cold-start model was tested on {len(unfamiliar)} events, and {count} of them are unlike any that "
-        f"it had learned from in their {features}. Its score in that test may not hold for other events."
+        f"The cold-start model was tested on {len(unfamiliar)} events, and {count} of them are unlike any "
+        f"that it had learned from in their {features}. Its score in that test may not hold for other events."
     )
 
 

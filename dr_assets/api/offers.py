@@ -169,9 +169,10 @@ def _about(found: Offer, said: list[Doubt]) -> dict[str, Any]:
 
 def _draw(found: Offer, path: Path) -> None:
     from dr_assets.report.charts.bids import offer_curves
+    from dr_assets.report.charts.style import DPI
 
     try:
-        offer_curves(found.rows, found.best.direction).savefig(path, dpi=130)
+        offer_curves(found.rows, found.best.direction).savefig(path, dpi=DPI)
     except OSError as error:
         raise UserError(
             f"{path} cannot be written ({error.strerror}). Name another file for the chart."

@@ -16,7 +16,14 @@ class Text:
     text: str
     warning: bool = False
     name: str = ""
-    """A warning's stable name."""
+    """A warning's stable name, which the page holds but does not show."""
+    more: tuple[str, ...] = ()
+    """Further warnings of the same kind, which are folded away."""
+
+
+@dataclass(frozen=True)
+class Heading:
+    text: str
 
 
 @dataclass(frozen=True)
@@ -32,9 +39,12 @@ class Chart:
 class Grid:
     """A small table whose column names are its headings."""
 
+    title: str
     rows: pd.DataFrame
     caption: str
     labels: str
+    folded: bool = False
+    """Only its title shows until the reader opens it."""
 
 
 @dataclass(frozen=True)
@@ -45,13 +55,23 @@ class Figures:
     labels: str
 
 
-Block = Text | Chart | Grid | Figures
+Block = Text | Heading | Chart | Grid | Figures
 
 
 @dataclass(frozen=True)
 class Section:
     title: str
     blocks: list[Block] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Check:
+    """A check that failed."""
+
+    name: str
+    sentence: str
+    group: str
+    """The asset group of the step that raised it."""
 
 
 @dataclass(frozen=True)
@@ -63,10 +83,21 @@ class Source:
     settings: Settings
     labels: str
     """The `labels` of outcomes taken from the project's readings."""
-    failed_checks: Sequence[Text] = ()
+    failed_checks: Sequence[Check] = ()
 
     def local(self, times: pd.Series) -> pd.Series:
         return times.dt.tz_convert(self.settings.timezone)
+
+    def period(self, times: pd.Series) -> str:
+        """Such as `from 2 April 2024 to 20 August 2024`, or `on 2 April 2024`."""
+        local = self.local(times)
+        first, last = (f"{time.day} {time:%B %Y}" for time in (local.min(), local.max()))
+        return f"on {first}" if first == last else f"from {first} to {last}"
+
+    def in_currency(self, heading: str) -> str:
+        """The heading of a column of money."""
+        currency = self.settings.payments.currency
+        return f"{heading}, {currency}" if currency else heading
 
     def exact(self, value: float) -> str:
         """An amount to the currency's smallest unit."""

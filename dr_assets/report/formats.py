@@ -2,6 +2,8 @@
 
 import math
 
+import pandas as pd
+
 
 def amount(value: float) -> str:
     """About three significant digits, and whole numbers from 100 up."""
@@ -29,3 +31,8 @@ def money(value: float, decimals: int = 2) -> str:
 
 def span(low: float, high: float) -> str:
     return f"{amount(low)} to {amount(high)}" if math.isfinite(low + high) else "–"
+
+
+def month_name(month: str) -> str:
+    """`November 2024` for `2024-11`."""
+    return f"{pd.Timestamp(month):%B %Y}"

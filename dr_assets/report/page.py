@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from dr_assets.errors import UserError
 from dr_assets.report.blocks import Section, Source
 from dr_assets.report.charts.style import data_uri
+from dr_assets.report.formats import month_name
 from dr_assets.report.sections import (
     accounts,
     aggregator,
@@ -25,12 +26,14 @@ from dr_assets.report.sections import (
     household_use,
     industrial,
     papers,
+    profiles,
     record,
     responders,
 )
 from dr_assets.settlement.money import checked_month
 
-_NUMBER = re.compile(r"[-−–+]?[\d.,]*\s?[%*]?|[-−\d.,]+ (±|of|\() ?[-−\d.,to )]+")
+_NUMBER = re.compile(r"[-−–+]?[\d.,]*\s?[%*]?|[-−\d.,]+ (±|of|to|\() ?[-−\d.,to )]+")
+_SHORT_CELL = 9
 # What a bidder needs first comes first.
 _SECTIONS = (
     answer,
@@ -39,6 +42,7 @@ _SECTIONS = (
     responders,
     record,
     industrial,
+    profiles,
     customers,
     demand,
     household_use,
@@ -60,7 +64,7 @@ def render_month(source: Source, month: str, warnings: Sequence[str] = ()) -> st
     if checked_month(month) not in months:
         known = f"The accounts run from {months[0]} to {months[-1]}." if months else "Run `dr run` first."
         raise UserError(f"Nothing is settled or committed in {month}. {known}")
-    title = f"Accounts for {pd.Timestamp(month):%B %Y}"
+    title = f"Accounts for {month_name(month)}"
     return _page(title, accounts.month_sections(source, month), source, warnings, operator.call)
 
 
@@ -72,6 +76,7 @@ def _page(
         "image": lambda draw: call(partial(_image, draw)),
         "kind": lambda block: type(block).__name__,
         "numeric": _numeric,
+        "short": _has_short_cells,
         "with_code": _with_code,
     }
     files = resources.files("dr_assets.report")
@@ -84,6 +89,7 @@ def _page(
         simulated=source.settings.simulated,
         dates=[f"{time.tz_convert(source.settings.timezone):%d %B %Y}" for time in span],
         timezone=source.settings.timezone,
+        currency=source.settings.payments.currency,
         warnings=warnings,
     )
 
@@ -98,3 +104,8 @@ def _with_code(text: str) -> Markup:
 
 def _numeric(rows: pd.DataFrame) -> list[bool]:
     return [all(_NUMBER.fullmatch(str(cell)) for cell in column) for _, column in rows.items()]
+
+
+def _has_short_cells(rows: pd.DataFrame) -> bool:
+    """Whether a phone has room for two of a row's cells side by side."""
+    return all(len(str(cell)) <= _SHORT_CELL for cell in rows.iloc[:, 1:].to_numpy().flat)

@@ -21,7 +21,6 @@ _UNREAD = {
     *("settlements", "settlement_intervals", "baseline_days", "payments", "comparison_homes"),
     *("capacity_forecasts", "home_expectations", "home_baselines", "home_backtest"),
 }
-_SUBJECTS = {"aggregator": "Cold start: ", "demand": "Daily demand: ", "industrial": "Sites: "}
 
 
 def write_report(
@@ -31,11 +30,11 @@ def write_report(
     warnings: Sequence[str] = (),
     call: Callable[..., str] = operator.call,
 ) -> str:
-    from dr_assets.report.blocks import Source, Text
+    from dr_assets.report.blocks import Check, Source
     from dr_assets.report.page import render
 
-    doubts = [Text(_SUBJECTS.get(check.group, "") + check.sentence, True, check.name) for check in failed]
-    page = render(Source(read, project.settings, project.labels, doubts), warnings, call)
+    checks = [Check(**check._asdict()) for check in failed]
+    page = render(Source(read, project.settings, project.labels, checks), warnings, call)
     atomic.write_text(project.folder.report, page)
     return page
 
@@ -43,19 +42,19 @@ def write_report(
 def write_month_report(
     project: Project, month: str, failed: Sequence[FailedCheck], warnings: Sequence[str] = ()
 ) -> Path:
-    from dr_assets.report.blocks import Source, Text
+    from dr_assets.report.blocks import Check, Source
     from dr_assets.report.page import render_month
 
-    doubts = [Text(check.sentence, True, check.name) for check in failed if check.group == "settlement"]
+    checks = [Check(**check._asdict()) for check in failed if check.group == "settlement"]
     page = render_month(
-        Source(project.warehouse.read, project.settings, project.labels, doubts), month, warnings
+        Source(project.warehouse.read, project.settings, project.labels, checks), month, warnings
     )
     path = project.folder.root / f"report-{month}.html"
     atomic.write_text(path, page)
     return path
 
 
-@step("report", writes=("faded_responders",), reads=("settlements", "events"))
+@step("report", writes=("faded_responders",), reads=("settlements", "events"), version=2)
 def find_faded_responders(ctx: Context) -> None:
     """Sets each customer's latest settlements against its earlier ones."""
     ctx.write("faded_responders", faded_responders(ctx.programme))
@@ -65,9 +64,9 @@ def find_faded_responders(ctx: Context) -> None:
     "report",
     writes=("report",),
     reads=tuple(name for name in TABLES if name not in _UNREAD),
-    settings=("bids", "payments", "block_tariff", "demand"),
+    settings=("bids", "payments", "baselines", "block_tariff", "demand"),
     needs_folder=True,
-    version=4,
+    version=5,
 )
 def render_report(ctx: Context) -> None:
     """Writes the report, one HTML file for reading offline."""

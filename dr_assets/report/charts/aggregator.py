@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from dr_assets.report.charts.style import COLOURS, INK, new_figure
+from dr_assets.report.charts.style import COLOURS, INK, add_legend, new_figure
 
 METHOD_NAMES = {
     "scaled_rvfl": "Scaled RVFL",
@@ -45,7 +45,7 @@ def record(forecasts: pd.DataFrame) -> Figure:
     axes.plot(order, rows["actual_kwh"], ".", color=INK, label=f"Shed ({rows['labels'].iloc[0]})")
     axes.axhline(0, color=INK, lw=0.6)
     axes.set(xlabel="Event, in time order", ylabel="Energy shed (kWh)")
-    figure.legend(loc="outside upper left", ncols=3)
+    add_legend(figure)
     return figure
 
 
@@ -185,4 +185,4 @@ def _scatter(axes: Axes, points: pd.DataFrame, stage: str) -> None:
 
 
 def _legend(figure: Figure, axes: Axes) -> None:
-    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    add_legend(figure, *axes.get_legend_handles_labels())

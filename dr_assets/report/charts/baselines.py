@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from dr_assets.report.charts.style import COLOURS, INK, new_figure
+from dr_assets.report.charts.style import COLOURS, INK, add_legend, new_figure
 
 
 def price_effects(effects: pd.DataFrame) -> Figure:
@@ -21,7 +21,7 @@ def price_effects(effects: pd.DataFrame) -> Figure:
     axes.axvline(0, color=INK, linewidth=0.8)
     axes.set_yticks(range(len(order)), order)
     axes.set(xlabel="Change in load, % (95% interval)", ylim=(len(order) - 0.5, -0.5))
-    figure.legend(loc="outside upper right", ncols=2)
+    add_legend(figure)
     return figure
 
 
@@ -32,7 +32,7 @@ def delivered(events: pd.DataFrame) -> Figure:
     axes.plot(events["start"], events["reduction_kwh"], "o", markersize=4, label="Delivered")
     axes.axhline(0, color=INK, linewidth=0.8)
     axes.set(ylabel="Reduction, kWh")
-    figure.legend(loc="outside upper right", ncols=2)
+    add_legend(figure)
     return figure
 
 
@@ -53,5 +53,5 @@ def load_forecast(forecasts: pd.DataFrame, timezone: str) -> Figure:
     axes.plot(times, week["q50_kw"], color=COLOURS[0], linewidth=1.4, label="Forecast without events")
     axes.plot(times, week["actual_kw"], color=INK, linewidth=0.8, label="Actual")
     axes.set(ylabel="Net load, kW")
-    figure.legend(loc="outside upper right", ncols=3)
+    add_legend(figure)
     return figure

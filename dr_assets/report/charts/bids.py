@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
-from dr_assets.report.charts.style import COLOURS, INK, WINDOW, new_figure
+from dr_assets.report.charts.style import COLOURS, INK, WINDOW, add_legend, new_figure
 
 _MOST_PRICES_NAMED = 11
 POLICY_NAMES = {
@@ -39,10 +39,10 @@ def window(intervals: pd.DataFrame, start: pd.Timestamp, end: pd.Timestamp, bid_
     axes.stairs(intervals["mean_kw"], hours, baseline=None, color=COLOURS[0], linewidth=2, label="Expected")
     axes.hlines(bid_kw, 0, (end - start) / pd.Timedelta(hours=1), COLOURS[3], "--", label="Bid")
     axes.axhline(0, color=INK, linewidth=0.8)
-    every = -(-len(edges) // 8)
+    every = -(-len(edges) // 6)
     axes.set_xticks(hours[::every], edges[::every].strftime("%H:%M"))
     axes.set(ylabel="Reduction, kW")
-    figure.legend(loc="outside lower center", ncols=3)
+    add_legend(figure)
     return figure
 
 
@@ -62,12 +62,12 @@ def offer_curves(rows: pd.DataFrame, direction: str) -> Figure:
         for price, shade in zip(values.columns, shades, strict=True):
             label = f"{price:g} a kWh" if price in named else None
             axes.stairs(values[price], hours, baseline=None, color=shade, linewidth=1.4, label=label)
-    every = -(-len(offers) // 8)
+    every = -(-len(offers) // 6)
     panels[1].set_xticks(hours[::every], edges[::every].strftime("%H:%M"))
-    title = f"Offer to {direction} load on {edges[0]:%A %d %B %Y}"
+    title = f"Offer to {direction} load on {edges[0]:%a %d %b %Y}"
     panels[0].set(title=title, ylabel="Offer, kW", xlim=(0, hours[-1]))
     panels[1].set(ylabel="Expected margin")
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
+    add_legend(figure, *panels[0].get_legend_handles_labels())
     return figure
 
 
@@ -83,5 +83,5 @@ def revenue(rows: pd.DataFrame) -> Figure:
     if reach > 0:
         axes.set_ylim(max(min(totals.min().min(), 0), -0.6 * reach) - 0.03 * reach, 1.05 * reach)
     axes.set(ylabel="Cumulative revenue")
-    figure.legend(loc="outside lower center", ncols=3)
+    add_legend(figure)
     return figure

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from dr_assets.report.charts.style import COLOURS, INK, WINDOW, new_figure
+from dr_assets.report.charts.style import COLOURS, INK, WINDOW, add_legend, new_figure
 
 METHOD_NAMES = {
     "lstm": "LSTM",
@@ -44,12 +44,13 @@ def pool(mean_days: pd.DataFrame) -> Figure:
         axes.axvspan(edges[dear[0]], edges[dear[-1] + 1], color=WINDOW, label="Dear hours")
         axes.stairs(day["baseline_kw"], edges, baseline=None, color=INK, label="Baseline")
         axes.stairs(day["response_kw"], edges, baseline=None, color=COLOURS[0], label="Optimiser's response")
-        axes.set(title=f"Profile {profile}" if profile else "No profile", xticks=_HOUR_TICKS)
+        axes.set(title=f"Profile {profile}" if profile else "No profile", xticks=_HOUR_TICKS[::2])
+    for axes in panels.flat[by_profile.ngroups - across : by_profile.ngroups]:
+        axes.set_xlabel("Hour")
     for axes in panels.flat[by_profile.ngroups :]:
         axes.remove()
-    figure.supxlabel("Hour", fontsize="medium")
     figure.supylabel("kW a home", fontsize="medium")
-    figure.legend(*panels[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
+    add_legend(figure, *panels[0, 0].get_legend_handles_labels())
     return figure
 
 
@@ -62,8 +63,8 @@ def what_if(answers: pd.DataFrame) -> Figure:
         label = f"{tariff}: evening {rows['peak_price_ratio'].mean():.2g}× flat"
         places = rows["profile"] - 0.4 + width * (number + 0.5)
         axes.bar(places, 1000 * rows["reduction_kw"], 0.93 * width, label=label)
-    axes.set(xlabel="Profile", ylabel="Evening reduction, W a home", xticks=answers["profile"].unique())
-    figure.legend(loc="outside upper right", ncols=3 if answers["tariff"].str.len().max() < 8 else 2)
+    axes.set(xlabel="Profile", ylabel="Evening reduction,\nW a home", xticks=answers["profile"].unique())
+    add_legend(figure)
     return figure
 
 
@@ -81,7 +82,7 @@ def study_day(rows: pd.DataFrame) -> Figure:
         error.plot(hours, own["forecast_kw"] - own["response_kw"], color=colour, linewidth=1)
     load.set(ylabel="Load, kW")
     error.set(xlabel="Hour", ylabel="Error, kW", xticks=_HOUR_TICKS)
-    figure.legend(loc="outside upper center", ncols=5)
+    add_legend(figure)
     return figure
 
 
@@ -124,5 +125,5 @@ def fan(served: pd.DataFrame, title: str) -> Figure:
     ticks = number[:: -(-len(number) // 6)]
     axes.set_xticks(ticks, served["start"].iloc[ticks].dt.strftime("%d %b\n%Y"))
     axes.set(ylabel="Mean reduction, kW", title=title)
-    figure.legend(loc="outside lower center", ncols=4)
+    add_legend(figure)
     return figure

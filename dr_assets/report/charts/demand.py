@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from dr_assets.report.charts.style import COLOURS, INK, new_figure
+from dr_assets.report.charts.style import COLOURS, INK, add_legend, new_figure
 
 METHOD_NAMES = {
     "adaptive": "Adaptive regression",
@@ -32,7 +32,7 @@ def forecast(rows: pd.DataFrame) -> Figure:
     axes.plot(rows["date"], rows["actual_kwh"], ".", color=INK, ms=4, label="Actual")
     axes.set(title="Daily demand, forecast one day ahead", ylabel="kWh a day")
     axes.yaxis.set_major_formatter("{x:,g}" if rows["q95_kwh"].max() < 1e5 else "{x:,.0f}")
-    figure.legend(loc="outside lower center", ncols=3)
+    add_legend(figure)
     return figure
 
 
@@ -47,7 +47,7 @@ def segmenting(effects: pd.DataFrame) -> Figure:
         axes.plot(errors.reindex(whole.index), places + shift, marker, ms=5, label=label)
     axes.set_yticks(places, [METHOD_NAMES.get(method, method) for method in whole.index])
     axes.set(title="Error of the total, whole and by segment", xlabel="Mean error, % (lower is better)")
-    figure.legend(loc="outside lower center", ncols=3)
+    add_legend(figure)
     return figure
 
 
@@ -57,7 +57,7 @@ def segment_use(totals: pd.DataFrame) -> Figure:
     for segment, rows in totals.sort_values("date").groupby("segment"):
         axes.plot(rows["date"], rows["kwh"] / rows["households"], lw=1, label=segment)
     axes.set(title="Daily use in each block-tariff segment", ylabel="kWh a household", ylim=(0, None))
-    figure.legend(loc="outside lower center", ncols=2)
+    add_legend(figure)
     return figure
 
 
@@ -71,7 +71,7 @@ def daily_errors(rows: pd.DataFrame) -> Figure:
         axes.plot(errors[method], color=INK, lw=0.8, label="Whole")
         axes.plot(errors[f"{method}+blocks"], lw=1.2, label=_SEGMENTATIONS["blocks"])
         axes.set(title=METHOD_NAMES[method], ylabel="Error, %")
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
+    add_legend(figure, *panels[0].get_legend_handles_labels())
     return figure
 
 
@@ -90,7 +90,7 @@ def household_months(kwh: pd.DataFrame) -> Figure:
             rest = rest + part
     axes.set_xticks(places, kwh.index.strftime("%b %Y"))
     axes.set(title="A household's mean day, read and forecast", ylabel="kWh a day")
-    figure.legend(loc="outside lower center", ncols=4)
+    add_legend(figure)
     return figure
 
 
@@ -112,5 +112,5 @@ def block_breakdown(table: pd.DataFrame) -> Figure:
     for block in shares:
         axes.bar(shares.index, shares[block], 25, bottom=below[block], align="edge", label=f"Block {block}")
     axes.set(title="The block in which each billing cycle ended", ylabel="Households, %", ylim=(0, 100))
-    figure.legend(loc="outside lower center", ncols=min(shares.shape[1], 5))
+    add_legend(figure)
     return figure

@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
-from dr_assets.report.charts.style import COLOURS, INK, WINDOW, new_figure
+from dr_assets.report.charts.style import COLOURS, INK, WINDOW, add_legend, new_figure
 
 _BAND = "#cfe5f4"
 
@@ -42,11 +42,11 @@ def coming_day(
         label="Without the event",
     )
     axes.stairs(mean, edges, baseline=None, color=COLOURS[0], linewidth=2.2, label="With it")
-    ticks = np.arange(0, max(edges[-1], 24) + 1, 3, dtype=int)
+    ticks = np.arange(0, max(edges[-1], 24) + 1, 6, dtype=int)
     axes.set_xticks(ticks, [f"{hour % 24:02d}:00" for hour in ticks])
     axes.set(ylabel="Net load, kW")
     axes.set_ylim(bottom=min(0, load_kw.min(), low.min()))
-    figure.legend(loc="outside lower center", ncols=2)
+    add_legend(figure)
     return figure
 
 
@@ -80,11 +80,14 @@ def baseline_against_reading(events: list[pd.DataFrame], forecasts: list[pd.Seri
             )
         handles, labels = axes.get_legend_handles_labels()
         legend |= dict(zip(labels, handles, strict=True))
-        axes.set_xticks(called, window.strftime("%H:%M"))
+        opens, closes = (tick.label1 for tick in axes.set_xticks(called, window.strftime("%H:%M")))
+        # Set outward, the two times of a short event do not run into each other.
+        opens.set_horizontalalignment("right")
+        closes.set_horizontalalignment("left")
         axes.set(title=f"{window[0]:%a %d %b %Y}", ylabel="kW")
         axes.use_sticky_edges = False
         axes.set_ylim(bottom=min(0, kw.min().min()), top=max(0, 1.08 * kw.max().max()) or None)
     for spare in panels.flat[len(events) :]:
         spare.set_visible(False)
-    figure.legend(list(legend.values()), list(legend), loc="outside lower center", ncols=4)
+    add_legend(figure, list(legend.values()), list(legend))
     return figure

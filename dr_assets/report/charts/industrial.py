@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from dr_assets.industrial.estimates import GUESSES
 from dr_assets.industrial.features import INTERRUPTIBLE
-from dr_assets.report.charts.style import COLOURS, INK, new_figure
+from dr_assets.report.charts.style import COLOURS, INK, add_legend, new_figure
 from dr_assets.report.papers import SITES
 
 METHOD_NAMES = {
@@ -61,12 +61,13 @@ def steps(days: pd.DataFrame, most: int = 6) -> Figure:
         axis.plot(hours, own["smooth_kw"], color=COLOURS[0], linewidth=1, label="Smoothed")
         axis.hlines(own["step_kw"], hours, hours + 0.25, color=COLOURS[3], linewidth=2.5, label="Steps")
         axis.set(title=site, xticks=range(0, 25, 6), ylim=(min(0, 1.05 * own["typical_kw"].min()), None))
+    for axis in axes.flat[max(len(sites) - columns, 0) : len(sites)]:
+        axis.set_xlabel("Local hour")
     for axis in axes.flat[max(len(sites), 1) :]:
         axis.set_visible(False)
     figure.supylabel("kW", fontsize=10)
-    figure.supxlabel("Local hour", fontsize=10)
     if len(sites):
-        figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
+        add_legend(figure, *axes[0, 0].get_legend_handles_labels())
     return figure
 
 
@@ -103,7 +104,7 @@ def potential(served: pd.DataFrame, most: int = 15) -> Figure:
     axis.set_yticks(places, rows["meter_id"])
     guessed = " (wide guess, no fit)" if rows["method"].isin(GUESSES).any() else ""
     axis.set(title=f"{event}{guessed}", xlabel="Reduction, kW", ylim=(-0.7, len(rows) - 0.3))
-    figure.legend(loc="outside lower center", ncols=4)
+    add_legend(figure)
     return figure
 
 
@@ -118,7 +119,7 @@ def comparison(scores: pd.DataFrame) -> Figure:
     wape = scores["wape_pct"].dropna().sort_values(ascending=False)
     figure, axis = new_figure(height=1.1 + 0.3 * len(wape))
     _bars(axis, wape)
-    axis.set(xlabel="Error as a share of the measured reduction (WAPE), %", xmargin=0.12)
+    axis.set(xlabel="Error as a share of the\nreduction (WAPE), %", xmargin=0.2)
     return figure
 
 
@@ -150,7 +151,7 @@ def study_coverage(scores: pd.DataFrame) -> Figure:
     _mark(axis, scores.index.to_series().map(_PAPERS_COVERAGE_PCT), "D", COLOURS[3], "The paper, on its data")
     axis.set_yticks(range(len(scores)), [METHOD_NAMES.get(method, method) for method in scores.index])
     axis.set(xlabel="Responses inside the 95% interval, %", ylim=(-0.7, len(scores) - 0.3))
-    figure.legend(loc="outside lower center", ncols=3)
+    add_legend(figure)
     return figure
 
 
@@ -176,5 +177,5 @@ def landings(rows: pd.DataFrame, most: int = 15) -> Figure:
     axis.axhline(100, color=INK, linewidth=1, label="Load without the event")
     axis.set_xticks(places, rows["meter_id"], rotation=45, ha="right")
     axis.set_ylabel("% of the forecast load")
-    figure.legend(loc="outside upper center", ncols=3)
+    add_legend(figure)
     return figure

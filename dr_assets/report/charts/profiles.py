@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from dr_assets.report.charts.style import COLOURS, new_figure
+from dr_assets.report.charts.style import COLOURS, add_legend, new_figure
 
 
 def principal_components(scores: np.ndarray, labels: np.ndarray, names: list[str]) -> Figure:
@@ -16,20 +16,19 @@ def principal_components(scores: np.ndarray, labels: np.ndarray, names: list[str
     for number, name in enumerate(names, 1):
         axes.scatter(*points[labels == number, :2].T, s=9, alpha=0.6, linewidths=0, label=f"{number}. {name}")
     axes.set(xlabel=f"First component ({shares[0]:.0%} of variance)", ylabel=f"Second ({shares[1]:.0%})")
-    figure.legend(loc="outside lower center", ncols=2, markerscale=2)
+    add_legend(figure, markerscale=2)
     return figure
 
 
-def mean_days(days: pd.DataFrame, names: dict[int, str]) -> Figure:
-    """From rows of `profile_days`, of one partition or several."""
-    sums = days.assign(kw=days["mean_kw"] * days["meters"], hour=days["minute"] // 60 + 0.5)
-    sums = sums.groupby(["profile", "hour"])[["kw", "meters"]].sum()
-    figure, axes = new_figure(height=3.6)
-    for profile, curve in (sums["kw"] / sums["meters"]).groupby(level="profile"):
+def mean_days(hourly_kw: pd.Series, names: dict[int, str]) -> Figure:
+    """From a home's mean net load by `profile` and `hour`."""
+    figure, axes = new_figure(height=3)
+    for profile, curve in hourly_kw.groupby(level="profile"):
         label = f"{profile}. {names.get(profile, '')}"
-        axes.plot(curve.droplevel("profile"), label=label, color=COLOURS[(profile - 1) % len(COLOURS)])
-    axes.set(xlabel="Local hour", ylabel="kW a home", xlim=(0, 24), xticks=range(0, 25, 3))
-    figure.legend(loc="outside lower center", ncols=2)
+        hours = curve.index.get_level_values("hour") + 0.5
+        axes.plot(hours, curve, label=label, color=COLOURS[(profile - 1) % len(COLOURS)])
+    axes.set(xlabel="Local hour", ylabel="Net load, kW a home", xlim=(0, 24), xticks=range(0, 25, 3))
+    add_legend(figure)
     return figure
 
 

@@ -3,8 +3,9 @@
 import pandas as pd
 
 from dr_assets.report.blocks import Block, Figures, Grid, Section, Source, Text
-from dr_assets.report.formats import amount
+from dr_assets.report.formats import amount, month_name
 from dr_assets.settlement.money import months_of, round_money
+from dr_assets.settlement.notices import counted
 from dr_assets.settlement.payments import assumed_reward
 
 ASSUMED = "*"
@@ -24,19 +25,49 @@ def sections(source: Source) -> list[Section]:
     grid = {
         "Month": shown["month"],
         "Events": shown["events"],
-        "Revenue": shown["revenue"].map(source.exact) + marks,
-        "To customers": shown["paid_to_customers"].map(source.exact),
-        "Margin": shown["margin"].map(source.exact) + marks,
+        source.in_currency("Revenue"): shown["revenue"].map(source.exact) + marks,
+        source.in_currency("To customers"): shown["paid_to_customers"].map(source.exact),
+        source.in_currency("Margin"): shown["margin"].map(source.exact) + marks,
         "Billing": shown["closed"].map({True: "closed", False: "open"}),
     }
     caption = "`dr report --month` explains a month. " + ASSUMED_MEANS * bool(marks.any())
+    first = month_name(months["month"].min())
+    last = month_name(months["month"].max())
+    period = f"for {first}" if first == last else f"from {first} to {last}"
+    title = "Month by month" if len(shown) == len(months) else f"The latest {len(shown)} months"
     blocks: list[Block] = [
-        Text(f"All months together. Contract: {source.settings.payments.contract_title}."),
+        Text(f"These are the totals {period}. The contract is {source.settings.payments.contract_title}."),
         _headline(source, months),
-        *_caveats(source, months),
-        Grid(pd.DataFrame(grid), caption, source.labels),
+        Grid(title, pd.DataFrame(grid), caption, source.labels),
     ]
     return [Section("Accounts", blocks)]
+
+
+def so_far(source: Source) -> list[Section]:
+    """The month in which the readings end or, if it has no accounts yet, the last one that has."""
+    months = source.read("monthly_accounts").sort_values("month")
+    read_until = source.read("coverage")["end"].max()
+    if months.empty or pd.isna(read_until):
+        return []
+    last_day = (read_until - pd.Timedelta(1, "us")).tz_convert(source.settings.timezone)
+    current = f"{last_day:%Y-%m}"
+    latest = months[months["month"] <= current].tail(1)
+    blocks: list[Block] = []
+    if current not in set(latest["month"]):
+        blocks.append(Text(f"Nothing is settled or committed in {month_name(current)} so far."))
+    for _, total in latest.iterrows():
+        events = counted(total["events"], "settled event")
+        name = month_name(total["month"])
+        if total["month"] == current:
+            said = f"{name} has {events}, with readings up to {last_day.day} {last_day:%B}."
+        else:
+            said = f"The last month with accounts is {name}, which had {events}."
+        if total["lost_revenue"] > 0:
+            said += f" Shortfalls cost it {source.money(total['lost_revenue'])}."
+        if total["uncommitted_events"]:
+            said += f" No commitment is recorded for {total['uncommitted_events']:,} of them."
+        blocks += [Text(said), _headline(source, latest), _billing(source, total["month"], total)]
+    return [Section("The month so far", blocks)]
 
 
 def month_sections(source: Source, month: str) -> list[Section]:
@@ -73,9 +104,10 @@ def month_sections(source: Source, month: str) -> list[Section]:
     )
     capacity = capacity[[*_MONEY, "is_assumed"]].assign(name=f"{contract}, the month's capacity")
     title = f"The contract is {source.settings.payments.contract_title}."
-    opening = [_headline(source, accounts), *_caveats(source, accounts), _billing(source, month, total)]
+    opening = [_headline(source, accounts), *caveats(source, accounts), _billing(source, month, total)]
+    failed = [Text(check.sentence, True, check.name) for check in source.failed_checks]
     return [
-        Section("The month", [*opening, *source.failed_checks]),
+        Section("The month", [*opening, *failed]),
         Section("By event", [by_event]),
         Section("By group", [by_group]),
         *_by_zone(source, month, total),
@@ -115,9 +147,10 @@ def _headline(source: Source, months: pd.DataFrame) -> Figures:
     return Figures(items, source.labels)
 
 
-def _caveats(source: Source, months: pd.DataFrame) -> list[Block]:
+def caveats(source: Source, months: pd.DataFrame) -> list[Text]:
+    """What these rows of `monthly_accounts` assume or leave out."""
     total = months[["events", "uncommitted_events", "pending_events", "assumed_revenue"]].sum()
-    said: list[Block] = []
+    said = []
     events = source.read("events")
     shown = events[months_of(events["start"], source.settings.timezone).isin(months["month"])]
     if assumed := assumed_reward(shown, source.settings.bids):
@@ -132,7 +165,8 @@ def _caveats(source: Source, months: pd.DataFrame) -> list[Block]:
         said.append(Text(sentence, True, "no_commitment"))
     if count := int(total["pending_events"]):
         events = "1 event with a commitment is" if count == 1 else f"{count:,} events with a commitment are"
-        said.append(Text(f"{events} not settled yet, and so left out.", True, "events_pending"))
+        sentence = f"{events} not settled yet, and so left out. Run again once the readings have arrived."
+        said.append(Text(sentence, True, "events_pending"))
     return said
 
 
@@ -172,10 +206,13 @@ def _money_table(source: Source, heading: str, rows: pd.DataFrame, total: pd.Ser
         grid["Start"] = rows["day"].fillna("")
         for name, column in (("Committed, kW", "committed_kw"), ("Delivered, kW", "delivered_kw")):
             grid[name] = rows[column].map(amount).where(rows["start"].notna(), "")
-    grid["Revenue"] = rows["revenue"].map(source.exact) + marks
-    grid["To customers"] = rows["paid_to_customers"].map(source.exact)
-    grid["Margin"] = (rows["revenue"] - rows["paid_to_customers"]).map(source.exact) + marks
-    return Grid(pd.DataFrame(grid), f"{caption} {ASSUMED_MEANS * bool(marks.any())}", source.labels)
+    grid[source.in_currency("Revenue")] = rows["revenue"].map(source.exact) + marks
+    grid[source.in_currency("To customers")] = rows["paid_to_customers"].map(source.exact)
+    grid[source.in_currency("Margin")] = (rows["revenue"] - rows["paid_to_customers"]).map(
+        source.exact
+    ) + marks
+    title = f"Revenue, cost and margin in {month_name(total['month'])}"
+    return Grid(title, pd.DataFrame(grid), f"{caption} {ASSUMED_MEANS * bool(marks.any())}", source.labels)
 
 
 def _shortfalls(source: Source, market: pd.DataFrame) -> list[Block]:
@@ -187,11 +224,13 @@ def _shortfalls(source: Source, market: pd.DataFrame) -> list[Block]:
         "Event": short["event_id"].fillna(_CAPACITY),
         "Committed, kW": short["committed_kw"].map(amount),
         "Delivered, kW": short["delivered_kw"].map(amount),
-        "Pay forgone": (short["lost_revenue"] - short["penalty_amount"].fillna(0)).map(source.exact),
-        "Penalty": short["penalty_amount"].map(source.exact),
-        "Lost": short["lost_revenue"].map(source.exact),
+        source.in_currency("Pay forgone"): (short["lost_revenue"] - short["penalty_amount"].fillna(0)).map(
+            source.exact
+        ),
+        source.in_currency("Penalty"): short["penalty_amount"].map(source.exact),
+        source.in_currency("Lost"): short["lost_revenue"].map(source.exact),
     }
-    caption = "What the market would have paid more had the whole commitment been delivered throughout."
+    caption = "The loss is what the market would have paid more, had the whole commitment been delivered."
     for row in short[short["event_id"].isna()].itertuples():
         caption += f" The month's performance factor was {row.performance:.1%}."
-    return [Grid(pd.DataFrame(grid), caption, source.labels)]
+    return [Grid("What each shortfall lost", pd.DataFrame(grid), caption, source.labels)]

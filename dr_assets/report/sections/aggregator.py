@@ -9,8 +9,9 @@ from matplotlib.figure import Figure
 from dr_assets.evaluation.metrics import coverage_pct, rmse
 from dr_assets.report.blocks import Block, Chart, Figures, Section, Source, Text
 from dr_assets.report.charts import aggregator as charts
+from dr_assets.report.sections import distrust
 
-_CHARTED = {"optimiser": "Simulated homes", "settled": "Settled events"}
+_CHARTED = {"optimiser": "simulated homes", "settled": "settled events"}
 
 
 def sections(source: Source) -> list[Section]:
@@ -35,6 +36,7 @@ def sections(source: Source) -> list[Section]:
                 warning=True,
             )
         )
+    blocks += distrust.left_out(source, "aggregator")
     blocks += _record(record)
     blocks += _study(source, forecasts)
     return [Section("Starting with few events", blocks)]
@@ -45,7 +47,9 @@ def _study(source: Source, forecasts: pd.DataFrame) -> list[Block]:
     if study.empty:
         return []
     labels = "simulated" if (study["labels"] == "simulated").any() else "measured"
-    caption = "Error after learning from a tenth of the events. Whiskers show the luck of the draw."
+    caption = (
+        "The bars are errors after learning from a tenth of the events. Whiskers show the luck of the draw."
+    )
     blocks: list[Block] = [Chart(partial(charts.comparison, study), caption, labels)]
     # A study that an earlier release stored has neither of these tables.
     weights = source.read("aggregator_mmd_weights")
@@ -69,14 +73,14 @@ def _study(source: Source, forecasts: pd.DataFrame) -> list[Block]:
         aligned = points[points["experiment"] == experiment]
         drivers = analysed[analysed["experiment"] == experiment]
         drawings: list[tuple[Callable[[pd.DataFrame], Figure], pd.DataFrame, str]] = [
-            (charts.case_scores, scores, "errors by case, as means over the draws"),
+            (charts.case_scores, scores, "the errors by case, as means over the draws"),
             (charts.case_forecasts, tracks, "the first draw's forecasts"),
             (charts.case_errors, tracks, "the errors of those forecasts"),
             (charts.case_alignments, aligned, "two principal components, before and after adaptation"),
             (charts.features, drivers, "how each feature bears on the energy shed"),
         ]
         blocks += [
-            Chart(partial(draw, rows), f"{subject}: {caption}.", scores["labels"].iloc[0])
+            Chart(partial(draw, rows), f"For {subject}, this shows {caption}.", scores["labels"].iloc[0])
             for draw, rows, caption in drawings
             if len(rows)
         ]
@@ -98,5 +102,5 @@ def _record(record: pd.DataFrame) -> list[Block]:
     ]
     return [
         Figures(figures, labels),
-        Chart(partial(charts.record, served), f"Each event, forecast from earlier ones by {name}.", labels),
+        Chart(partial(charts.record, served), f"Each event is forecast from earlier ones by {name}.", labels),
     ]

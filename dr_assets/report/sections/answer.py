@@ -1,7 +1,6 @@
-"""The report's opening: what to bid, the day's load, what to distrust, and what is assumed."""
+"""The report's opening: the bid and its margin, what it assumes, the month so far, and what to distrust."""
 
 from functools import partial
-from itertools import zip_longest
 
 import pandas as pd
 
@@ -9,33 +8,44 @@ from dr_assets.bids.assumptions import ASSUMED_REWARD
 from dr_assets.report.blocks import Block, Chart, Figures, Grid, Section, Source, Text
 from dr_assets.report.charts import bids, events
 from dr_assets.report.formats import amount, kw, span
+from dr_assets.report.sections import accounts, distrust
+from dr_assets.settlement.notices import counted
 
 
 def sections(source: Source) -> list[Section]:
+    warnings = distrust.warnings(source)
+    return [
+        *_bid(source, len(warnings[distrust.MONEY])),
+        *accounts.so_far(source),
+        distrust.section(warnings),
+    ]
+
+
+def _bid(source: Source, money_warnings: int) -> list[Section]:
     standing = source.read("next_bid")
     if standing.empty:
         nothing = Text("There is no bid: it needs hourly or finer readings up to the last few days.")
-        return [Section("The bid", [nothing, *source.failed_checks])]
+        return [Section("The bid", [nothing])]
     bid = standing.assign(start=source.local(standing["start"]), end=source.local(standing["end"])).iloc[0]
     groups = source.read("next_bid_breakdown", where=[("level", "==", "tariff_group")])
     items = [
         (kw(bid["bid_kw"]), f"recommended bid; {bid['shortfall_chance']:.0%} chance of falling short"),
+        _margin(source, bid),
         (kw(bid["firm_kw"]), f"firm, at {100 * bid['confidence']:g}% confidence"),
-        (kw(bid["expected_kw"]), f"expected; 90% interval {span(bid['q05_kw'], bid['q95_kw'])}"),
+        (kw(bid["expected_kw"]), f"expected; 90% interval {span(bid['q05_kw'], bid['q95_kw'])} kW"),
     ]
     blocks: list[Block] = [
-        Text(f"For {bid['start']:%A %d %B %Y}, from {bid['start']:%H:%M} to {bid['end']:%H:%M}."),
-        Figures([*items, _margin(source, bid)], bid["labels"]),
-        _load_chart(source, bid, list(groups["name"])),
+        Text(f"The bid is for {bid['start']:%A %d %B %Y}, from {bid['start']:%H:%M} to {bid['end']:%H:%M}."),
+        Figures(items, bid["labels"]),
     ]
+    if money_warnings:
+        warnings = counted(money_warnings, "warning")
+        blocks.append(Text(f"Before you bid, read the {warnings} about money in “{distrust.TITLE}”.", True))
+    blocks.append(_load_chart(source, bid, list(groups["name"])))
     if len(groups) > 1:
         blocks.append(_by_group(groups.sort_values("mean_kw", ascending=False), bid["labels"]))
     assumed: list[Block] = [Text(line) for line in str(bid.fillna("")["assumptions"]).splitlines()]
-    return [
-        Section("The bid", blocks),
-        Section("What to distrust", _doubts(source, bid)),
-        *[Section("What the bid assumes", assumed)] * bool(assumed),
-    ]
+    return [Section("The bid", blocks), *[Section("What the bid assumes", assumed)] * bool(assumed)]
 
 
 def _margin(source: Source, bid: pd.Series) -> tuple[str, str]:
@@ -46,8 +56,8 @@ def _margin(source: Source, bid: pd.Series) -> tuple[str, str]:
         return source.money(bid["expected_revenue"]), f"expected revenue{assumed}, before customers are paid"
     return (
         source.money(bid["expected_margin"]),
-        f"expected margin{assumed}: {source.exact(bid['expected_revenue'])} of revenue less "
-        f"{source.exact(bid['expected_cost'])} to customers; {bid['loss_chance']:.0%} chance of a loss",
+        f"expected margin{assumed}: {source.money(bid['expected_revenue'])} of revenue less "
+        f"{source.money(bid['expected_cost'])} to customers; {bid['loss_chance']:.0%} chance of a loss",
     )
 
 
@@ -63,14 +73,14 @@ def _load_chart(source: Source, bid: pd.Series, groups: list[str]) -> Chart:
     day_end = max(midnight + pd.DateOffset(days=1), bid["end"])
     day = [("ts", ">=", midnight), ("ts", "<", day_end)]
     rows = source.read("load_forecasts", where=[("tariff_group", "in", groups), *day])
-    wider = "The band is for single intervals, which are less certain than the window's mean in the tile."
+    wider = "The band is for single intervals, which are less certain than the window's mean above."
     if set(rows.loc[rows["ts"] >= bid["start"], "tariff_group"]) != set(groups):
         chart = partial(bids.window, curve, bid["start"], bid["end"], bid["bid_kw"])
-        return Chart(chart, f"The reduction before, in and after the window. {wider}", bid["labels"])
+        return Chart(chart, f"This is the reduction before, in and after the window. {wider}", bid["labels"])
     load = events.mean_kw_by_step(rows.assign(ts=source.local(rows["ts"])), ["q50_kw"], ["tariff_group"])
     curve = curve[curve["ts"].between(midnight, day_end, "left")]
     chart = partial(events.coming_day, load["q50_kw"], curve, bid["start"], bid["end"])
-    said = "The forecast load of the groups in the bid, with any pre-heating and rebound."
+    said = "This is the forecast load of the groups in the bid, with any pre-heating and rebound."
     return Chart(chart, f"{said} {wider}", bid["labels"])
 
 
@@ -81,16 +91,5 @@ def _by_group(groups: pd.DataFrame, labels: str) -> Grid:
         "Expected, kW": groups["mean_kw"].map(amount),
         "Firm, kW": groups["firm_kw"].map(amount),
     }
-    return Grid(pd.DataFrame(grid), "Where it comes from. Together, groups are firmer than apart.", labels)
-
-
-def _doubts(source: Source, bid: pd.Series) -> list[Block]:
-    lines = bid[["warnings", "warning_names"]].fillna("")
-    sentences = str(lines["warnings"]).splitlines()
-    names = str(lines["warning_names"]).splitlines()
-    said: list[Block] = [
-        Text(sentence, True, name) for sentence, name in zip_longest(sentences, names, fillvalue="")
-    ]
-    return [*said, *source.failed_checks] or [
-        Text("The request lies within the evidence, and every check passed.")
-    ]
+    caption = "Together, groups are firmer than apart."
+    return Grid("Where the reduction comes from", pd.DataFrame(grid), caption, labels)

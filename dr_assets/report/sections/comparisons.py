@@ -22,13 +22,32 @@ _POOL = {
     "load_mae_kw": "Load error, kW",
     "load_mape_pct": "Load error, %",
 }
+_ORDINARY_DAYS = "Each baseline was tried on days without an event."
 _TABLES = (
-    ("baselines", "residential event-like days", _BASELINES, "Household baselines on days without an event."),
-    ("baselines", "commercial event-like days", _BASELINES, "Commercial baselines on days without an event."),
-    ("baselines", "industrial event-like days", _BASELINES, "Industrial baselines on days without an event."),
-    ("capacity", "events", _EVENTS, "Day-ahead forecasts of household groups, with their 90% intervals."),
-    ("capacity", "study: pool", _POOL, "How well each household model copies the optimiser."),
-    ("capacity", "study: events", _EVENTS, "The same models in later events, without calibration on them."),
+    ("baselines", "residential event-like days", _BASELINES, "Household baselines", _ORDINARY_DAYS),
+    ("baselines", "commercial event-like days", _BASELINES, "Commercial baselines", _ORDINARY_DAYS),
+    ("baselines", "industrial event-like days", _BASELINES, "Industrial baselines", _ORDINARY_DAYS),
+    (
+        "capacity",
+        "events",
+        _EVENTS,
+        "Day-ahead forecasts of household groups",
+        "Coverage and width are those of the 90% intervals.",
+    ),
+    (
+        "capacity",
+        "study: pool",
+        _POOL,
+        "Household models against the optimiser",
+        "The errors show how well each model copies the optimiser.",
+    ),
+    (
+        "capacity",
+        "study: events",
+        _EVENTS,
+        "Household models in later events",
+        "The models were not calibrated on these events.",
+    ),
 )
 _NAMES = {
     "champion": "The one served",
@@ -55,7 +74,7 @@ def _readable(method: str) -> str:
 
 def sections(source: Source) -> list[Section]:
     blocks: list[Block] = []
-    for system, scope, headings, caption in _TABLES:
+    for system, scope, headings, title, caption in _TABLES:
         rows = source.read(
             "metrics",
             where=[("system", "==", system), ("scope", "==", scope), ("metric", "in", list(headings))],
@@ -68,6 +87,6 @@ def sections(source: Source) -> list[Section]:
         table = table[[name for name in headings if name in table]]
         table = table.sort_values(table.columns[0]).map(amount).rename(columns=headings)
         grid = pd.concat([table.index.to_series(name="Method").map(_readable), table], axis=1)
-        several = " Means over tariff groups and seasons." if len(rows) > table.size else ""
-        blocks.append(Grid(grid, caption + several, rows["labels"].iloc[0]))
+        several = " The figures are means over tariff groups and seasons." if len(rows) > table.size else ""
+        blocks.append(Grid(title, grid, caption + several, rows["labels"].iloc[0]))
     return [Section("Methods compared", blocks)] if blocks else []

@@ -1,12 +1,11 @@
-"""The report's parts on data quality, profiles and price effects."""
+"""The report's parts on price effects, other tariffs and data quality."""
 
 from functools import partial
 
 import pandas as pd
 
 from dr_assets.report.blocks import Block, Chart, Figures, Grid, Section, Source, Text
-from dr_assets.report.charts import baselines, profiles
-from dr_assets.report.formats import amount
+from dr_assets.report.charts import baselines
 from dr_assets.report.sections import household_models
 
 _FINDINGS = {
@@ -24,7 +23,6 @@ _FINDINGS = {
 
 def sections(source: Source) -> list[Section]:
     found = {
-        "Household profiles": _profiles(source),
         "Price effects": _effects(source),
         "Other tariffs": household_models.other_tariffs(source),
         "Household models": household_models.pool_and_study(source),
@@ -50,41 +48,12 @@ def _quality(source: Source) -> list[Block]:
     grid = pd.DataFrame(
         [(name, f"{count:,}") for name, count in counts.items() if count], columns=["Finding", "Count"]
     )
-    found = [Grid(grid, "What cleaning found.", source.labels)] if len(grid) else []
+    found = (
+        [Grid("What cleaning found", grid, "The counts are over all the readings.", source.labels)]
+        if len(grid)
+        else []
+    )
     return [Figures(items, source.labels), *found]
-
-
-def _profiles(source: Source) -> list[Block]:
-    centres = source.read("profiles")
-    days = source.read("profile_days")
-    if centres.empty or days.empty:
-        return []
-    labels = source.read("profile_labels", columns=["meter_id", "season", "profile"]).sort_values("season")
-    homes = labels.groupby("meter_id")["profile"].last().value_counts()
-    grid = {
-        "Profile": centres["profile"].astype(str) + ". " + centres["profile_name"],
-        "Homes": centres["profile"].map(homes).fillna(0).map(amount),
-        "kWh a day": (24 * centres["mean_kw"]).map(amount),
-        "Peak, kW": centres["peak_kw"].map(amount),
-    }
-    names = centres.set_index("profile")["profile_name"].to_dict()
-    blocks: list[Block] = [
-        Chart(
-            partial(profiles.mean_days, days, names), "The mean day of each kind of household.", source.labels
-        ),
-        Grid(pd.DataFrame(grid), "The typical home of each profile.", source.labels),
-    ]
-    fit = source.read("profile_validity", where=[("tariff_group", "==", "all"), ("chosen", "==", True)])[
-        "silhouette"
-    ]
-    if (fit < 0.3).any():
-        blocks.append(
-            Text(
-                f"The profiles shade into one another (silhouette {fit.iloc[0]:.2f}): "
-                "they are tendencies, not classes."
-            )
-        )
-    return blocks
 
 
 def _effects(source: Source) -> list[Block]:
@@ -100,7 +69,7 @@ def _effects(source: Source) -> list[Block]:
             Figures(items, source.labels),
             Chart(
                 partial(baselines.price_effects, effects),
-                "The change in load, with its uncertainty.",
+                "Each dot is the change in load at that price, and each line its 95% interval.",
                 source.labels,
             ),
         ]

@@ -8,6 +8,7 @@ from dr_assets.demand.forecasters import BLOCK_PAPER
 from dr_assets.evaluation import metrics
 from dr_assets.report.blocks import Block, Chart, Figures, Grid, Section, Source, Text
 from dr_assets.report.charts import demand as charts
+from dr_assets.report.sections import distrust
 
 
 def sections(source: Source) -> list[Section]:
@@ -37,6 +38,7 @@ def _demand(source: Source) -> list[Block]:
     ]
     blocks: list[Block] = [
         Figures(figures, source.labels),
+        *distrust.left_out(source, "demand"),
         Text(
             f"This is the demand of a fixed {households['included'].sum():,} of the {len(households):,} "
             "households. One that does not report is estimated from similar ones, so meters that come and go "
@@ -68,14 +70,19 @@ def _segments(source: Source) -> list[Block]:
         }
     )
     blocks: list[Block] = [
-        Grid(table.reset_index(drop=True), "Households by how much they use.", source.labels)
+        Grid(
+            "Households by how much they use",
+            table.reset_index(drop=True),
+            "The figures are for a typical day.",
+            source.labels,
+        )
     ]
     totals = source.read(
         "demand_totals",
         columns=["date", "segment", "households", "kwh"],
         where=[("segmentation", "==", "blocks")],
     )
-    caption = "How each segment follows the week and the seasons."
+    caption = "The lines show how each segment follows the week and the seasons."
     blocks.append(Chart(partial(charts.segment_use, totals), caption, source.labels))
     effects = source.read("segmenting_effects", where=[("scope", "==", "total")]).dropna(subset="gain_pct")
     if len(effects):
@@ -95,7 +102,7 @@ def _by_day(source: Source, tested: pd.DataFrame) -> list[Block]:
         return []
     methods = [*BLOCK_PAPER, *(f"{method}+blocks" for method in BLOCK_PAPER)]
     rows = tested[tested["method"].isin(methods) & (tested["actual_kwh"] > 0)]
-    caption = "The block-tariff paper's four forecasters on each test day, as `demand_forecasts` has them."
+    caption = "These are the errors of the block-tariff paper's four forecasters on each test day."
     return [Chart(partial(charts.daily_errors, rows), caption, source.labels)] if len(rows) else []
 
 
@@ -106,13 +113,18 @@ def _tariff(source: Source) -> list[Block]:
     homes = source.read("block_households", columns=["mean_cycle_kwh", "mean_bill", "near_limit"])
     figures = [
         (f"{homes['mean_cycle_kwh'].mean():,.0f} kWh", "a household's mean billing cycle"),
-        (f"{homes['mean_bill'].mean():,.2f}", "its mean bill"),
+        (source.money(homes["mean_bill"].mean()), "its mean bill for a cycle"),
         (f"{homes['near_limit'].sum():,}", f"of {len(homes):,} households are near a limit"),
     ]
     table = pd.DataFrame(map(_rule, checks.to_dict("records")), columns=["Rule", "Now", "Met", "To meet it"])
     return [
         Figures(figures, source.labels),
-        Grid(table, "The tariff against its design rules, at today's use.", source.labels),
+        Grid(
+            "The tariff against its design rules",
+            table,
+            "The rules are tested on today's use.",
+            source.labels,
+        ),
         Chart(
             partial(charts.block_breakdown, source.read("block_breakdown")),
             "Households near a limit gain most from a small saving; `block_households` lists them.",

@@ -1,6 +1,7 @@
 """The latest events: baseline against reading, forecast against delivered, and money."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from dr_assets.report.charts.events import baseline_against_reading
 from dr_assets.report.formats import amount, span
 from dr_assets.report.sections.accounts import ASSUMED, ASSUMED_MEANS
 from dr_assets.settlement.money import round_money
+from dr_assets.settlement.notices import counted
 
 _LISTED = 8
 _CHARTED = 4
@@ -24,10 +26,16 @@ def sections(source: Source) -> list[Section]:
     # Groups that were called for the same time are one event to the reader, whatever their ids.
     windows = _windows(source, paid).sort_index(ascending=False)
     totals = windows.sum()
-    count = len(windows)
+    period = source.period(paid["start"])
     items = [
-        (f"{amount(totals['delivered_kwh'])} kWh", f"delivered in {count:,} window{'s' * (count > 1)}"),
-        (source.money(totals["noise_amount"]), "of the pay to customers comes from flooring each at zero"),
+        (
+            f"{amount(totals['delivered_kwh'])} kWh",
+            f"delivered in {counted(len(windows), 'window')} {period}",
+        ),
+        (
+            source.money(totals["noise_amount"]),
+            "of the customers' pay in that time arises from flooring each payment at zero",
+        ),
     ]
     blocks: list[Block] = [
         Text(
@@ -35,14 +43,14 @@ def sections(source: Source) -> list[Section]:
             "The baseline is an estimate, so delivery has an interval too."
         ),
         Figures(items, source.labels),
-        _table(source, windows.head(_LISTED).reset_index()),
+        _table(source, windows.head(_LISTED).join(_calls(source, paid)).reset_index()),
         *_chart(source, paid),
     ]
     return [Section("Recent events", blocks)]
 
 
 def _windows(source: Source, paid: pd.DataFrame) -> pd.DataFrame:
-    sums = ["delivered_kwh", "revenue", "paid_to_customers", "noise_amount", "meters", "unsettled_meters"]
+    sums = ["delivered_kwh", "revenue", "paid_to_customers", "noise_amount"]
     windows = paid.groupby(_WINDOW)[sums].sum(min_count=1)
     is_assumed = (paid["commitment"] != "recorded") & paid["revenue"].notna()
     windows["is_assumed"] = is_assumed.groupby([paid[name] for name in _WINDOW]).any()
@@ -56,14 +64,48 @@ def _windows(source: Source, paid: pd.DataFrame) -> pd.DataFrame:
     return windows.join(energy.add_suffix("h").groupby(_WINDOW).sum())
 
 
+def _calls(source: Source, paid: pd.DataFrame) -> pd.DataFrame:
+    """Who was called, for how many hours and at what reward, as text for each of the latest windows."""
+    latest = paid[paid["start"].isin(paid["start"].drop_duplicates().nlargest(_LISTED))]
+    events = source.read(
+        "events", columns=["event_id", "tariff_group", "end", "reward_per_kwh", "by_list", "zones"]
+    )
+    rows = latest.merge(events.rename(columns={"reward_per_kwh": "offer_per_kwh"}), "left")
+    rows["offer_per_kwh"] = rows["offer_per_kwh"].fillna(source.settings.bids.reward_per_kwh)
+    rows["hours"] = (rows["end"] - rows["start"]) / pd.Timedelta(hours=1)
+    rows["called"] = [_called(row) for row in rows.itertuples()]
+    by_window = rows.groupby(_WINDOW)
+    calls = by_window[["hours", "offer_per_kwh", "reward_per_kwh"]].agg(_range)
+    return calls.join(by_window["called"].agg("; ".join))
+
+
+def _called(row: Any) -> str:
+    """Of a row of `event_payments` with its event."""
+    zones = f" in {row.zones.replace(';', ', ')}" if isinstance(row.zones, str) else ""
+    listed = ", by list" if row.by_list is True else ""
+    unsettled = f", {row.unsettled_meters:,} unsettled" if row.unsettled_meters else ""
+    meters = counted(row.meters + row.unsettled_meters, "meter")
+    return f"{row.tariff_group}{zones}{listed} ({meters}{unsettled})"
+
+
+def _range(values: pd.Series) -> str:
+    ends = dict.fromkeys(f"{round(end, 4):g}" for end in (values.min(), values.max()))
+    return " to ".join(ends) if values.notna().any() else "–"
+
+
 def _table(source: Source, rows: pd.DataFrame) -> Grid:
     turn_up = np.where(rows["direction"] == "increase", ", turn-up", "")
     marks = np.where(rows["is_assumed"], ASSUMED, "")
     rounded = rows[["revenue", "paid_to_customers"]].apply(
         round_money, currency=source.settings.payments.currency
     )
+    market_price = f"{source.in_currency('Market price')} a kWh"
     grid = {
         "Event": source.local(rows["start"]).dt.strftime("%d %b %Y, %H:%M") + turn_up,
+        "Called": rows["called"],
+        "Hours": rows["hours"],
+        f"{source.in_currency('Reward')} a kWh": rows["offer_per_kwh"],
+        market_price: rows["reward_per_kwh"],
         "Forecast, kWh": [
             "–" if np.isnan(row.q50_kwh) else f"{amount(row.q50_kwh)} ({span(row.q05_kwh, row.q95_kwh)})"
             for row in rows.itertuples()
@@ -73,13 +115,13 @@ def _table(source: Source, rows: pd.DataFrame) -> Grid:
             for row in rows.itertuples()
         ],
         "Our estimate, kWh": rows["best_kwh"].map(amount),
-        "Revenue": rows["revenue"].map(source.exact) + marks,
-        "To customers": rows["paid_to_customers"].map(source.exact),
-        "Margin": (rounded["revenue"] - rounded["paid_to_customers"]).map(source.exact) + marks,
-        "Meters settled": [
-            f"{a:,.0f} of {a + b:,.0f}" for a, b in zip(rows["meters"], rows["unsettled_meters"], strict=True)
-        ],
+        source.in_currency("Revenue"): rows["revenue"].map(source.exact) + marks,
+        source.in_currency("To customers"): rows["paid_to_customers"].map(source.exact),
+        source.in_currency("Margin"): (rounded["revenue"] - rounded["paid_to_customers"]).map(source.exact)
+        + marks,
     }
+    if rows["reward_per_kwh"].equals(rows["offer_per_kwh"]):
+        del grid[market_price]
     caption = "Ranges are 90% intervals. The forecast was made at the bid's deadline."
     if np.allclose(rows["best_kwh"].fillna(rows["delivered_kwh"]), rows["delivered_kwh"], equal_nan=True):
         del grid["Our estimate, kWh"]
@@ -87,7 +129,7 @@ def _table(source: Source, rows: pd.DataFrame) -> Grid:
         caption += " Where a required rule settles, our estimate is what the best baseline finds."
     if rows["is_assumed"].any():
         caption += f" {ASSUMED_MEANS}"
-    return Grid(pd.DataFrame(grid), caption, source.labels)
+    return Grid("The latest events", pd.DataFrame(grid), caption, source.labels)
 
 
 def _chart(source: Source, paid: pd.DataFrame) -> list[Block]:
@@ -107,7 +149,7 @@ def _chart(source: Source, paid: pd.DataFrame) -> list[Block]:
         events.append(_with_flanks(inside, flanks[flanks["start"] == start]))
         forecasts.append(_expected_kw(inside, curves[curves["start"] == start]))
     caption = (
-        "The settled meters' load in and around the latest events. The gap within an event is what they "
+        "This is the settled meters' load around the latest events. The gap within an event is what they "
         "delivered. The forecast is the baseline less the reduction that was expected at the bid's deadline."
     )
     return (

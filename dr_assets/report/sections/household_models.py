@@ -17,12 +17,14 @@ def other_tariffs(source: Source) -> list[Block]:
     if what_if.empty:
         return []
     is_calibrated = what_if["calibration"].iloc[0] != "uncalibrated"
-    basis = "calibrated on price effects" if is_calibrated else "uncalibrated: from priors"
-    caption = f"What if every home had another tariff ({basis})."
+    basis = "calibrated on price effects" if is_calibrated else "uncalibrated, and rests on priors"
+    caption = f"This is what each profile would shed under another tariff. It is {basis}."
     blocks: list[Block] = [Chart(partial(capacity.what_if, what_if), caption, "simulated")]
     if what_if["peak_kw"].notna().all():  # an earlier release stored neither bills nor peaks
-        caption = "The mean home's bill and peak, against a flat price. Try your own tariffs in `[what_if]`."
-        blocks.append(Grid(pd.DataFrame(map(_bill_and_peak, what_if.itertuples())), caption, "simulated"))
+        caption = "The changes are against a flat price. Try your own tariffs in `[what_if]`."
+        grid = pd.DataFrame(map(_bill_and_peak, what_if.itertuples()))
+        grid = grid.rename(columns={"Bill a day": source.in_currency("Bill a day")})
+        blocks.append(Grid("The mean home's bill and peak under each tariff", grid, caption, "simulated"))
     return blocks
 
 
@@ -44,17 +46,17 @@ def pool_and_study(source: Source) -> list[Block]:
         (
             capacity.pool,
             source.read("pool_mean_days"),
-            "What the networks learn from: real days, and the cheapest answer to an evening peak.",
+            "The networks learn from the homes' own days, and from the cheapest answer to an evening peak.",
         ),
         (
             capacity.study_day,
             source.read("household_study_day"),
-            "A day with a large response, in a home that the networks have not seen.",
+            "This is a day with a large response, in a home that the networks have not seen.",
         ),
         (
             capacity.study_errors,
             source.read("metrics", where=_STUDY),
-            "Each model's error in the optimiser's load, on homes that it has not seen.",
+            "The bars are each model's error in the optimiser's load, on homes that it has not seen.",
         ),
     )
     return [Chart(partial(draw, rows), caption, "simulated") for draw, rows, caption in charts if len(rows)]

@@ -39,5 +39,10 @@ def sections(source: Source) -> list[Section]:
         .rename_axis("Month")
         .reset_index()
     )
-    caption = "kWh a household and day, each forecast a day ahead. `household_forecasts` has every home's."
-    return [Section("Household forecasts", [*blocks, Grid(grid, caption, source.labels)])]
+    caption = "Each day was forecast a day ahead. The table `household_forecasts` has every home's."
+    return [
+        Section(
+            "Household forecasts",
+            [*blocks, Grid("A household's mean day, in kWh", grid, caption, source.labels)],
+        )
+    ]

@@ -9,6 +9,7 @@ from dr_assets.industrial.model import PREFERRED
 from dr_assets.industrial.willingness import KEY
 from dr_assets.report.blocks import Block, Chart, Figures, Grid, Section, Source, Text
 from dr_assets.report.charts import industrial as charts
+from dr_assets.report.sections import distrust
 
 _REASONS = {
     "idle_in_window": "Idle at that time",
@@ -23,9 +24,10 @@ def sections(source: Source) -> list[Section]:
     if not largest:
         return []
     days = source.read("industrial_days", where=[("meter_id", "in", largest)])
-    caption = "A business day at the largest sites. A site sheds load by dropping to a lower step."
+    caption = "These are the largest sites on a business day. A site sheds load by dropping to a lower step."
     blocks = [
         *_latest_event(source),
+        *distrust.left_out(source, "industrial"),
         *_record(source),
         Chart(partial(charts.steps, days), caption, source.labels),
         *_study(source),
@@ -52,7 +54,11 @@ def _latest_event(source: Source) -> list[Block]:
         text = "Too few events have been settled to learn from. These are only wide guesses."
         blocks.append(Text(text, warning=True))
     blocks.append(
-        Chart(partial(charts.potential, rows), "What the largest offers are likely to yield.", source.labels)
+        Chart(
+            partial(charts.potential, rows),
+            "This is what the largest offers are likely to yield.",
+            source.labels,
+        )
     )
     doubted = rows[rows["flag"].isin(list(_REASONS))]
     if len(doubted):
@@ -63,8 +69,8 @@ def _latest_event(source: Source) -> list[Block]:
             "Expected, kW": worst["mean_kw"].map("{:,.0f}".format),
             "Why": worst["flag"].map(_REASONS),
         }
-        caption = f"Declarations in doubt: {len(doubted):,} in all, the largest gaps first."
-        blocks.append(Grid(pd.DataFrame(grid), caption, source.labels))
+        caption = f"The largest gaps come first, of {len(doubted):,} in all."
+        blocks.append(Grid("Declarations in doubt", pd.DataFrame(grid), caption, source.labels))
     return blocks
 
 
@@ -81,7 +87,7 @@ def _record(source: Source) -> list[Block]:
         return []
     best = scores.loc[fitted[0]]
     caption = (
-        f"Day-ahead error over {best['site_events']:,.0f} past responses. "
+        f"The bars are day-ahead errors over {best['site_events']:,.0f} past responses. "
         f"The model's 95% interval held {best['coverage_pct']:.0f}% of them."
     )
     return [Chart(partial(charts.comparison, scores), caption, source.labels)]
@@ -94,14 +100,20 @@ def _study(source: Source) -> list[Block]:
         return []
     parts = partial(charts.decomposition, source.read("industrial_decomposition"))
     errors = (
-        f"Error on {scores['site_events'].max():,.0f} later responses of sites that no fit had seen. "
-        "Responders are those that shed over a tenth of their load."
+        f"The bars are errors on {scores['site_events'].max():,.0f} later responses of sites that no fit "
+        "had seen. Responders are those that shed over a tenth of their load."
     )
     return [
-        Chart(parts, "The largest site's load, split into trend, daily pattern and the rest.", source.labels),
+        Chart(
+            parts, "The largest site's load is split into trend, daily pattern and the rest.", source.labels
+        ),
         *_landings(source),
         Chart(partial(charts.study_errors, scores), errors, source.labels),
-        Chart(partial(charts.study_coverage, scores), "How often the intervals held there.", source.labels),
+        Chart(
+            partial(charts.study_coverage, scores),
+            "This is how often the intervals held for those sites.",
+            source.labels,
+        ),
     ]
 
 
@@ -112,5 +124,5 @@ def _landings(source: Source) -> list[Block]:
     if rows.empty:
         return []
     event = rows.at[rows["start"].idxmax(), "event_id"]
-    caption = f"Where the largest responders' loads went in {event}, among their steps."
+    caption = f"This is where the largest responders' loads went in {event}, among their steps."
     return [Chart(partial(charts.landings, rows[rows["event_id"] == event]), caption, source.labels)]

@@ -1,6 +1,6 @@
 """The papers' comparisons, once a study has run."""
 
-from dr_assets.report.blocks import Block, Grid, Section, Source, Text
+from dr_assets.report.blocks import Block, Grid, Section, Source
 from dr_assets.report.paper_tables import compare
 from dr_assets.report.papers import PAPERS
 
@@ -13,5 +13,11 @@ def sections(source: Source) -> list[Section]:
     blocks: list[Block] = []
     for each in comparisons:
         labels = "simulated" if each.is_simulated else source.labels
-        blocks += [Text(f"{each.paper.title}."), Grid(each.rows, each.caption, labels)]
+        is_case = each.rows["Method"].str.startswith("Case ")
+        blocks.append(Grid(each.paper.title, each.rows[~is_case], each.caption, labels))
+        if is_case.any():
+            caption = "The means above are over these cases."
+            blocks.append(
+                Grid(f"{each.paper.title}, case by case", each.rows[is_case], caption, labels, folded=True)
+            )
     return [Section("Beside the papers", blocks)]

@@ -10,6 +10,7 @@ from dr_assets.report.blocks import Block, Chart, Figures, Grid, Section, Source
 from dr_assets.report.charts import bids
 from dr_assets.report.charts.capacity import fan
 from dr_assets.report.formats import amount
+from dr_assets.report.sections import median_bid
 
 _CHARTED_GROUPS = 4
 _CHARTED_EVENTS = 60
@@ -28,10 +29,14 @@ def sections(source: Source) -> list[Section]:
     if len(met := source.read("call_list_backtest")["target_met"].dropna()):
         items.append((f"{met.astype(float).mean():.0%}", f"of {len(met):,} call lists met their target"))
     blocks: list[Block] = [
-        Text("Each tariff group's past events were bid again, from what was known at their deadlines."),
+        Text(
+            f"Each tariff group's events {source.period(replayed['start'])} were bid again, from what was "
+            "known at their deadlines."
+        ),
         Figures(items, source.labels),
         *_forecasts(source, ours[ours["direction"] == "decrease"]),
         _policies(source, replayed),
+        *median_bid.explanation(source, replayed),
     ]
     return [Section("Track record", blocks)]
 
@@ -62,14 +67,15 @@ def _policies(source: Source, rows: pd.DataFrame) -> Grid:
     grid = {
         "Way of bidding": totals.index.map(bids.POLICY_NAMES),
         "Bids": totals["bids"].map("{:,}".format),
-        "Revenue": totals["revenue"].map(source.exact),
-        "Margin": totals["margin"].map(source.exact),
+        source.in_currency("Revenue"): totals["revenue"].map(source.exact),
+        source.in_currency("Margin"): totals["margin"].map(source.exact),
         "Shortfall, kWh": totals["short"].map(amount),
         "Bids met": totals["met"].map("{:.0%}".format),
     }
     caption = (
-        "What these bids would have earned had the market accepted them. The margin is revenue less what "
+        "These are totals, had the market accepted every bid. The margin is revenue less what "
         "customers were paid. Compare rows with as many bids. A bid of nothing calls nobody, "
         "and counts as met."
     )
-    return Grid(pd.DataFrame(grid), caption, source.labels)
+    title = f"What each way of bidding would have earned {source.period(rows['start'])}"
+    return Grid(title, pd.DataFrame(grid), caption, source.labels)

@@ -2,16 +2,20 @@
 
 import pandas as pd
 
+from dr_assets.meters.ids import named
 from dr_assets.programme import sectors
 from dr_assets.report.blocks import Block, Grid, Section, Source, Text
-from dr_assets.report.formats import amount
+from dr_assets.report.formats import amount, kw
+from dr_assets.settlement.notices import counted
 
 _LISTED = 5
 
 
 def sections(source: Source) -> list[Section]:
     response = source.read("customer_response", where=[("events", ">", 0)])
-    blocks = [*_best(source, response), *_faded(source), *_eligible(source)] if len(response) else []
+    blocks = (
+        [*_best(source, response), *_faded(source, response), *_eligible(source)] if len(response) else []
+    )
     return [Section("Responders", blocks)] if blocks else []
 
 
@@ -26,29 +30,48 @@ def _best(source: Source, response: pd.DataFrame) -> list[Block]:
             "Events": best["events"].map("{:,}".format),
             "Expected, kW": best["mean_kw"].map(amount) + " ± " + best["sd_kw"].map(amount),
         }
-        caption = f"The {kind} expected to shed most in the bid's window, ± one event's standard deviation."
+        caption = "The figures are for the bid's window, with the standard deviation of one event."
         if len(rows) >= 4 * _LISTED and (total := rows["mean_kw"].sum()) > 0:
             share = rows["mean_kw"].nlargest(len(rows) // 4).sum() / total
             caption += (
                 f" The best quarter of the {len(rows):,} is expected to give {share:.0%} of their total."
             )
-        blocks.append(Grid(pd.DataFrame(grid), caption, source.labels))
+        blocks.append(
+            Grid(f"The {kind} that are expected to shed most", pd.DataFrame(grid), caption, source.labels)
+        )
     return blocks
 
 
-def _faded(source: Source) -> list[Block]:
+def _faded(source: Source, response: pd.DataFrame) -> list[Block]:
     faded = source.read("faded_responders")
     if faded.empty:
-        return [Text("No customer's response has clearly faded against that of its group.")]
+        return [Text("No customer's response has faded by more than chance can explain.")]
+    faded = faded.join(response.set_index("meter_id")["mean_kw"], on="meter_id")
     worst = faded.loc[(faded["earlier_kw"] - faded["recent_kw"]).nlargest(_LISTED).index]
     grid = {
         "Meter": worst["meter_id"],
         "Tariff group": worst["tariff_group"],
         "Earlier, kW": worst["earlier_kw"].map(amount),
         "Lately, kW": worst["recent_kw"].map(amount),
+        "In the bid, kW": worst["mean_kw"].map(amount),
     }
-    caption = f"Customers who used to respond and now do far less: {len(faded):,} in `faded_responders`."
-    return [Grid(pd.DataFrame(grid), caption, source.labels)]
+    caption = (
+        "In the last third of their events, they shed under half of what they did before. The table "
+        f"`faded_responders` lists {counted(len(faded), 'customer')}."
+    )
+    blocks: list[Block] = [
+        Grid("Customers whose response has faded", pd.DataFrame(grid), caption, source.labels)
+    ]
+    # The test and the forecast remember differently, and the bidder must know where they part.
+    counted_on = faded[faded["mean_kw"] > faded["earlier_kw"] / 2]
+    if len(counted_on):
+        said = (
+            f"The bid still counts on {kw(counted_on['mean_kw'].sum())} from {named(counted_on['meter_id'])}, "
+            "which is over half of their earlier response, because the forecast also weighs their earlier "
+            "events. Ask whether they still take part before you call them."
+        )
+        blocks.append(Text(said, True, "faded_but_counted"))
+    return blocks
 
 
 def _eligible(source: Source) -> list[Block]:
@@ -57,11 +80,7 @@ def _eligible(source: Source) -> list[Block]:
     tested = tested.groupby(key, dropna=False, as_index=False)["eligible"].any()
     homes = tested["sector"] == sectors.RESIDENTIAL
     kinds = {"sites": tested[~homes], "groups of homes": tested[homes & tested["meter_id"].isna()]}
-    return [
-        Text(
-            f"{kind.capitalize()} that pass the test in `eligibility` under a rule-book baseline: "
-            f"{rows['eligible'].sum():,} of {len(rows):,}."
-        )
-        for kind, rows in kinds.items()
-        if len(rows)
+    passed = [
+        f"{rows['eligible'].sum():,} of {len(rows):,} {kind}" for kind, rows in kinds.items() if len(rows)
     ]
+    return [Text(f"The market's admission test is passed by {' and '.join(passed)}.")] if passed else []
