@@ -1,6 +1,6 @@
 """What to do about a warning, by its stable name. A warning that already says so has no entry."""
 
-_BID_FIRM = "The interval may be too narrow for that, so bid no more than the firm capacity."
+_BID_FIRM = "The forecast is untested there, so bid the firm capacity at most."
 
 ADVICE = {
     "loses_money": "Change the terms, try a lower `--offer` with `dr bid`, or do not bid.",
@@ -9,8 +9,8 @@ ADVICE = {
     "sites_declined": "If a reply changes, update the declarations and run again.",
     "homes_declined": "If a reply changes, update the declarations and run again.",
     "sites_silent": "Ask them to reply before you bid.",
-    "sites_without_readings": "Add their latest readings, and run again.",
-    "homes_without_readings": "Check these meters, and add their latest readings.",
+    "sites_without_readings": "Add the missing readings, and run again.",
+    "homes_without_readings": "Check the meters, and add any missing readings.",
     "homes_unsettled": "The table `payments` gives the reason for each home. Add any late readings.",
     "stale_readings": "Add the latest readings, and run again.",
     "declarations_in_doubt": "The bid counts what they are expected to shed. Ask them to declare again.",

@@ -39,7 +39,7 @@ def page_text(own, month="2024-06"):
 
 
 def test_a_shortfall_shows_as_a_loss_with_what_it_cost():
-    text = page_text(programme([{"event_id": "e", "committed_kw": 100}], {}))
+    text = page_text(programme([{"event_id": "e", "committed_kw": 100}], {}, reward_per_kwh=0.5))
     assert "40.00 revenue from the market 80.00 due to customers −40.00 margin: a loss" in text
     assert "Pay forgone Penalty Lost e 100 80 20.00 40.00 60.00" in text
     assert "assumed" not in text

@@ -25,10 +25,11 @@ def test_the_report_fits_the_screen_offline_and_without_errors(demo, width):
         assert page.evaluate("document.documentElement.scrollWidth") <= width
         assert page.evaluate("[...document.images].filter(image => image.naturalWidth > 0).length") >= 12
         titles = page.locator("h2").all_inner_texts()
-        assert titles[:5] == [
+        assert titles[:6] == [
             "The bid",
-            "What to distrust",
             "What the bid assumes",
+            "The month so far",
+            "What to distrust",
             "Recent events",
             "Accounts",
         ]

@@ -62,7 +62,9 @@ def test_the_report_has_all_five_once_a_study_has_run():
         return sections(Source(lambda *_, **__: rows, Settings.model_construct(), "measured"))
 
     assert found(METRICS.head(len(EVERYDAY))) == []
-    labels = [block.labels for block in found(METRICS)[0].blocks if isinstance(block, Grid)]
+    grids = [block for block in found(METRICS)[0].blocks if isinstance(block, Grid)]
+    assert [grid.title for grid in grids if grid.folded] == ["Cold start, case by case"]
+    labels = [grid.labels for grid in grids if not grid.folded]
     assert labels == ["simulated", "measured", "simulated", "measured", "measured"]
 
 

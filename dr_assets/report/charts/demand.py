@@ -46,7 +46,7 @@ def segmenting(effects: pd.DataFrame) -> Figure:
         errors = effects[effects["segmentation"] == name].set_index("method")["segmented_error_pct"]
         axes.plot(errors.reindex(whole.index), places + shift, marker, ms=5, label=label)
     axes.set_yticks(places, [METHOD_NAMES.get(method, method) for method in whole.index])
-    axes.set(title="Error of the total, whole and by segment", xlabel="Mean error, % (lower is better)")
+    axes.set(title="Error of the daily total", xlabel="Mean error, % (lower is better)")
     add_legend(figure)
     return figure
 

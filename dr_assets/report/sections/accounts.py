@@ -65,7 +65,8 @@ def so_far(source: Source) -> list[Section]:
         if total["lost_revenue"] > 0:
             said += f" Shortfalls cost it {source.money(total['lost_revenue'])}."
         if total["uncommitted_events"]:
-            said += f" No commitment is recorded for {total['uncommitted_events']:,} of them."
+            uncommitted = counted(total["uncommitted_events"], "event")
+            said += f" The revenue of {uncommitted} is assumed, because no commitment is recorded."
         blocks += [Text(said), _headline(source, latest), _billing(source, total["month"], total)]
     return [Section("The month so far", blocks)]
 
@@ -158,9 +159,9 @@ def caveats(source: Source, months: pd.DataFrame) -> list[Text]:
     if total["uncommitted_events"]:
         sentence = (
             f"No commitment is recorded for {total['uncommitted_events']:,.0f} of {total['events']:,.0f} "
-            f"events. Their revenue of {source.money(total['assumed_revenue'])} assumes that every kWh earns "
-            "the reward, without a cap or a penalty, so the true margin may be far lower. Record what the "
-            "market accepted with `dr accept`."
+            f"settled events. Their revenue of {source.money(total['assumed_revenue'])} assumes that every "
+            "kWh earns the reward, without a cap or a penalty, so the true margin may be far lower. Record "
+            "what the market accepted with `dr accept`."
         )
         said.append(Text(sentence, True, "no_commitment"))
     if count := int(total["pending_events"]):

@@ -37,6 +37,7 @@ def _bid(source: Source, money_warnings: int) -> list[Section]:
     blocks: list[Block] = [
         Text(f"The bid is for {bid['start']:%A %d %B %Y}, from {bid['start']:%H:%M} to {bid['end']:%H:%M}."),
         Figures(items, bid["labels"]),
+        *_money(source, bid),
     ]
     if money_warnings:
         warnings = counted(money_warnings, "warning")
@@ -49,16 +50,22 @@ def _bid(source: Source, money_warnings: int) -> list[Section]:
 
 
 def _margin(source: Source, bid: pd.Series) -> tuple[str, str]:
-    assumed = f", at an assumed reward of {bid['reward_per_kwh']:g} a kWh" * (
-        ASSUMED_REWARD in str(bid["assumptions"])
-    )
+    if pd.isna(bid["expected_margin"]):  # an earlier release stored none
+        return source.money(bid["expected_revenue"]), "expected revenue, before customers are paid"
+    return source.money(bid["expected_margin"]), f"expected margin; {bid['loss_chance']:.0%} chance of a loss"
+
+
+def _money(source: Source, bid: pd.Series) -> list[Block]:
     if pd.isna(bid["expected_margin"]):
-        return source.money(bid["expected_revenue"]), f"expected revenue{assumed}, before customers are paid"
-    return (
-        source.money(bid["expected_margin"]),
-        f"expected margin{assumed}: {source.money(bid['expected_revenue'])} of revenue less "
-        f"{source.money(bid['expected_cost'])} to customers; {bid['loss_chance']:.0%} chance of a loss",
-    )
+        return []
+    if bid["bid_kw"] == 0 and bid["expected_revenue"] == 0:
+        return [Text("A bid of nothing calls nobody, so it neither earns nor costs anything.")]
+    reward = "an assumed reward" if ASSUMED_REWARD in str(bid["assumptions"]) else "a reward"
+    rate = f"{bid['reward_per_kwh']:g} {source.settings.payments.currency}".strip()
+    revenue = source.money(bid["expected_revenue"])
+    cost = source.money(bid["expected_cost"])
+    said = f"At {reward} of {rate} a kWh, the market is expected to pay {revenue}."
+    return [Text(f"{said} The customers are expected to earn {cost}.")]
 
 
 def _load_chart(source: Source, bid: pd.Series, groups: list[str]) -> Chart:

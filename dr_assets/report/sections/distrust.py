@@ -1,7 +1,5 @@
 """What to distrust: money first, then the forecast behind the bid, then the readings."""
 
-from dataclasses import replace
-
 from dr_assets.programme import sectors
 from dr_assets.report.advice import ADVICE
 from dr_assets.report.blocks import Block, Check, Heading, Section, Source, Text
@@ -75,14 +73,15 @@ def _bears_on_bid_or_books(source: Source, check: Check) -> bool:
 
 
 def _with_advice(said: list[Text]) -> list[Text]:
-    """One warning for each name, which ends in what to do."""
-    by_name: dict[str, list[Text]] = {}
+    """Warnings that call for the same action become one, which ends in that action."""
+    by_action: dict[str, list[Text]] = {}
     for each in said:
-        by_name.setdefault(each.name or each.text, []).append(each)
+        by_action.setdefault(ADVICE.get(each.name) or each.name or each.text, []).append(each)
     merged = []
-    for alike in by_name.values():
+    for alike in by_action.values():
         sentences = [each.text for each in alike]
-        shown = 1 if alike[0].name in _BY_SEASON else len(sentences)
-        text = " ".join([*sentences[-shown:], ADVICE.get(alike[0].name, "")]).strip()
-        merged.append(replace(alike[0], text=text, more=tuple(sentences[:-shown])))
+        names = list(dict.fromkeys(each.name for each in alike))
+        shown = 1 if names[0] in _BY_SEASON else len(sentences)
+        text = " ".join([*sentences[-shown:], ADVICE.get(names[0], "")]).strip()
+        merged.append(Text(text, True, " ".join(names), more=tuple(sentences[:-shown])))
     return merged

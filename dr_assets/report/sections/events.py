@@ -30,7 +30,7 @@ def sections(source: Source) -> list[Section]:
     items = [
         (
             f"{amount(totals['delivered_kwh'])} kWh",
-            f"delivered in {counted(len(windows), 'window')} {period}",
+            f"delivered in {counted(windows['delivered_kwh'].count(), 'window')} {period}",
         ),
         (
             source.money(totals["noise_amount"]),

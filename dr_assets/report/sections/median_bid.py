@@ -10,6 +10,7 @@ from dr_assets.settlement.notices import counted
 
 _KEY = ["event_id", "tariff_group", "sector"]
 _LUCK_STANDARD_ERRORS = 2
+_LEAST_WINDOWS = 8
 
 
 def explanation(source: Source, replayed: pd.DataFrame) -> list[Block]:
@@ -60,6 +61,8 @@ def _cause(ours: pd.DataFrame, median: pd.DataFrame) -> str:
 
 def _luck(gains: pd.Series) -> str:
     """`gains` is by window, because bids for the same window share their luck."""
+    if len(gains) < _LEAST_WINDOWS:
+        return "There are too few events to tell the difference from luck."
     standard_error = gains.std() * np.sqrt(len(gains))
     if not gains.sum() > _LUCK_STANDARD_ERRORS * standard_error:
         return "The difference is within two standard errors, so it may be luck."

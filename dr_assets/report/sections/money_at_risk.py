@@ -7,7 +7,7 @@ import pandas as pd
 from dr_assets.meters.ids import named
 from dr_assets.programme import sectors
 from dr_assets.report.blocks import Source, Text
-from dr_assets.report.formats import amount, kw, month_name
+from dr_assets.report.formats import amount, month_name
 from dr_assets.report.sections import accounts
 from dr_assets.settlement.money import months_of, round_money
 from dr_assets.settlement.notices import counted
@@ -71,7 +71,8 @@ def _losing_bids(source: Source) -> list[Text]:
     bids = source.read("bid_backtest", where=[("policy", "==", "optimal")]).dropna(subset="margin")
     margins = bids.groupby("tariff_group")["margin"].sum().sort_values()
     losses = [
-        f"{source.money(-margin)} on {group}" for group, margin in margins[_is_loss(source, margins)].items()
+        f"{source.money(-margin)} in the group {group}"
+        for group, margin in margins[_is_loss(source, margins)].items()
     ]
     if not losses:
         return []
@@ -106,13 +107,13 @@ def _not_admitted(source: Source) -> list[Text]:
     in_failed_group = expected["tariff_group"].isin(homes["tariff_group"]) & expected["sector"].isin(
         sectors.AGGREGATED
     )
-    at_risk = expected[in_failed_group | expected["meter_id"].isin(sites["meter_id"])]
-    if len(at_risk):
-        said.append(f"The bid counts on {kw(at_risk['mean_kw'].sum())} from them, which a market may refuse.")
+    at_risk_kw = expected.loc[in_failed_group | expected["meter_id"].isin(sites["meter_id"]), "mean_kw"].sum()
+    if 0 < at_risk_kw <= (total_kw := expected["mean_kw"].sum()):
+        said.append(f"They give {at_risk_kw / total_kw:.0%} of the reduction expected in the bid's window.")
     market = _MARKETS[source.settings.baselines.eligibility.market]
     said.append(
-        f"The test is modelled on {market}, so set your market's under `[baselines.eligibility]`. Bid without "
-        "those who fail it. The table `eligibility` has each result."
+        "A market may refuse to pay for them, so bid without them. The table `eligibility` has each result. "
+        f"The test is modelled on {market}; set your own market's under `[baselines.eligibility]`."
     )
     return [Text(" ".join(said), True, "not_admitted")]
 
@@ -120,7 +121,7 @@ def _not_admitted(source: Source) -> list[Text]:
 def _homes_failure(row: Any) -> str:
     """Of a group's row of `eligibility`."""
     if " is over " not in row.reason:
-        return f"The homes of {row.tariff_group} cannot take the market's admission test: they have {row.reason}."
+        return f"The homes of {row.tariff_group} cannot be tested for admission: they have {row.reason}."
     return (
         f"The homes of {row.tariff_group} fail the market's admission test, because {row.reason}: the most "
         f"accurate rule has an error of {amount(row.rrmse_pct)}% and a bias of {amount(row.bias_pct)}%."

@@ -66,8 +66,8 @@ def _faded(source: Source, response: pd.DataFrame) -> list[Block]:
     counted_on = faded[faded["mean_kw"] > faded["earlier_kw"] / 2]
     if len(counted_on):
         said = (
-            f"The bid still counts on {kw(counted_on['mean_kw'].sum())} from {named(counted_on['meter_id'])}, "
-            "which is over half of their earlier response, because the forecast also weighs their earlier "
+            f"The bid still expects {kw(counted_on['mean_kw'].sum())} from {named(counted_on['meter_id'])}. "
+            "That is over half of their earlier response, because the forecast also weighs their earlier "
             "events. Ask whether they still take part before you call them."
         )
         blocks.append(Text(said, True, "faded_but_counted"))
