@@ -25,6 +25,7 @@ from dr_assets.aggregator.served import LEVEL, WORDS
 from dr_assets.aggregator.study import errors, forecast_rows, supports_transfer
 from dr_assets.evaluation.evidence import drift
 from dr_assets.evaluation.fit import Fit, TrainingSize, timed
+from dr_assets.meters.ids import named
 from dr_assets.programme.programme import Programme
 from dr_assets.programme.source import Results
 
@@ -202,10 +203,10 @@ def _outside(unfamiliar: pd.DataFrame) -> str | None:
     count = int(unfamiliar.any(axis=1).sum())
     if count <= _MOST_UNFAMILIAR * len(unfamiliar):
         return None
-    features = ", ".join(WORDS[name][0] for name in unfamiliar if unfamiliar[name].any())
+    features = named((WORDS[name][0] for name in unfamiliar if unfamiliar[name].any()), most=len(WORDS))
     return (
         f"The cold-start model was tested on {len(unfamiliar)} events, and {count} of them are unlike any "
-        f"that it had learned from in their {features}. Its score in that test may not hold for other events."
+        f"that it had learned from in {features}. Its score in that test may not hold for other events."
     )
 
 

@@ -88,7 +88,7 @@ HOUSEHOLDS = Paper(
         Line("LSTM without profiles", "lstm_without_profiles", (16.29, 24.52, 20.21)),
         Line("K-means + SVR", "k_means_svr"),
         Line("K-means + XGBoost", "k_means_xgboost"),
-        Line("Flat share", "flat_share"),
+        Line("Constant elasticity", "flat_share"),
         Line("No response", "copy_baseline"),
     ),
     needs="households that are read at least hourly",
@@ -183,9 +183,9 @@ BLOCK_SEGMENTS = Paper(
     system="demand",
     proposed="paper_winners+blocks",
     source=(
-        "Errors of the daily total. The paper's are from Table 8, from Table 9 for the winners and from "
-        "Table 10 for the votes. It picks the winners on its test days, and we on earlier ones. Our adaptive "
-        "regression also sees the calendar and the day's course of temperature."
+        "The errors are of the daily total. The paper's are from Table 8, from Table 9 for the winners and "
+        "from Table 10 for the votes. It picks the winners on its test days, and we on earlier ones. Our "
+        "adaptive regression also sees the calendar and the day's course of temperature."
     ),
     data="533 homes in Quanzhou, on 34 test days",
     measures=(

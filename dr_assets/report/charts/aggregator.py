@@ -23,9 +23,9 @@ EXPERIMENT_NAMES = {"optimiser": "Optimiser", "resized": "Another size", "settle
 _COMPARED = dict(zip(("scaled_rvfl", "da_rvfl", "lstm", "svr", "random_forest"), COLOURS, strict=False))
 _MEASURES = {"rmse_kwh": "RMSE (kWh)", "mape_pct": "MAPE (%)", "r2": "R²"}
 _FEATURE_NAMES = {
-    "baseline_kwh": "Baseline energy",
-    "high_c": "Highest temperature",
-    "low_c": "Lowest temperature",
+    "baseline_kwh": "Baseline\nenergy",
+    "high_c": "Highest\ntemperature",
+    "low_c": "Lowest\ntemperature",
     "incentive_per_kwh": "Incentive",
     "start_hour": "Start",
     "hours": "Length",
@@ -64,7 +64,7 @@ def case_alignments(points: pd.DataFrame) -> Figure:
     """From one experiment's rows of `aggregator_alignment`: `alignment` for each case, two to a row."""
     cases = points.groupby("case_number")
     rows = (cases.ngroups + 1) // 2
-    figure, panels = new_figure(rows, 4, 0.6 + 1.6 * rows, squeeze=False)
+    figure, panels = new_figure(rows, 4, 0.6 + 1.4 * rows, squeeze=False)
     for axes in panels.flat:
         axes.set_axis_off()
     for (number, own), (before, after) in zip(cases, panels.reshape(-1, 2), strict=False):
@@ -73,7 +73,7 @@ def case_alignments(points: pd.DataFrame) -> Figure:
         for axes, stage in ((before, "before"), (after, "after")):
             axes.set_axis_on()
             _scatter(axes, own, stage)
-            axes.set(title=f"Case {number}, {stage}", xticks=[], yticks=[])
+            axes.set(title=f"Case {number},\n{stage}", xticks=[], yticks=[])
     _legend(figure, panels[0, 0])
     return figure
 
@@ -126,7 +126,7 @@ def case_scores(study: pd.DataFrame) -> Figure:
 
 def mmd_weights(rows: pd.DataFrame) -> Figure:
     """From `aggregator_mmd_weights`: the discrepancy that is left and the error, against the weight."""
-    figure, (left, error) = new_figure(1, 2, sharex=True)
+    figure, (left, error) = new_figure(2, height=3.8, sharex=True)
     for (experiment, labels), own in rows.sort_values("mmd_weight").groupby(["experiment", "labels"]):
         label = f"{EXPERIMENT_NAMES[experiment]} ({labels})"
         left.plot(own["mmd_weight"], own["mmd"], ".-", label=label)
@@ -134,7 +134,8 @@ def mmd_weights(rows: pd.DataFrame) -> Figure:
     for axes, name in ((left, "MMD left"), (error, "RMSE (kWh)")):
         axes.set_xscale("symlog", linthresh=0.001, linscale=0.7)
         axes.set_xticks([0, 0.001, 0.01, 0.1, 1], ["0", "0.001", "0.01", "0.1", "1"])
-        axes.set(xlabel="Weight on MMD", ylabel=name, xlim=(-0.0002, 1.5), ylim=(0, None))
+        axes.set(ylabel=name, xlim=(-0.0002, 1.5), ylim=(0, None))
+    error.set_xlabel("Weight on MMD")
     _legend(figure, left)
     return figure
 
@@ -151,7 +152,7 @@ def features(table: pd.DataFrame) -> Figure:
     vif.barh(places, rows["vif"], color=_GREY)
     vif.set_xlabel("VIF")
     importance.barh(places, rows["importance_kwh"], xerr=rows["importance_sd_kwh"], color=_GREY, ecolor=INK)
-    importance.set_xlabel("Rise in RMSE when\nshuffled (kWh)")
+    importance.set_xlabel("Rise in\nRMSE when\nshuffled (kWh)")
     _legend(figure, correlation)
     return figure
 
@@ -171,7 +172,8 @@ def comparison(study: pd.DataFrame) -> Figure:
         axes.barh(
             spread.index.map(METHOD_NAMES), spread["mean"], xerr=spread["std"], color=colours, ecolor=INK
         )
-        axes.set(title=f"{EXPERIMENT_NAMES[experiment]}\n({labels})", xlabel="RMSE (kWh)", xlim=(0, None))
+        axes.set_title(f"{EXPERIMENT_NAMES[experiment]}\n({labels})", loc="center", fontsize="medium")
+        axes.set(xlabel="RMSE (kWh)", xlim=(0, None))
         axes.grid(axis="y", visible=False)
     return figure
 

@@ -94,7 +94,7 @@ def study_errors(scores: pd.DataFrame) -> Figure:
     colours = np.where(table.index == "lstm", COLOURS[1], COLOURS[0])
     for axes, (metric, label) in zip(panels, _STUDY_METRICS.items(), strict=True):
         axes.barh(names, table.get(metric, np.nan), color=colours)
-        axes.locator_params("x", nbins=3)
+        axes.locator_params("x", nbins=2, min_n_ticks=1, prune="lower")
         axes.set(xlabel=label)
     return figure
 

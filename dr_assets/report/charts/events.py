@@ -33,7 +33,7 @@ def coming_day(
     low, mean, high = (usual - reductions[name].to_numpy() for name in ("q95_kw", "mean_kw", "q05_kw"))
     figure, axes = new_figure(height=2.9)
     axes.axvspan(*hours(pd.DatetimeIndex([start, end])), color=WINDOW, label="The window")
-    axes.stairs(high, edges, baseline=low, fill=True, color=_BAND, label="90% interval of the reduction")
+    axes.stairs(high, edges, baseline=low, fill=True, color=_BAND, label="Reduction's 90% interval")
     axes.stairs(
         load_kw,
         np.r_[day, max(day[-1] + np.diff(day).max(), 24)],

@@ -14,12 +14,12 @@ from dr_assets.report.papers import SITES
 METHOD_NAMES = {
     "gp": "Gaussian process",
     "before_replies": "Before replies",
-    "gp_undeclared": "Without the declaration",
+    "gp_undeclared": "Without the\ndeclaration",
     "gp_no_willingness": "Without willingness",
     "gp_paper": "The paper's process",
-    "gp_paper_undeclared": "The paper's, before replies",
-    "gp_paper_no_willingness": "The paper's, without willingness",
-    "declaration_record": "Declaration times record",
+    "gp_paper_undeclared": "The paper's,\nbefore replies",
+    "gp_paper_no_willingness": "The paper's,\nwithout willingness",
+    "declaration_record": "Declaration\ntimes record",
     "steps": "Load steps",
     "sector_prior": "The sector's usual share",
     "similarity": "Similar sites",
@@ -117,7 +117,7 @@ def _mark(axis: Any, values: pd.Series, marker: str, colour: str, label: str) ->
 def comparison(scores: pd.DataFrame) -> Figure:
     """Each method's WAPE, from a frame with a row for each method and a column for each metric."""
     wape = scores["wape_pct"].dropna().sort_values(ascending=False)
-    figure, axis = new_figure(height=1.1 + 0.3 * len(wape))
+    figure, axis = new_figure(height=1.1 + 0.34 * len(wape))
     _bars(axis, wape)
     axis.set(xlabel="Error as a share of the\nreduction (WAPE), %", xmargin=0.2)
     return figure
@@ -126,11 +126,11 @@ def comparison(scores: pd.DataFrame) -> Figure:
 def study_errors(scores: pd.DataFrame) -> Figure:
     """Each method's WAPE beside the paper's measure, MAPE, from a frame like that of `comparison`."""
     scores = scores.dropna(subset="wape_pct").sort_values("wape_pct", ascending=False)
-    figure, axes = new_figure(1, 2, 1.1 + 0.3 * len(scores), sharey=True)
-    measures = {"wape_pct": "WAPE, %", "responders_mape_pct": "MAPE of responders, %"}
+    figure, axes = new_figure(1, 2, 1.1 + 0.36 * len(scores), sharey=True)
+    measures = {"wape_pct": "WAPE, %", "responders_mape_pct": "MAPE of\nresponders, %"}
     for axis, (name, label) in zip(axes, measures.items(), strict=True):
         _bars(axis, scores[name].dropna())
-        axis.set(xlabel=label, xmargin=0.25)
+        axis.set(xlabel=label, xmargin=0.5)
     return figure
 
 
@@ -144,13 +144,13 @@ def _bars(axis: Any, percent: pd.Series) -> None:
 def study_coverage(scores: pd.DataFrame) -> Figure:
     """How often each process's 95% interval held, beside what the paper reports."""
     scores = scores.dropna(subset="gaussian_coverage_pct").sort_index(ascending=False)
-    figure, axis = new_figure(height=1.6 + 0.3 * len(scores))
+    figure, axis = new_figure(height=1.4 + 0.36 * len(scores))
     axis.axvline(95, color=_GREY, linewidth=1)
     _mark(axis, scores["gaussian_coverage_pct"], "o", COLOURS[1], "As the process states it")
     _mark(axis, scores["coverage_pct"], "|", INK, "Calibrated, as served")
     _mark(axis, scores.index.to_series().map(_PAPERS_COVERAGE_PCT), "D", COLOURS[3], "The paper, on its data")
     axis.set_yticks(range(len(scores)), [METHOD_NAMES.get(method, method) for method in scores.index])
-    axis.set(xlabel="Responses inside the 95% interval, %", ylim=(-0.7, len(scores) - 0.3))
+    axis.set(xlabel="Responses inside the\n95% interval, %", ylim=(-0.7, len(scores) - 0.3))
     add_legend(figure)
     return figure
 

@@ -18,7 +18,7 @@ WIDTH_INCHES = 4.5
 """A phone shows a chart about 360 pixels wide, so that text of 10 points is 11 pixels high."""
 DPI = 170
 _ENTRY_INCHES = 0.42
-_LETTER_INCHES = 0.075
+_LETTER_INCHES = 0.082
 _ROW_INCHES = 0.19
 
 _STYLE: Any = {

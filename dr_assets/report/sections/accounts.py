@@ -105,7 +105,11 @@ def month_sections(source: Source, month: str) -> list[Section]:
     )
     capacity = capacity[[*_MONEY, "is_assumed"]].assign(name=f"{contract}, the month's capacity")
     title = f"The contract is {source.settings.payments.contract_title}."
-    opening = [_headline(source, accounts), *caveats(source, accounts), _billing(source, month, total)]
+    opening: list[Block] = [
+        _headline(source, accounts),
+        *caveats(source, accounts),
+        _billing(source, month, total),
+    ]
     failed = [Text(check.sentence, True, check.name) for check in source.failed_checks]
     return [
         Section("The month", [*opening, *failed]),

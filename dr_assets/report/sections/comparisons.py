@@ -5,6 +5,7 @@ import re
 import pandas as pd
 
 from dr_assets.report.blocks import Block, Grid, Section, Source
+from dr_assets.report.charts import capacity
 from dr_assets.report.formats import amount
 
 _BASELINES = {
@@ -49,7 +50,7 @@ _TABLES = (
         "The models were not calibrated on these events.",
     ),
 )
-_NAMES = {
+_NAMES = capacity.METHOD_NAMES | {
     "champion": "The one served",
     "learned": "Weather-aware model",
     "ten_in_ten": "10-in-10",

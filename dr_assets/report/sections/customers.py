@@ -6,7 +6,7 @@ import pandas as pd
 
 from dr_assets.report.blocks import Block, Chart, Figures, Grid, Section, Source, Text
 from dr_assets.report.charts import baselines
-from dr_assets.report.sections import household_models
+from dr_assets.report.sections import distrust, household_models
 
 _FINDINGS = {
     "estimated": "Intervals that were estimated",
@@ -25,7 +25,7 @@ def sections(source: Source) -> list[Section]:
     found = {
         "Price effects": _effects(source),
         "Other tariffs": household_models.other_tariffs(source),
-        "Household models": household_models.pool_and_study(source),
+        "Household models": distrust.left_out(source, "capacity") + household_models.pool_and_study(source),
         "Data quality": _quality(source),
     }
     return [Section(title, blocks) for title, blocks in found.items() if blocks]

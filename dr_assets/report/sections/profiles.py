@@ -60,6 +60,7 @@ def _table(source: Source, centres: pd.DataFrame, curves: pd.Series) -> Grid:
         grid["Import, kWh a day"] = (24 * means["mean_kw"]).map(amount)
         grid["Net, kWh a day"] = net_kwh.map(amount)
         caption = "Net use is import less export, and is what the curve adds up to."
+        caption += " Import counts only days without a gap, so the two can differ a little without solar."
     else:
         grid["kWh a day"] = net_kwh.map(amount)
         caption = "The daily use is what the curve adds up to."
