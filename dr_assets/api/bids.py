@@ -100,8 +100,8 @@ def bid(
     >>> usual = dr.bid(programme, *window, reward=0.8)
     >>> print(usual.q05_kw < usual.bid_kw < usual.q50_kw)
     True
-    >>> cautious = dr.bid(programme, *window, reward=0.8, penalty=8)
-    >>> print(cautious.bid_kw < usual.bid_kw)
+    >>> cautious = dr.bid(programme, *window, reward=0.8, confidence=0.99)
+    >>> print(cautious.firm_kw < usual.firm_kw)
     True
     """
     programme = (

@@ -44,7 +44,7 @@ _LEAST_COST = 1e-6
 _SHORTFALL_LIKELY = Doubt(
     "shortfall_likely",
     "The bid that pays most is more likely to be missed than met, and a market may remove a provider who "
-    "keeps falling short. The firm capacity is the safe bid.",
+    "keeps falling short. The firm capacity is the safe bid, if the market takes one so small.",
 )
 
 
@@ -300,4 +300,6 @@ def _call_list_rows(members: pd.DataFrame, event_id: str | None) -> pd.DataFrame
 def customer_response(portfolio: Portfolio) -> pd.DataFrame:
     """Rows of the table of that name: the members, with `sd_kw` = √(own_kw² + shared_kw²)."""
     members = portfolio.members
-    return members.assign(sd_kw=np.hypot(members["own_kw"], members["shared_kw"]))
+    return members.assign(
+        mean_kw=portfolio.expected_kw, sd_kw=np.hypot(members["own_kw"], members["shared_kw"])
+    )

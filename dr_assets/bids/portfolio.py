@@ -73,6 +73,20 @@ class Portfolio:
         ]
         return pd.concat(numbered, ignore_index=True)
 
+    @cached_property
+    def expected_kw(self) -> pd.Series:
+        """By row of `members`, means that add up to that of `total`.
+
+        Ruling out outcomes above the ceiling lowers a part's mean. Its members share that in proportion to
+        their covariance with the part, o_i² + s_i Σ s.
+        """
+        members = self.members
+        by_part = members.groupby("part")
+        covariance = members["own_kw"] ** 2 + members["shared_kw"] * by_part["shared_kw"].transform("sum")
+        share = (covariance + _TINY_KW) / (covariance + _TINY_KW).groupby(members["part"]).transform("sum")
+        shift_kw = self.draws.mean(axis=1)[members["part"]] - by_part["mean_kw"].transform("sum")
+        return members["mean_kw"] + share * shift_kw
+
     def quantile(self, level: float) -> float:
         """The kW that the portfolio falls short of with the chance `level`."""
         return float(np.quantile(self.total, level, method="hazen"))
@@ -146,11 +160,7 @@ class Portfolio:
 
     def _subset_draws(self, members: pd.DataFrame) -> np.ndarray:
         """Outcomes in kW for members that are not whole parts: the total's, at their own mean and scale."""
-        # Truncation at the ceiling moves a part's mean a little, and its members share that evenly.
-        untruncated_kw = np.array([part.members["mean_kw"].sum() for part in self.parts])
-        sizes = np.array([max(len(part.members), 1) for part in self.parts])
-        shift_per_member_kw = (self.draws.mean(axis=1) - untruncated_kw) / sizes
-        mean_kw = (members["mean_kw"] + shift_per_member_kw[members["part"]]).sum()
+        mean_kw = self.expected_kw[members.index].sum()
         standardised = (self.total - self.total.mean()) / (self.spread_kw(self.members) + _TINY_KW)
         return np.asarray(mean_kw + standardised * self.spread_kw(members))
 

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 from dr_assets.bids import allocation, correlation, replay
-from dr_assets.bids.decision import decide
+from dr_assets.bids.decision import customer_response, decide
 from dr_assets.bids.portfolio import Portfolio, Resource
 from dr_assets.bids.terms import Request, Terms
 from dr_assets.capacity.delivered_share import Forecast
@@ -137,6 +137,13 @@ def test_a_ceiling_rules_out_what_lies_above_it_and_never_makes_a_bid_certain():
     bid = answer([replace(part(100, 20), ceiling_kw=100)])
     assert (bid.q05_kw, bid.q95_kw) == pytest.approx(stats.norm.ppf([0.025, 0.475], 100, 20), abs=0.02)
     assert bid.shortfall_chance == pytest.approx(1 / 3, abs=1e-3)
+
+
+def test_customers_expected_reductions_add_up_to_the_bids_under_a_ceiling():
+    portfolio = Portfolio([replace(part(100, 20), ceiling_kw=100), part(50, 5, "h")], np.eye(2), 0)
+    by_group = customer_response(portfolio).groupby("tariff_group")["mean_kw"].sum()
+    # The mean of the lower half of a normal lies √(2 / π) deviations below its centre.
+    assert by_group.tolist() == pytest.approx([100 - 20 * np.sqrt(2 / np.pi), 50], abs=0.02)
 
 
 def test_terms_that_judge_each_interval_get_a_lower_bid_and_no_other_earns_more():
