@@ -2,7 +2,8 @@
 
 mlforecast and OpenSTEF are refitted for every event day (see --refit-days) on the 400 days before it, with
 the same weather and holidays as ours. Chronos-2 is shown the days before it without training, once with the
-temperature alone and once with all those inputs. None has the events' own hours.
+temperature alone and once with all those inputs. None has the events' own hours. The rows "as a baseline"
+set each against the served settlement, which has also seen the earlier hours of the event's day.
 
 OpenSTEF needs Python 3.12, on the PATH or given as --python. Chronos-2 is downloaded from Hugging Face.
 """
@@ -20,7 +21,12 @@ from benchmarks.common import CHRONOS_MODEL, CHRONOS_PACKAGES, environment_with,
 from dr_assets.meters.panel import Panel
 from dr_assets.meters.signals import Signals
 from dr_assets.meters.weather import irradiance_at, temperature_at
-from harness.baseline_scores import event_errors_pct, forecast_scores, pretend_event_forecasts
+from harness.baseline_scores import (
+    event_errors_pct,
+    forecast_scores,
+    pretend_event_forecasts,
+    settlement_errors_pct,
+)
 from harness.paired import behind
 from harness.real_data import copy_project
 from harness.runs import Run
@@ -175,6 +181,7 @@ def compare(name, scratch, contenders, options):
     folder = copy_project(name, scratch)
     run = Run(folder, "baselines")
     ours = {"observed": pretend_event_forecasts(folder)}
+    settled_pct = settlement_errors_pct(folder)
     weather, forecast = issued_forecasts(run)
     write_inputs(scratch, run, run.table("weather"), forecast.drop(columns="issued"))
     if not options.observed_only:
@@ -194,6 +201,8 @@ def compare(name, scratch, contenders, options):
             both = rows.assign(kw=theirs[kind].reindex(rows["ts"]).to_numpy())
             gap = behind(event_errors_pct(both, "kw"), event_errors_pct(both))
             scores[kind, rival] = forecast_scores(both, "kw") | gap
+            if kind == "observed":
+                scores["as a baseline", rival] = behind(event_errors_pct(both, "kw"), settled_pct)
     table = pd.DataFrame.from_dict(scores, orient="index").sort_index(level=0, sort_remaining=False)
     print(f"\n{name}\n{table.round(1).to_string()}", flush=True)
 

@@ -140,6 +140,16 @@ def event_errors_pct(rows, column="q50_kw"):
     return 100 * error * events.ngroups / rows["actual_kw"].abs().sum()
 
 
+def settlement_errors_pct(folder):
+    """The same for the served settlement, in the same order of events."""
+    events = query(
+        folder,
+        """SELECT sum(reduction_kwh) AS error, sum(actual_kwh) AS load FROM event_settlements
+        WHERE is_champion AND event_id ILIKE 'P%' GROUP BY event_id ORDER BY event_id""",
+    )
+    return 100 * events["error"].abs() / events["load"].abs().mean()
+
+
 def site_error_pct(folder):
     """The champion's absolute errors on the pretend events, meter by meter, over the meters' summed load."""
     return query(
