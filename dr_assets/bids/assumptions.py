@@ -5,9 +5,11 @@ import pandas as pd
 
 from dr_assets.bids.terms import Terms
 from dr_assets.meters.climate import Climate
+from dr_assets.project.sections.contracts import Contract
 from dr_assets.project.sections.payments import Payments
 from dr_assets.resources.doubts import Doubt
 from dr_assets.resources.kind import Invitation
+from dr_assets.settlement.curves import ROUNDING, along_curve
 
 ASSUMED_REWARD = (
     "The money rests on an assumed reward. Set `reward_per_kwh` under [bids], or give the event one."
@@ -20,6 +22,13 @@ _PERIODS = {
     "half_hour": "by the half hour",
     "interval": "in each interval",
 }
+_SHORT_DELIVERY = 0.8
+"""The share of a bid at which a contract's curve is shown."""
+
+
+def _credited_share(contract: Contract) -> float:
+    delivered = np.array(_SHORT_DELIVERY)
+    return float(along_curve(contract.curve, delivered, np.array(1.0), contract.slope_below))
 
 
 def about_terms(terms: Terms) -> list[Doubt]:
@@ -31,6 +40,10 @@ def about_terms(terms: Terms) -> list[Doubt]:
     ]
     if rules.contract is None:
         market += _default_contract(rules)
+    elif (share := _credited_share(contract)) < _SHORT_DELIVERY - ROUNDING:
+        market.append(
+            f"Its pay falls faster than delivery: {_SHORT_DELIVERY:.0%} of the bid earns {share:.0%} as much."
+        )
     if price := terms.payment.capacity_price:
         market.append(f"Capacity earns {price:.4g} a kW.")
     if terms.month_share:

@@ -1,4 +1,4 @@
-"""What the simulated market accepted for each past event. Each figure was knowable before its event."""
+"""What the simulated market accepted for each past event."""
 
 import numpy as np
 import pandas as pd
@@ -6,8 +6,8 @@ import pandas as pd
 from dr_assets.demo.factories import Factories
 from dr_assets.demo.utility import Utility
 
-_FIRST_GUESS_KW = 0.2
-"""What a home is taken to shed before any event has shown it."""
+_FIRST_GUESS = 0.15
+"""The share of their load that homes are taken to shed before any event has shown it."""
 _RECENT_EVENTS = 3
 _SHARE_OF_RECENT = 0.9
 _SHARE_OF_DECLARED = 0.55
@@ -24,15 +24,16 @@ def acceptances(utility: Utility, factories: Factories, today: pd.Timestamp) -> 
 
 
 def _of_homes(utility: Utility) -> pd.Series:
-    """By event: the homes that are called, times what a called home shed in the last few events."""
+    """By event: the called homes' load without it, times the share of load shed in the last few events."""
     held = utility.events[utility.events["status"] != "cancelled"]
     rows = []
     for event in held.itertuples():
         inside = (utility.times >= event.start) & (utility.times < event.end)
         homes = utility.homes[event.tariff_group]
         shed_kw = (homes.tariff[:, inside] - homes.actual[:, inside]).mean(axis=1).sum()
-        called = utility.is_called(event.tariff_group, int(np.argmax(inside))).sum()
-        rows.append({"event_id": event.event_id, "called": called, "shed_kw": shed_kw})
+        called = utility.is_called(event.tariff_group, int(np.argmax(inside)))
+        load_kw = homes.tariff[np.ix_(called, inside)].clip(min=0).mean(axis=1).sum()
+        rows.append({"event_id": event.event_id, "load_kw": load_kw, "shed_kw": shed_kw})
     events = pd.DataFrame(rows).groupby("event_id").sum()
-    home_kw = (events["shed_kw"] / events["called"]).rolling(_RECENT_EVENTS, min_periods=1).mean()
-    return events["called"] * home_kw.shift(fill_value=_FIRST_GUESS_KW)
+    share = (events["shed_kw"] / events["load_kw"]).rolling(_RECENT_EVENTS, min_periods=1).mean()
+    return events["load_kw"] * share.shift(fill_value=_FIRST_GUESS)

@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 from dr_assets.bids import allocation, correlation, replay
+from dr_assets.bids.assumptions import about_terms
 from dr_assets.bids.decision import customer_response, decide
 from dr_assets.bids.portfolio import Portfolio, Resource
 from dr_assets.bids.terms import Request, Terms
@@ -231,3 +232,12 @@ def test_requests_outside_the_evidence_are_named():
 )
 def test_a_stray_hour_after_local_midnight_is_no_day_of_readings(end, day):
     assert last_whole_day(Calendar("Europe/London"), pd.Timestamp(end)) == np.datetime64(f"2024-06-{day:02d}")
+
+
+def test_a_steep_pay_curve_is_among_the_bids_assumptions():
+    def said(contract):
+        return about_terms(Terms(1, 0, 0.9, Payments(contract=contract)))[0].text
+
+    # 0.95 - 3 x (0.95 - 0.8)
+    assert "80% of the bid earns 50% as much" in said("gb_network")
+    assert "as much" not in said("gb_dfs")
