@@ -15,7 +15,9 @@ install: .venv/installed
 demo: install
 	$(BIN)/dr demo .
 
-PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
+# Two test processes fill two cores, and the numerical libraries' own threads would only get in their way.
+ON_TWO_CORES := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2
+PYTEST := $(ON_TWO_CORES) --dist loadfile --no-loadscope-reorder
 
 # The linters, and the tests that are quick and run no whole project.
 check:
@@ -33,7 +35,7 @@ test-release: install
 
 # Each of these skips where its data set is absent. They share no fixture, so they are dealt out one by one.
 test-real-data: install
-	$(BIN)/pytest --numprocesses 2 --maxschedchunk 1 -m "realdata and not release"
+	$(ON_TWO_CORES) --maxschedchunk 1 -m "realdata and not release"
 
 lint: types types-on-windows style
 

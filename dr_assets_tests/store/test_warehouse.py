@@ -81,7 +81,7 @@ def test_a_copy_reads_its_own_files_and_recomputes_nothing(project, tmp_path):
     copy = shutil.copytree(project, tmp_path / "copy")
     shutil.rmtree(project)
     assert len(query(copy, "FROM meter_quality")) == 6
-    assert [name for name, _ in Run(copy, "meters").ran] == ["inputs"]
+    assert Run(copy, "meters").ran == []
 
 
 def test_the_catalogue_is_in_the_storage_version_of_duckdb_1_0(project):
