@@ -66,9 +66,9 @@ def test_an_open_client_blocks_nothing_and_sees_new_partitions(project):
     Project(project).prepare()
     with duckdb.connect(project / "data" / "warehouse.duckdb") as client:
         assert client.execute("SELECT count(DISTINCT season) FROM loads").fetchone() == (2,)
-        (project / "readings-june.csv").write_text(
-            "meter_id,time,kwh\n0-0,2024-06-02 00:00,1\n0-0,2024-06-02 01:00,2\n"
-        )
+        times = pd.date_range("2024-06-02", periods=48, freq="h")
+        june = pd.DataFrame({"meter_id": "0-0", "time": times, "kwh": times.hour % 5})
+        june.to_csv(project / "readings-june.csv", index=False)
         assert dr("run", "-C", project, "meters").returncode == 0
         assert client.execute("SELECT count(DISTINCT season) FROM loads").fetchone() == (3,)
         assert (
