@@ -67,7 +67,7 @@ def test_an_open_client_blocks_nothing_and_sees_new_partitions(project):
     with duckdb.connect(project / "data" / "warehouse.duckdb") as client:
         assert client.execute("SELECT count(DISTINCT season) FROM loads").fetchone() == (2,)
         times = pd.date_range("2024-06-02", periods=48, freq="h")
-        june = pd.DataFrame({"meter_id": "0-0", "time": times, "kwh": times.hour % 5})
+        june = pd.DataFrame({"meter_id": "0-0", "time": times, "kwh": times.hour % 3})
         june.to_csv(project / "readings-june.csv", index=False)
         assert dr("run", "-C", project, "meters").returncode == 0
         assert client.execute("SELECT count(DISTINCT season) FROM loads").fetchone() == (3,)
