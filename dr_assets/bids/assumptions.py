@@ -5,11 +5,10 @@ import pandas as pd
 
 from dr_assets.bids.terms import Terms
 from dr_assets.meters.climate import Climate
-from dr_assets.project.sections.contracts import Contract
 from dr_assets.project.sections.payments import Payments
 from dr_assets.resources.doubts import Doubt
 from dr_assets.resources.kind import Invitation
-from dr_assets.settlement.curves import ROUNDING, along_curve
+from dr_assets.settlement.curves import ROUNDING
 
 ASSUMED_REWARD = (
     "The money rests on an assumed reward. Set `reward_per_kwh` under [bids], or give the event one."
@@ -26,11 +25,6 @@ _SHORT_DELIVERY = 0.8
 """The share of a bid at which a contract's curve is shown."""
 
 
-def _credited_share(contract: Contract) -> float:
-    delivered = np.array(_SHORT_DELIVERY)
-    return float(along_curve(contract.curve, delivered, np.array(1.0), contract.slope_below))
-
-
 def about_terms(terms: Terms) -> list[Doubt]:
     rules = terms.rules
     contract = rules.market_contract
@@ -40,7 +34,7 @@ def about_terms(terms: Terms) -> list[Doubt]:
     ]
     if rules.contract is None:
         market += _default_contract(rules)
-    elif (share := _credited_share(contract)) < _SHORT_DELIVERY - ROUNDING:
+    elif (share := _credited_share(terms)) < _SHORT_DELIVERY - ROUNDING:
         market.append(
             f"Its pay falls faster than delivery: {_SHORT_DELIVERY:.0%} of the bid earns {share:.0%} as much."
         )
@@ -60,6 +54,11 @@ def about_terms(terms: Terms) -> list[Doubt]:
     )
     said = [Doubt("contract", " ".join(market)), Doubt("customer_terms", customers)]
     return [Doubt("reward", ASSUMED_REWARD), *said] if terms.reward_is_assumed else said
+
+
+def _credited_share(terms: Terms) -> float:
+    """What settlement credits of 1 kW for an hour, when `_SHORT_DELIVERY` of it comes."""
+    return float(terms.payment.account(1.0, [_SHORT_DELIVERY], 1.0).credited_kwh)
 
 
 def _default_contract(rules: Payments) -> list[str]:

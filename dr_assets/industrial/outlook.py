@@ -22,7 +22,7 @@ from dr_assets.industrial.willingness import (
     with_columns,
     without_replies,
 )
-from dr_assets.meters.ids import among, named
+from dr_assets.meters.ids import among, who_they_are
 from dr_assets.programme.direction import DECREASE, INCREASE
 from dr_assets.programme.sectors import COMMERCIAL, UNASKED
 
@@ -238,7 +238,7 @@ def _counted(name: str, meter_ids: pd.Series, kind: str) -> str:
     count = len(meter_ids)
     sites, are, have = ("site", "is", "has") if count == 1 else ("sites", "are", "have")
     said = _SENTENCES[name].format(sites=f"{count:,} {kind}{sites}", are=are, have=have)
-    return f"{said} {'It is' if count == 1 else 'They are'} {named(meter_ids)}."
+    return f"{said} {who_they_are(meter_ids)}"
 
 
 def _about_weather(celsius: float, record: pd.DataFrame) -> dict[str, str]:

@@ -22,3 +22,8 @@ def named(ids: Iterable[str], most: int = 5) -> str:
     distinct = list(dict.fromkeys(ids))
     words = distinct if len(distinct) <= most else [*distinct[:most], f"{len(distinct) - most:,} more"]
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def who_they_are(ids: pd.Series) -> str:
+    """The sentence that follows a count of meters in a warning."""
+    return f"{'It is' if len(ids) == 1 else 'They are'} {named(ids)}."

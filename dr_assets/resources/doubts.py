@@ -7,7 +7,7 @@ import pandas as pd
 
 from dr_assets.capacity.record import Event
 from dr_assets.meters.calendar import Calendar
-from dr_assets.meters.ids import named
+from dr_assets.meters.ids import who_they_are
 from dr_assets.programme.deadline import Deadline
 
 _STALE_DAYS = 2
@@ -111,18 +111,14 @@ def about_readings(start: pd.Timestamp, deadline: Deadline, readings_end: pd.Tim
 def about_homes_left_out(meter_ids: pd.Series) -> list[Doubt]:
     count = len(meter_ids)
     homes, are = ("home has", "is") if count == 1 else ("homes have", "are")
-    said = f"{count:,} {homes} no recent readings, or only zeros, and {are} left out. {_who(meter_ids)}"
-    return [Doubt("homes_without_readings", said)] if count else []
+    said = f"{count:,} {homes} no recent readings, or only zeros, and {are} left out."
+    return [Doubt("homes_without_readings", f"{said} {who_they_are(meter_ids)}")] if count else []
 
 
 def about_homes_that_declined(meter_ids: pd.Series) -> list[Doubt]:
     count = len(meter_ids)
     homes = "1 home declined and is" if count == 1 else f"{count:,} homes declined and are"
-    return [Doubt("homes_declined", f"{homes} left out. {_who(meter_ids)}")] if count else []
-
-
-def _who(meter_ids: pd.Series) -> str:
-    return f"{'It is' if len(meter_ids) == 1 else 'They are'} {named(meter_ids)}."
+    return [Doubt("homes_declined", f"{homes} left out. {who_they_are(meter_ids)}")] if count else []
 
 
 def about_call_list(event_id: str, chosen_anew: bool) -> Doubt:
