@@ -9,8 +9,9 @@ import tomlkit
 from dr_assets.pipeline.execute import execute
 from dr_assets.pipeline.plan import refresh
 from dr_assets.pipeline.project import Project
-from dr_assets.pipeline.receipts import Ledger, rows_digest
+from dr_assets.pipeline.receipts import Ledger
 from dr_assets.steps.registry import STEPS, select
+from dr_assets.store.digests import rows_digest
 from dr_assets.tables import TABLES
 
 DR = [sys.executable, "-m", "dr_assets.cli.main"]

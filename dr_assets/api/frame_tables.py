@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from dr_assets.meters.panel import Readings
+from dr_assets.meters.panel import Panel, Readings
 from dr_assets.programme.shard import MeterRows, Where
 from dr_assets.programme.source import Partition, select
 from dr_assets.store.parquet import conformed, empty_frame
@@ -79,10 +79,12 @@ class FrameRows:
         rows = rows[list(columns or rows.columns)]
         return rows.astype(dict.fromkeys(rows.select_dtypes("str"), "category")) if categorical else rows
 
-    def net_loads(self, meters: list[str]) -> Iterator[Readings]:
+    def panel(self, meters: pd.Series, start: pd.Timestamp, end: pd.Timestamp, minutes: int) -> Panel:
         if _LOADS not in self.parts and self.others:
-            yield from self.others.net_loads(meters)
-            return
+            return self.others.panel(meters, start, end, minutes)
+        return Panel.from_loads(self._net_loads(meters.tolist()), meters, start, end, minutes)
+
+    def _net_loads(self, meters: list[str]) -> Iterator[Readings]:
         for part in self.parts[_LOADS]:
             if part["meter_id"].cat.categories.isin(meters).any():
                 usable = (part["quality"] == "measured") & ~part["flag"].isin(SKIPPED_FLAGS)

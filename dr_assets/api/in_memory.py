@@ -4,7 +4,7 @@ import inspect
 import operator
 import traceback
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import takewhile
 from typing import Any
@@ -18,6 +18,7 @@ from dr_assets.pipeline.plan import targets
 from dr_assets.pipeline.project import Facts
 from dr_assets.pipeline.step import Step
 from dr_assets.programme.deadline import Deadline, next_whole_day_end
+from dr_assets.programme.pieces import Pieces
 from dr_assets.programme.programme import Programme
 from dr_assets.programme.shard import Shard, Where, groups_of
 from dr_assets.programme.source import Partition, Source
@@ -178,6 +179,9 @@ class _MemoryContext(Local, BaseContext):
                 self.parts[table].append(with_partition(results[table], self.group, self.season))
             extras.append({name: value for name, value in results.items() if name not in self.parts})
         return extras
+
+    def pieces(self, work: str, names: Collection[str], inputs_of: Callable[[str], Any]) -> Pieces:
+        return Pieces(names, self.map_write)
 
 
 def steps_after(*tables: str) -> list[Step]:

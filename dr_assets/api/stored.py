@@ -68,15 +68,15 @@ class Stored(View):
         root = self.project.warehouse.root
         with no_swaps(root):
             shards = super().shards(meters, start, end, tables)
-            stored = [cast("StoredRows", shard.rows).files for shard in shards]
-            files = (file for by_table in stored for own in by_table.values() for file in own)
+            stored = [cast("StoredRows", shard.rows) for shard in shards]
+            files = (file for rows in stored for own in rows.files.values() for file in own)
             snapshot = Snapshot(root, files, local=not self.project.settings.compute.scheduler)
 
-        def kept(by_table: dict[str, list[Path]]) -> _SnapshotRows:
-            paths = {table: [snapshot.paths[file] for file in own] for table, own in by_table.items()}
-            return _SnapshotRows(paths, snapshot)
+        def kept(rows: StoredRows) -> _SnapshotRows:
+            paths = {table: [snapshot.paths[file] for file in own] for table, own in rows.files.items()}
+            return _SnapshotRows(paths, rows.grids, keeps_grids=False, snapshot=snapshot)
 
-        return [replace(shard, rows=kept(by_table)) for shard, by_table in zip(shards, stored, strict=True)]
+        return [replace(shard, rows=kept(rows)) for shard, rows in zip(shards, stored, strict=True)]
 
     def map_cached(self, tasks: Sequence[Callable[[], Any]]) -> list[Any]:
         return Local().map_cached(tasks)

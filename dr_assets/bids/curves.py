@@ -1,6 +1,7 @@
 """Each group's curve from before an event to after it: for past events and for coming ones."""
 
 from collections import defaultdict
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,9 +10,11 @@ from dr_assets.bids import correlation, request
 from dr_assets.bids.portfolio import Portfolio
 from dr_assets.bids.pricing import Stated
 from dr_assets.bids.terms import Request
+from dr_assets.capacity import window_curves
 from dr_assets.capacity.cases import Call
 from dr_assets.capacity.curves import DURING, CurveRecord
 from dr_assets.capacity.delivered_share import LEAST_EVENTS, Forecast
+from dr_assets.capacity.outlook import GroupRecords
 from dr_assets.capacity.window_curves import (
     PriorCurve,
     WindowCurve,
@@ -22,14 +25,17 @@ from dr_assets.capacity.window_curves import (
 )
 from dr_assets.evaluation import metrics
 from dr_assets.programme import direction, queries
+from dr_assets.programme.pieces import RowsOfEvents
 from dr_assets.programme.programme import LONGEST_WINDOW, Programme
 from dr_assets.programme.source import CHAMPION, Results
 from dr_assets.resources import kinds
 from dr_assets.resources.resource import Resource
 
 INPUTS = request.INPUTS
+_OF_EVENTS = ("bid_backtest", "industrial_features", *window_curves.INPUTS)
 _COMING_WINDOWS = 10
-"""Each costs as much as a bid, and later ones will be forecast again before they are."""
+_COMING_WITHIN = pd.Timedelta(days=7)
+"""Of the first of them. Each costs as much as a bid, and later ones have no weather forecast yet."""
 _WHOLE = 0.999
 """The share of an interval that readings must cover, rounding apart."""
 
@@ -38,7 +44,7 @@ def forecast_curves(programme: Programme, out: Results) -> None:
     """Write `response_curves`, and score the past events' rows."""
     programme = programme.remembering({"events", "event_settlements", "event_intervals", "event_flanks"})
     minutes = request.interval_minutes(programme)
-    frames = [*_past(programme, minutes), *_coming(programme, minutes, out)]
+    frames = [*_past(programme, minutes, out), *_coming(programme, minutes, out)]
     if not frames:
         return
     for group, rows in pd.concat(frames, ignore_index=True).groupby("tariff_group"):
@@ -53,28 +59,45 @@ def forecast_curves(programme: Programme, out: Results) -> None:
             out.score(f"curves of {direction.events_noun(asked)}", "champion", scores, tariff_group=group)
 
 
-def _past(programme: Programme, minutes: int) -> list[pd.DataFrame]:
+def _past(programme: Programme, minutes: int, out: Results) -> list[pd.DataFrame]:
     """`bid_backtest` has each window's mean as forecast at its deadline, so only the shape is added."""
     record = programme.read("bid_backtest", where=[("policy", "==", "optimal")])
     record = record.assign(end=record["start"] + pd.to_timedelta(record["hours"], "h").dt.round("s"))
-    parts: dict[tuple[str, str], list[Resource]] = defaultdict(list)
-    for (group, sector, asked), rows in record.groupby(["tariff_group", "sector", "direction"]):
+    return [
+        rows
+        for group, of_group in record.groupby("tariff_group")
+        for rows in _past_of_group(programme, group, of_group, minutes, out)
+    ]
+
+
+def _past_of_group(
+    programme: Programme, group: str, record: pd.DataFrame, minutes: int, out: Results
+) -> list[pd.DataFrame]:
+    listed = programme.read("events", [group])
+    events = {event.event_id: event for event in record.drop_duplicates("event_id").itertuples()}
+
+    def inputs(event_id: str) -> list[Any]:
+        shaping = window_curves.events_that_shape(listed, events[event_id].start)
+        return [minutes, RowsOfEvents(_OF_EVENTS, shaping, [group])]
+
+    pieces = out.pieces(group, events, inputs)
+    pending = pieces.pending
+    parts: dict[str, list[Resource]] = defaultdict(list)
+    for (sector, asked), rows in record[record["event_id"].isin(pending)].groupby(["sector", "direction"]):
         for event_id, part in _past_parts(programme, group, sector, asked, rows).items():
-            parts[event_id, group].append(part)
-    frames = []
-    for group, of_group in record.groupby("tariff_group"):
-        measured = measured_intervals(programme, group, [])
-        for event in of_group.drop_duplicates("event_id").itertuples():
-            own = parts[event.event_id, group]
-            ended = of_group["end"] <= programme.deadlines.of_window(event.start).readings_end
-            known = of_group[ended & (of_group["direction"] == event.direction)]
-            between = correlation.between_parts(own, known, programme.calendar.timezone)
-            window = Request(event.start, event.end, direction=event.direction)
-            rows = _rows(Portfolio(own, between, programme.settings.seed), window, event.event_id, minutes)
-            of_event = measured[measured["event_id"] == event.event_id]
-            by_sector = [_measured_kw(rows, of_event[of_event["sector"] == part.sector]) for part in own]
-            frames.append(rows.assign(measured_kw=direction.sign(event.direction) * sum(by_sector)))
-    return frames
+            parts[event_id].append(part)
+    measured = measured_intervals(programme, group, [("event_id", "in", pending)])
+    for event_id, own in parts.items():
+        event = events[event_id]
+        ended = record["end"] <= programme.deadlines.of_window(event.start).readings_end
+        known = record[ended & (record["direction"] == event.direction)]
+        between = correlation.between_parts(own, known, programme.calendar.timezone)
+        window = Request(event.start, event.end, direction=event.direction)
+        rows = _rows(Portfolio(own, between, programme.settings.seed), window, event_id, minutes)
+        of_event = measured[measured["event_id"] == event_id]
+        by_sector = [_measured_kw(rows, of_event[of_event["sector"] == part.sector]) for part in own]
+        pieces.results[event_id] = rows.assign(measured_kw=direction.sign(event.direction) * sum(by_sector))
+    return [pieces.results[event_id] for event_id in events]
 
 
 def _past_parts(
@@ -110,8 +133,11 @@ def _coming(programme: Programme, minutes: int, out: Results) -> list[pd.DataFra
     events = programme.read("events", where=[("end", ">", readings_end)])
     settled = programme.read("bid_backtest", columns=["event_id"])["event_id"]
     events = events[(events["end"] - events["start"] <= LONGEST_WINDOW) & ~events["event_id"].isin(settled)]
+    events = events[events["start"] < events["start"].min() + _COMING_WITHIN]
     events = events[events["start"].isin(events["start"].drop_duplicates().nsmallest(_COMING_WINDOWS))]
     frames = []
+    # Deadlines that the readings have not reached all know the same events.
+    records: GroupRecords = {}
     for event in events.itertuples():
         asked = Request(
             event.start,
@@ -120,8 +146,9 @@ def _coming(programme: Programme, minutes: int, out: Results) -> list[pd.DataFra
             event_id=event.event_id,
             groups=(event.tariff_group,),
         )
+        shared = records if programme.deadlines.of_window(event.start).readings_end >= readings_end else None
         try:
-            known = request.gather(programme, request.priced(programme, asked, Stated()))
+            known = request.gather(programme, request.priced(programme, asked, Stated()), records=shared)
         except request.NoPortfolio as reason:
             out.note(f"{event.event_id} has no curve for {event.tariff_group}. {reason}")
             continue

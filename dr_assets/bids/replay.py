@@ -65,6 +65,15 @@ class PastPart:
 
 
 @dataclass
+class ReplayedRows:
+    """Of `bid_backtest`, `portfolio_backtest` and `call_list_backtest`."""
+
+    parts: list[Row] = field(default_factory=list)
+    portfolios: list[Row] = field(default_factory=list)
+    call_lists: list[Row] = field(default_factory=list)
+
+
+@dataclass
 class Replay:
     """Takes the windows in the order of their starts, and gathers the rows of the three backtest tables."""
 
@@ -72,19 +81,23 @@ class Replay:
     seed: int
     list_kw: float | None = None
     """The call lists' target; by default half of the firm capacity."""
-    parts: list[Row] = field(default_factory=list)
-    portfolios: list[Row] = field(default_factory=list)
-    call_lists: list[Row] = field(default_factory=list)
+    rows: ReplayedRows = field(default_factory=ReplayedRows)
 
-    def add(
+    def add(self, window: ReplayedRows) -> None:
+        self.rows.parts += window.parts
+        self.rows.portfolios += window.portfolios
+        self.rows.call_lists += window.call_lists
+
+    def judge(
         self,
         request: Request,
         deadline: Deadline,
         edges: pd.DatetimeIndex,
         parts: list[PastPart],
         whole: bool,
-    ) -> None:
-        """`whole` says that these are all the parts that the window called."""
+    ) -> ReplayedRows:
+        """One window, after those added. `whole` says that these are all the parts that it called."""
+        found = ReplayedRows()
         about = {
             "start": request.start,
             "end": request.end,
@@ -93,7 +106,7 @@ class Replay:
         }
         known = pd.DataFrame(
             row
-            for row in self.parts
+            for row in self.rows.parts
             if row["policy"] in OWN_POLICIES
             and row["end"] <= deadline.readings_end
             and row["direction"] == request.direction
@@ -132,19 +145,20 @@ class Replay:
                 "sector": own.sector,
             }
             bids = {name: together([resource]) for name, resource in ways.items()}
-            self.parts += [
+            found.parts += [
                 named | row | records.get(row["policy"], {}) for row in _judge(bids, terms, edges, [part])
             ]
         if not whole:
-            return
+            return found
         bids = {"optimal": together([part.resource for part in parts])}
         if any(part.before_replies for part in parts):
             bids["before_replies"] = together([part.before_replies or part.resource for part in parts])
         about["event_id"] = ", ".join(sorted({part.event_id for part in parts}))
         rows = _judge(bids, request.terms, edges, parts)
-        self.portfolios += [about | row for row in rows]
+        found.portfolios += [about | row for row in rows]
         if (target := self.list_kw or rows[0]["firm_kw"] / 2) > 0:
-            self.call_lists.append(about | _call_list(bids["optimal"], request.terms, edges, target, parts))
+            found.call_lists.append(about | _call_list(bids["optimal"], request.terms, edges, target, parts))
+        return found
 
 
 def _cost_record(

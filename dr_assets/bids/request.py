@@ -13,6 +13,7 @@ from dr_assets.bids.portfolio import Portfolio
 from dr_assets.bids.terms import Request
 from dr_assets.capacity.cases import Call
 from dr_assets.capacity.delivered_share import LEAST_EVENTS
+from dr_assets.capacity.outlook import GroupRecords
 from dr_assets.errors import UserError
 from dr_assets.meters.calendar import clock_time_minutes
 from dr_assets.meters.ids import among
@@ -103,11 +104,15 @@ def interval_minutes(programme: Programme) -> int:
 
 
 def gather(
-    programme: Programme, request: Request, forecasters: dict[str, ResourceKind] | None = None
+    programme: Programme,
+    request: Request,
+    forecasters: dict[str, ResourceKind] | None = None,
+    records: GroupRecords | None = None,
 ) -> Known:
     """Forecast every customer that the request asks, from what was known at its deadline.
 
     `forecasters` are kinds, by sector, that have already worked on this day under its usual weather.
+    `records` are shared with other requests whose deadlines know the same events.
     """
     calendar = programme.calendar
     first_reading, last_reading = queries.data_span(programme)
@@ -122,7 +127,8 @@ def gather(
     )
     invited = invite(known, request)
     day = weather.for_request(known, request)
-    kind_of = forecasters or kinds.by_sector(day.usual)
+    records = {} if records is None else records
+    kind_of = forecasters or kinds.by_sector(day.usual, records)
     parts, said, assumed = _forecast(kind_of, invited)
     if not parts:
         reasons = " ".join(doubt.text for doubt in doubts.merged(said))
@@ -138,7 +144,7 @@ def gather(
 
     between = correlation.between_parts(parts, record[record["policy"] == "optimal"], calendar.timezone)
     if day.extremes:
-        cold, warm = (_forecast(kinds.by_sector(each), invited).parts for each in day.extremes)
+        cold, warm = (_forecast(kinds.by_sector(each, records), invited).parts for each in day.extremes)
         parts, between = weather.over_the_spread(parts, cold, warm, between)
     parts = [with_cost_record(part, record) for part in parts]
     edges = request.edges(interval_minutes(known)).tz_convert(calendar.timezone)

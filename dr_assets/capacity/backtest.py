@@ -1,6 +1,6 @@
 """A group's past events, each forecast by every method from what was known at its deadline."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
 import pandas as pd
 
@@ -46,15 +46,22 @@ def at_deadlines(
 
 
 def run_backtest(
-    record: GroupRecord, events: Iterable[tuple[Event, pd.DataFrame]], as_published: bool = False
+    record: GroupRecord,
+    events: Iterable[tuple[Event, pd.DataFrame]],
+    as_published: bool = False,
+    kept: Mapping[str, list[Event]] | None = None,
 ) -> Iterator[tuple[list[Event], pd.DataFrame]]:
     """For each event of `at_deadlines`, its rows of `capacity_backtest` and of `home_backtest`.
 
-    `as_published` serves the paper's method, whatever its record.
+    `as_published` serves the paper's method, whatever its record. `kept` holds, by event, the rows of
+    `capacity_backtest` that are known already. Those events are passed over.
     """
     methods = (*METHODS, PAPER) if as_published else METHODS
     done: list[Event] = []
     for event, homes in at_deadlines(record, events):
+        if kept and event["event_id"] in kept:
+            done += kept[event["event_id"]]
+            continue
         known = [row for row in done if row["end"] <= event["issued"]]
         served = PAPER if as_published else champion(pd.DataFrame(known))
         found = record.forecasts(event, homes, methods)

@@ -15,8 +15,10 @@ from dr_assets.capacity import expectations
 from dr_assets.capacity.cases import Call, Cases, DayPrices, EventDay, build_cases
 from dr_assets.capacity.model import HouseholdModel
 from dr_assets.meters.signals import Signals
+from dr_assets.meters.weather import weather_before
 from dr_assets.programme import direction, queries, sectors
 from dr_assets.programme.deadline import Deadline
+from dr_assets.programme.pieces import LoadsBetween
 from dr_assets.programme.programme import LONGEST_WINDOW, Programme
 from dr_assets.programme.shard import Shard
 from dr_assets.programme.source import CHAMPION, Partition
@@ -102,6 +104,22 @@ class CallSchedule:
             first_reading=first,
             readings_end=max(each.readings_end for each in deadlines),
         )
+
+    def only(self, numbers: Sequence[int]) -> "CallSchedule":
+        """For the calls in these places."""
+        return replace(self, calls=[self.calls[n] for n in numbers], frames=[self.frames[n] for n in numbers])
+
+    def inputs(self, number: int, homes: pd.DataFrame) -> list[Any]:
+        """All that the cases of one call rest on, besides the model. `homes` are rows of `meters`."""
+        frame = self.frames[number]
+        end = self.signals.calendar.midnight(self.calls[number].end, 1)
+        return [
+            [self.calls[number], frame, self.first_reading],
+            homes[["meter_id", "weather_station"]],
+            self.signals.told_before(end),
+            weather_before(self.weather, end),
+            LoadsBetween(queries.stored_in(homes), self.first_reading, frame.deadline.readings_end),
+        ]
 
     def described(self) -> list[dict[str, Any]]:
         """The columns of `event_expectations` that do not depend on the homes."""

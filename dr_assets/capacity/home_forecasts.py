@@ -10,29 +10,47 @@ from dr_assets.capacity.calls import in_batches
 from dr_assets.capacity.cases import Call
 from dr_assets.programme import queries
 from dr_assets.programme.direction import DECREASE
+from dr_assets.programme.pieces import RowsOfEvents
 from dr_assets.programme.programme import Programme
 from dr_assets.programme.source import Partition, Results
 
 _BLOCK_HOURS = 3
+_OF_EVENTS = ("event_expectations", "home_backtest", "home_baselines")
 
 
 def forecast_season(programme: Programme, partition: Partition, out: Results) -> None:
     """Write `capacity_forecasts` for a group's events of a season and, in the newest season, for tomorrow."""
     own = [partition.group], [partition.season]
-    free_from, _ = programme.calendar.season_bounds(partition.season)
     events = programme.read("event_expectations", *own).sort_values(["start", "event_id"])
-    key = ["event_id", "meter_id"]
-    for batch in in_batches(events):
-        where = [("event_id", "in", batch["event_id"].tolist())]
-        members = programme.read(
-            "home_backtest", *own, [*key, "direction", *expectations.HOME_FORECAST], where
-        )
-        baselines = programme.read("home_baselines", *own, [*key, "ts", "baseline_kw", "shape"], where)
-        baselines = batch[["event_id", "calibration"]].merge(baselines[baselines["ts"] >= free_from])
-        _write(out, expectations.by_interval(members, baselines, key))
-        free_from = max(free_from, batch["end"].max())
+    starts = dict(zip(events["event_id"], events["start"], strict=True))
+
+    def inputs(event_id: str) -> RowsOfEvents:
+        overlapping = events["start"].le(starts[event_id]) & events["end"].gt(starts[event_id])
+        return RowsOfEvents(_OF_EVENTS, events.loc[overlapping, "event_id"].tolist(), *own)
+
+    pieces = out.pieces("events", starts, inputs)
+    for batch in in_batches(events[events["event_id"].isin(pieces.pending)]):
+        # Where events overlap, the earlier one keeps the interval.
+        overlapping = events["end"].gt(batch["start"].min()) & events["start"].le(batch["start"].max())
+        rows = _in_events(programme, partition, events[overlapping])
+        event_ids = batch["event_id"].tolist()
+        pieces.map_write(event_ids, dict, [{"capacity_forecasts": rows[rows["event_id"].isin(event_ids)]}])
+        pieces.results |= dict.fromkeys(event_ids)
+    free_from = max([programme.calendar.season_bounds(partition.season)[0], *events["end"]])
     if programme.read("partitions", columns=["season"], where=[("season", ">", partition.season)]).empty:
-        _write(out, _tomorrow(programme, partition.group, free_from))
+        out.write("capacity_forecasts", _tomorrow(programme, partition.group, free_from))
+
+
+def _in_events(programme: Programme, partition: Partition, events: pd.DataFrame) -> pd.DataFrame:
+    """For some rows of `event_expectations`, in the order of their starts."""
+    own = [partition.group], [partition.season]
+    key = ["event_id", "meter_id"]
+    where = [("event_id", "in", events["event_id"].tolist())]
+    members = programme.read("home_backtest", *own, [*key, "direction", *expectations.HOME_FORECAST], where)
+    baselines = programme.read("home_baselines", *own, [*key, "ts", "baseline_kw", "shape"], where)
+    season_start, _ = programme.calendar.season_bounds(partition.season)
+    baselines = events[["event_id", "calibration"]].merge(baselines[baselines["ts"] >= season_start])
+    return expectations.by_interval(members, baselines, key)
 
 
 def _tomorrow(programme: Programme, group: str, not_before: pd.Timestamp) -> pd.DataFrame:
@@ -53,9 +71,3 @@ def _tomorrow(programme: Programme, group: str, not_before: pd.Timestamp) -> pd.
         blocks.append(expectations.by_interval(members, call.baselines, ["meter_id"]))
     rows = pd.concat(blocks).drop_duplicates(["meter_id", "ts"])
     return rows.assign(event_id=None, calibration=coming.calibration)
-
-
-def _write(out: Results, rows: pd.DataFrame) -> None:
-    """At once, so that the rows need not be kept."""
-    if len(rows):
-        out.map_write(dict, [{"capacity_forecasts": rows}])

@@ -40,6 +40,8 @@ INPUTS = (
     "event_flanks",
     "prior_curves",
 )
+GroupRecords = dict[tuple[str, str], tuple[GroupRecord, str | None]]
+"""By tariff group and direction: the record at a deadline, and its champion."""
 _LONGEST_GAP = pd.Timedelta(days=2)
 
 
@@ -88,8 +90,7 @@ class CallsOutlook(NamedTuple):
 class DayMemory:
     """What one programme's forecasts for one day share, so that a bid after an offer need not redo it."""
 
-    records: dict[tuple[str, str], tuple[GroupRecord, str | None]] = field(default_factory=dict)
-    """By group and direction."""
+    records: GroupRecords = field(default_factory=dict)
     cases: dict[tuple, list[Cases]] = field(default_factory=dict)
     """Each shard's, by `_cases_key`."""
 

@@ -1,12 +1,12 @@
 """The household model against measured events: fine-tuning, expectations, and the group's backtest."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from dr_assets.capacity import backtest, expectations
+from dr_assets.capacity import backtest, expectations, window_curves
 from dr_assets.capacity.calls import (
     CallSchedule,
     called_homes,
@@ -21,15 +21,26 @@ from dr_assets.capacity.record import GroupRecord
 from dr_assets.capacity.window_curves import past_curves
 from dr_assets.evaluation.evidence import drift, recency_weights
 from dr_assets.evaluation.fit import Fit, TrainingSize
+from dr_assets.meters.ids import among
 from dr_assets.programme import queries, sectors
 from dr_assets.programme.direction import DECREASE, events_noun
+from dr_assets.programme.pieces import Pieces, RowsOfEvents, ServedModel
 from dr_assets.programme.programme import Programme
 from dr_assets.programme.shard import Shard
 from dr_assets.programme.source import Partition, Results
 
+BACKTEST_INPUTS = ("event_expectations", "home_expectations", *window_curves.INPUTS)
 _TUNING_HOMES = 200
 _TUNING_EVENTS = 10
 _LEVEL = 0.9
+
+
+class _Expected(NamedTuple):
+    """One event's homes together."""
+
+    sums: pd.DataFrame
+    """Its row of `expectations.event_sums`, if any home could be forecast."""
+    curve: pd.DataFrame
 
 
 def fine_tuned(programme: Programme, partition: Partition, model: HouseholdModel) -> Fit:
@@ -90,9 +101,29 @@ def expect_season(programme: Programme, partition: Partition, out: Results) -> N
     if len(models) < len(calls) or homes.empty:
         return
     plan = CallSchedule.of(programme, partition.group, calls, models[-1])
-    parts = out.map_write(_expect, plan.measured_shards(programme, homes), plan=plan, tuned=models)
-    # Rounded, so that the order of the shards leaves no trace.
-    sums = pd.concat(part["sums"] for part in parts).groupby("call").sum().round(9)
+    numbers = {str(call.event_id): number for number, call in enumerate(calls)}
+    called = queries.calls(programme, partition.group, list(numbers))
+
+    def inputs(event_id: str) -> list[Any]:
+        number = numbers[event_id]
+        own = homes[among(homes["meter_id"], called.loc[called["event_id"] == event_id, "meter_id"])]
+        return [
+            plan.inputs(number, own),
+            ServedModel("calibrated_household_model", Partition(partition.group, seasons[number])),
+            RowsOfEvents(["settlements"], [event_id], [partition.group], [partition.season]),
+        ]
+
+    events = out.pieces("events", numbers, inputs)
+    if pending := events.pending:
+        chosen = [numbers[event_id] for event_id in pending]
+        shards = plan.measured_shards(programme, homes)
+        tuned = [models[number] for number in chosen]
+        parts = events.map_write(pending, _expect, shards, plan=plan.only(chosen), tuned=tuned)
+        events.results |= _summed(parts, pending)
+    sums = pd.concat(
+        events.results[event_id].sums.assign(call=number) for event_id, number in numbers.items()
+    )
+    sums = sums.set_index("call")
     rows = pd.DataFrame(plan.described()).assign(calibration=[model.calibration for model in models])
     rows["out_of_sample"] = [
         model.known_before is not None and issued >= model.known_before
@@ -101,8 +132,8 @@ def expect_season(programme: Programme, partition: Partition, out: Results) -> N
     rows = rows.join(sums[sums["meters"] > 0], how="inner")
     rows["temperature_c"] = rows["degrees"] / rows["with_weather"]
     out.write("event_expectations", rows)
-    curves = expectations.summed_curves(part["curves"] for part in parts)
-    out.write("prior_curves", curves.join(rows["event_id"], "call", "inner"))
+    for event_id in rows["event_id"]:
+        out.write("prior_curves", events.results[event_id].curve.assign(event_id=event_id))
     tested = rows.loc[rows["out_of_sample"], ["with_quantiles", "covered", "width_kw", "error_kw"]].sum()
     if tested["with_quantiles"]:
         mean = tested / tested["with_quantiles"]
@@ -112,6 +143,17 @@ def expect_season(programme: Programme, partition: Partition, out: Results) -> N
             "mae_kw": mean["error_kw"],
         }
         out.score("single homes in events", "qr_lstm", scores)
+
+
+def _summed(by_shard: list[dict[str, Any]], event_ids: list[str]) -> dict[str, _Expected]:
+    """By event, from what `_expect` gives for these events' calls."""
+    # Rounded, so that the order of the shards leaves no trace.
+    sums = pd.concat(shard["sums"] for shard in by_shard).groupby("call").sum().round(9)
+    curves = expectations.summed_curves(shard["curves"] for shard in by_shard)
+    return {
+        event_id: _Expected(sums[sums.index == number], curves[curves["call"] == number])
+        for number, event_id in enumerate(event_ids)
+    }
 
 
 def _expect(shard: Shard, plan: CallSchedule, tuned: list[HouseholdModel]) -> dict[str, Any]:
@@ -156,19 +198,44 @@ def backtest_groups(programme: Programme, out: Results) -> dict[str, pd.DataFram
 
 
 def _backtest(programme: Programme, group: str, events: pd.DataFrame, out: Results) -> pd.DataFrame:
-    """Writes the homes' rows as it goes, and returns the group's."""
-    record = GroupRecord(programme.calendar, programme.settings.capacity.half_life_events)
+    """Writes the homes' rows, and returns the group's. `events` are of one direction."""
+    listed = programme.read("events", [group], columns=["event_id", "start"])
+    starts = dict(zip(events["event_id"], events["start"], strict=True))
+
+    def inputs(event_id: str) -> RowsOfEvents:
+        return RowsOfEvents(
+            BACKTEST_INPUTS, window_curves.events_that_shape(listed, starts[event_id]), [group]
+        )
+
+    pieces = out.pieces(f"{group} {events['direction'].iloc[0]}", starts, inputs)
+    if pieces.pending:
+        _forecast_pending(programme, group, events, pieces)
+    rows = [row for event_id in starts for row in pieces.results[event_id]]
+    return pd.DataFrame(rows).assign(tariff_group=group)
+
+
+def _forecast_pending(programme: Programme, group: str, events: pd.DataFrame, pieces: Pieces) -> None:
+    """An event's result is its rows of `capacity_backtest`: none if it came too early to be forecast."""
+    settings = programme.settings.capacity
+    record = GroupRecord(programme.calendar, settings.half_life_events)
     batch_ends = {batch["event_id"].iloc[-1] for batch in in_batches(events)}
-    rows = []
-    homes = []
     curves = past_curves(programme, group, sectors.RESIDENTIAL, events["direction"].iloc[0])
     past = with_homes(programme, group, events, curves)
-    for methods, members in backtest.run_backtest(
-        record, past, programme.settings.capacity.method == "paper"
+    homes: dict[str, pd.DataFrame] = {}
+
+    def write_homes() -> None:
+        if homes:
+            rows = pd.concat(homes.values()).assign(tariff_group=group)
+            pieces.map_write(list(homes), dict, [{"home_backtest": rows}])
+            homes.clear()
+
+    for rows, members in backtest.run_backtest(
+        record, past, settings.method == "paper", dict(pieces.results)
     ):
-        rows += methods
-        homes.append(members)
-        if methods[0]["event_id"] in batch_ends:
-            out.map_write(dict, [{"home_backtest": pd.concat(homes).assign(tariff_group=group)}])
-            homes = []
-    return pd.DataFrame(rows).assign(tariff_group=group)
+        event_id = rows[0]["event_id"]
+        pieces.results[event_id] = rows
+        homes[event_id] = members
+        if event_id in batch_ends:
+            write_homes()
+    write_homes()
+    pieces.results |= {event_id: [] for event_id in pieces.pending}

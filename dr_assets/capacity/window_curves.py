@@ -10,6 +10,7 @@ from dr_assets.capacity.cases import Call
 from dr_assets.capacity.curves import DURING, CurveRecord, Intervals, PastCurve, Shape
 from dr_assets.meters.calendar import Calendar
 from dr_assets.programme import direction, sectors
+from dr_assets.programme.pieces import begun_before
 from dr_assets.programme.programme import LONGEST_WINDOW, Programme
 from dr_assets.programme.source import CHAMPION
 from dr_assets.settlement.flanks import HOURS_AFTER, HOURS_BEFORE
@@ -169,6 +170,11 @@ def past_curves(programme: Programme, group: str, sector: str, asked: str) -> di
             beyond_weather_c=np.nan_to_num(event.beyond_weather_c),
         )
     return curves
+
+
+def events_that_shape(events: pd.DataFrame, start: pd.Timestamp) -> list[str]:
+    """The ids of the `events` that bear on the record for a window: a rebound stops where another begins."""
+    return begun_before(events, start + HOURS_AFTER * _HOUR)
 
 
 def curve_record(known: Programme, group: str, sector: str, asked: str) -> CurveRecord:

@@ -1,16 +1,19 @@
 """From raw readings to loads in which every value has a quality. No measured value is ever altered."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from dr_assets.errors import UserError
 from dr_assets.meters import reconcile, registers
+from dr_assets.meters.counts import FAULTS, season_counts, tally
 from dr_assets.meters.series import (
-    ESTIMATED,
+    DAY,
     FLAG,
     IMPUTED,
     MINUTE,
@@ -22,17 +25,40 @@ from dr_assets.meters.series import (
 from dr_assets.project.sections.meters import Cleaning
 from dr_assets.tables.meters import FLAGS, QUALITIES
 
-_FAULTS = ("duplicates", "conflicts", "overlaps", "register_resets")
+_USUAL_LEVEL = 0.99
+_LEAST_PASSED_OVER = 5
+"""Of the highest readings. Early in a season, a hundredth of them may be fewer than one fault spoils."""
 
 
 @dataclass(frozen=True)
 class Cleaned:
     loads: pd.DataFrame
-    counts: pd.DataFrame
+    faults: pd.DataFrame
+    """The `meter_id`, `ts` and `fault` of each reading that was dropped or merged."""
+    is_regular: bool
+    """Whether later readings can change only the last days' rows. With registers, daily readings or channels
+    that differ in their times, they can change any."""
+
+    @property
+    def counts(self) -> pd.DataFrame:
+        """Rows of `cleaning_counts`."""
+        return season_counts([tally(self.loads, self.faults)])
+
+    def cut_at(self, midnights: pd.DatetimeIndex) -> "list[Cleaned]":
+        """The spans before, between and after some midnights. An interval goes by its middle, as days do."""
+        if midnights.empty or self.loads.empty:
+            return [self] * (len(midnights) + 1)
+        half_minutes = self.loads["minutes"].to_numpy(np.int64) * (MINUTE // 2)
+        of_loads = np.searchsorted(midnights.asi8, self.loads["ts"].array.asi8 + half_minutes, "right")
+        of_faults = np.searchsorted(midnights.asi8, self.faults["ts"].array.asi8, "right")
+        return [
+            Cleaned(self.loads[of_loads == span], self.faults[of_faults == span], self.is_regular)
+            for span in range(len(midnights) + 1)
+        ]
 
 
 def clean(readings: pd.DataFrame, cleaning: Cleaning, start: pd.Timestamp, end: pd.Timestamp) -> Cleaned:
-    """Clean the readers' rows and keep the intervals that start in the span.
+    """Clean the readers' rows and keep the intervals that start in the span, which begins at a midnight.
 
     Rows around the span help at its edges. An optional `file` column, categorical and in the order of
     the paths, serves the `last_file` rule and error messages.
@@ -40,22 +66,28 @@ def clean(readings: pd.DataFrame, cleaning: Cleaning, start: pd.Timestamp, end: 
     span = (start.value // 1000, end.value // 1000)
     names = []
     parts = []
-    counts = []
+    found: list[_Faults] = []
+    is_regular = True
     for meter, channels in _by_meter_and_channel(readings):
-        faults: dict[str, list[np.ndarray]] = {name: [] for name in _FAULTS}
-        tidy = _most_detailed([(each, _tidy(meter, each, cleaning, faults)) for each in channels], faults)
+        faults: dict[str, list[np.ndarray]] = {name: [] for name in FAULTS}
+        each_tidy = [(each, _tidy(meter, each, cleaning, faults)) for each in channels]
+        is_regular = is_regular and _are_regular(each_tidy)
+        tidy = _most_detailed(each_tidy, faults)
         if not tidy:
             continue
         series = reconcile.sum_channels(tidy)
-        _flag_spikes_and_flat_lines(series, cleaning)
+        _flag_spikes(series, cleaning, span[0])
+        _flag_flat_lines(series, cleaning)
         series = _fill_gaps(series, cleaning.max_imputed_minutes)
         series = series[slice(*np.searchsorted(series.ts, span))]
         if (series.quality != MISSING).any():
             names.append(meter)
             parts.append(series)
-            counts.append({"meter_id": meter, **_count(series, faults, span)})
+            found += [_Faults(meter, name, times) for name in FAULTS for times in faults[name] if len(times)]
+    all_faults = _fault_rows(found)
+    all_faults = all_faults[all_faults["ts"].between(start, end, "left")]
     if not parts:
-        return Cleaned(pd.DataFrame(), pd.DataFrame())
+        return Cleaned(pd.DataFrame(), all_faults, is_regular)
     loads = Series.join(parts)
     owners = np.repeat(np.arange(len(parts), dtype=np.int32), [len(part) for part in parts])
     frame = {
@@ -67,10 +99,37 @@ def clean(readings: pd.DataFrame, cleaning: Cleaning, start: pd.Timestamp, end: 
         "quality": pd.Categorical.from_codes(loads.quality, QUALITIES),
         "flag": pd.Categorical.from_codes(loads.flag, FLAGS),
     }
-    summary = pd.DataFrame(counts)
-    summary["start"] = _instants(summary["start"])
-    summary["end"] = _instants(summary["end"])
-    return Cleaned(pd.DataFrame(frame, copy=False), summary)
+    return Cleaned(pd.DataFrame(frame, copy=False), all_faults, is_regular)
+
+
+def needs_history(readings: pd.DataFrame, cleaning: Cleaning, since: pd.Timestamp) -> list[str]:
+    """The meters whose rows from some time on depend on readings from before these, which begin days earlier.
+
+    They are those that were then in a gap, and those whose channels together may pass the floor for a spike.
+    """
+    if readings.empty:
+        return []
+    channels = readings["channel"].nunique() * readings["export"].nunique()
+    is_high = 60 * readings["kwh"].abs() * channels > cleaning.spike_floor_kw * readings["minutes"]
+    meters = readings["meter_id"]
+    read_before = meters[readings["ts"] <= since].unique()
+    return sorted({*meters.unique()} - {*read_before} | {*meters[is_high].unique()})
+
+
+class _Faults(NamedTuple):
+    meter: str
+    fault: str
+    times: np.ndarray
+
+
+def _fault_rows(found: list[_Faults]) -> pd.DataFrame:
+    lengths = [len(each.times) for each in found]
+    columns = {
+        "meter_id": pd.Categorical([each.meter for each in found]).repeat(lengths),
+        "ts": _instants(np.concatenate([np.zeros(0, np.int64), *(each.times for each in found)])),
+        "fault": pd.Categorical([each.fault for each in found], FAULTS).repeat(lengths),
+    }
+    return pd.DataFrame(columns)
 
 
 def _instants(microseconds: np.ndarray) -> pd.DatetimeIndex:
@@ -168,12 +227,34 @@ def _most_detailed(
     return kept
 
 
-def _flag_spikes_and_flat_lines(series: Series, cleaning: Cleaning) -> None:
+def _are_regular(channels: list[tuple[_Channel, Series]]) -> bool:
+    _, first = channels[0]
+    return all(
+        not channel.cumulative and series.minutes.max() <= 60 and np.array_equal(series.ts, first.ts)
+        for channel, series in channels
+    )
+
+
+def _flag_spikes(series: Series, cleaning: Cleaning, midnight: int) -> None:
+    """A reading is held against those up to the end of its own day, so that no later day changes its flag."""
     kw = (series.kwh + series.export_kwh) * 60 / series.minutes
-    if kw.max() > cleaning.spike_floor_kw:
-        # Zeros are left out, or a plant that runs now and then would be all spikes.
-        usual = np.quantile(kw[kw > 0], 0.99, method="lower")
-        series.flag[kw > max(cleaning.spike_ratio * usual, cleaning.spike_floor_kw)] = FLAG["spike"]
+    if not kw.max() > cleaning.spike_floor_kw:
+        return
+    day = (series.ts - midnight) // DAY
+    # Zeros are left out, or a plant that runs now and then would be all spikes.
+    positive_kw = kw[kw > 0]
+    positive_day = day[kw > 0]
+    least_limit_kw = max(cleaning.spike_ratio * positive_kw.min(), cleaning.spike_floor_kw)
+    for suspect in np.unique(day[kw > least_limit_kw]):
+        so_far_kw = positive_kw[: np.searchsorted(positive_day, suspect, "right")]
+        count = len(so_far_kw)
+        place = min(math.floor(_USUAL_LEVEL * (count - 1)), count - 1 - min(_LEAST_PASSED_OVER, count // 4))
+        limit_kw = max(cleaning.spike_ratio * np.partition(so_far_kw, place)[place], cleaning.spike_floor_kw)
+        own = slice(*np.searchsorted(day, [suspect, suspect + 1]))
+        series.flag[own][kw[own] > limit_kw] = FLAG["spike"]
+
+
+def _flag_flat_lines(series: Series, cleaning: Cleaning) -> None:
     changes = np.flatnonzero(series.kwh != np.append(np.nan, series.kwh[:-1]))
     lengths = np.append(changes[1:], len(series)) - changes
     if lengths.max() * series.minutes.max() < cleaning.flat_hours * 60:
@@ -210,25 +291,3 @@ def _fill_gaps(series: Series, max_imputed_minutes: int) -> Series:
             np.where(short, (rate[left] * (1 - along) + rate[left + 1] * along) * minutes, np.nan),
         )
     return Series.join([series, filler]).in_time_order()
-
-
-def _count(series: Series, faults: dict[str, list[np.ndarray]], span: tuple[int, int]) -> dict[str, float]:
-    read = series.quality <= ESTIMATED
-    known = series.quality != MISSING
-    usual = int(np.bincount(series.minutes[known]).argmax())
-    inside = {
-        name: sum(int(((times >= span[0]) & (times < span[1])).sum()) for times in found if len(times))
-        for name, found in faults.items()
-    }
-    return {
-        "start": series.ts[known][0],
-        "end": series.end[known][-1],
-        "minutes": usual if usual <= 60 else 1440,
-        **dict(zip(QUALITIES, np.bincount(series.quality, minlength=len(QUALITIES)), strict=True)),
-        **inside,
-        "spikes": (series.flag == FLAG["spike"]).sum(),
-        "flat": (series.flag == FLAG["flat"]).sum(),
-        "covered_days": series.minutes[read].sum() / 1440,
-        "kwh": series.kwh[read].sum(),
-        "export_kwh": series.export_kwh[read].sum(),
-    }

@@ -20,6 +20,18 @@ def interval_spells(loads: pd.DataFrame) -> pd.DataFrame:
     return loads.iloc[read[begins]][["meter_id", "ts", "minutes"]].rename(columns={"ts": "start"})
 
 
+def joined_spells(by_span: list[pd.DataFrame]) -> pd.DataFrame:
+    """The `interval_spells` of one span after another, as those of the whole time."""
+    found = [spells.astype({"meter_id": "str"}) for spells in by_span if len(spells)]
+    return _changes(pd.concat(found, ignore_index=True)) if found else pd.DataFrame()
+
+
+def _changes(spells: pd.DataFrame) -> pd.DataFrame:
+    """In order of meter and time, without the rows that only repeat the spell before them."""
+    spells = spells.sort_values(["meter_id", "start"])
+    return spells[spells["minutes"] != spells.groupby("meter_id")["minutes"].shift()]
+
+
 def minutes_of_calls(calls: pd.DataFrame, spells: pd.DataFrame) -> pd.Series:
     """For each call, the coarser of the meter's interval in the event and its usual one before.
 
@@ -27,9 +39,7 @@ def minutes_of_calls(calls: pd.DataFrame, spells: pd.DataFrame) -> pd.Series:
     call's end bears on its answer, so a later change leaves it alone. It may be NaN for a meter that had no
     hourly or finer reading by then.
     """
-    spells = spells[among(spells["meter_id"], calls["meter_id"])].sort_values(["meter_id", "start"])
-    # A season's first row only repeats the spell before it.
-    spells = spells[spells["minutes"] != spells.groupby("meter_id")["minutes"].shift()]
+    spells = _changes(spells[among(spells["meter_id"], calls["meter_id"])])
     changed = spells.duplicated("meter_id", keep=False)
     minutes = calls["meter_id"].map(spells[~changed].set_index("meter_id")["minutes"]).astype(float)
     if changed.any():

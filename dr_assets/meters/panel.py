@@ -70,6 +70,23 @@ class Panel:
         energy[filled != minutes] = np.nan
         return cls(index, start, minutes, energy[:-1].reshape(len(index), width))
 
+    @classmethod
+    def from_panels(
+        cls, panels: "Iterable[Panel]", meters: Any, start: pd.Timestamp, end: pd.Timestamp, minutes: int
+    ) -> "Panel":
+        """Some meters over a span, from panels on the same grid that each know a part of it."""
+        index = pd.Index(meters)
+        step = pd.Timedelta(minutes=minutes)
+        kw = np.full((len(index), max(0, -(-(end - start) // step))), np.nan)
+        places = {name: row for row, name in enumerate(index.tolist())}
+        for panel in panels:
+            part = panel.between(start, start + kw.shape[1] * step)
+            first = max((part.start - start) // step, 0)
+            rows = np.array([places.get(name, -1) for name in part.meters.tolist()], int)
+            cells = rows[rows >= 0], slice(first, first + part.kw.shape[1])
+            kw[cells] = np.fmax(kw[cells], part.kw[rows >= 0])
+        return cls(index, start, minutes, kw)
+
     @property
     def times(self) -> pd.DatetimeIndex:
         return pd.date_range(self.start, periods=self.kw.shape[1], freq=f"{self.minutes}min", unit="us")

@@ -44,6 +44,15 @@ class Signals:
         """The same events and prices, as if they had applied to any meter."""
         return Signals(self.events, self.prices, self.calendar)
 
+    def told_before(self, end: pd.Timestamp) -> list[pd.DataFrame]:
+        """All that bears on the time before an instant, in rows that later news leaves as they are."""
+        events = self.events[self.events["start"] < end]
+        spans = (rows for rows in (self.prices, self.elsewhere, self.spells) if rows is not None)
+        told = [events, *(spans_before(rows, end) for rows in spans)]
+        if self.excused is not None:
+            told.append(self.excused[self.excused["event_id"].isin(events["event_id"])])
+        return told
+
     def in_event(self, times: pd.DatetimeIndex, minutes: int) -> np.ndarray:
         """Whether one of the group's events touches each interval."""
         return np.asarray(_touches(self.events, times, times + pd.Timedelta(minutes=minutes)).any(axis=0))
@@ -120,6 +129,12 @@ class Signals:
     def disturbed(self, times: pd.DatetimeIndex, minutes: int) -> np.ndarray:
         """Intervals in which load does not show the habit: an event, or a price that is not the usual one."""
         return self.in_event(times, minutes) | self.unusual_price(times)
+
+
+def spans_before(spans: pd.DataFrame, end: pd.Timestamp) -> pd.DataFrame:
+    """The rows with a `start` and an `end` that begin before an instant, cut off there. A null is open."""
+    begun = spans[~(spans["start"] >= end)]
+    return begun.assign(end=begun["end"].where(begun["end"] < end, end))
 
 
 def _touches(spans: pd.DataFrame, starts: pd.DatetimeIndex, ends: pd.DatetimeIndex) -> np.ndarray:

@@ -148,3 +148,10 @@ def _station_mean(weather: pd.DataFrame, column: str, instants: Any) -> np.ndarr
             total += np.where(covered, np.interp(wanted, known + shift, values), 0)
             count += covered
     return total / np.where(count > 0, count, np.nan)
+
+
+def weather_before(weather: pd.DataFrame, end: pd.Timestamp) -> pd.DataFrame:
+    """The rows from which the time before an instant is interpolated: up to each station's next one."""
+    is_later = weather["time"] >= end
+    following = weather["time"].where(is_later).groupby(weather["station"], dropna=False).transform("min")
+    return weather[~is_later | (weather["time"] == following)]

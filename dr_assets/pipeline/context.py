@@ -3,7 +3,7 @@
 import json
 import operator
 import uuid
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from pathlib import Path
@@ -11,17 +11,20 @@ from typing import Any
 
 import pandas as pd
 
-from dr_assets.meters.series import DAY
 from dr_assets.pipeline.base_context import BaseContext, with_partition
 from dr_assets.pipeline.compute import map_tasks
-from dr_assets.pipeline.receipts import FailedCheck, Ledger, Query, Receipt, registered_name, rows_digest
+from dr_assets.pipeline.piece_inputs import PieceInputs
+from dr_assets.pipeline.pieces import Output, StoredPieces
+from dr_assets.pipeline.receipts import FailedCheck, Ledger, Query, Receipt, registered_name
 from dr_assets.pipeline.shard import StoredRows
 from dr_assets.pipeline.step import Step
 from dr_assets.programme.shard import Shard, Where, groups_of, resolution, split
 from dr_assets.programme.source import Partition
+from dr_assets.store.digests import rows_digest
+from dr_assets.store.grids import Grids
 from dr_assets.store.parquet import ParquetFile, write_part
 from dr_assets.store.task_cache import TaskCache
-from dr_assets.store.warehouse import fingerprint, slot_name
+from dr_assets.store.warehouse import Slot, fingerprint, slot_name
 from dr_assets.tables import TABLES
 
 
@@ -33,8 +36,10 @@ class Context(BaseContext):
         self.crowded = False
         """Another partition is running in this process."""
         self.parts: dict[str, list[ParquetFile]] = {table: [] for table in step.writes}
+        self.draft = draft
         self._ledger = ledger
-        self._draft = draft
+        self._slot = slot_name(step.name, partition)
+        self._pieces: list[StoredPieces] = []
 
     def read(
         self,
@@ -46,7 +51,7 @@ class Context(BaseContext):
     ) -> pd.DataFrame:
         """Read rows into memory. The narrower the read, the less often the step is stale."""
         query = Query.of(table, groups, seasons, columns, where)
-        entry = self._record(query)
+        entry = self.record(query)
         rows = query.rows(self.project.warehouse)
         entry["rows"] = rows_digest(rows)
         return rows
@@ -61,30 +66,38 @@ class Context(BaseContext):
     ) -> list[Shard]:
         groups = sorted(groups_of(meters))
         seasons = self.calendar.seasons_between(start, end)
-        slots = {}
+        warehouse = self.project.warehouse
+        loads = Query.of_loads(groups, seasons, start, end)
+        stored: dict[str, list[tuple[Slot, ParquetFile]]] = {}
         for table in tables:
-            days = [start.value // 1000 // DAY, (end.value // 1000 - 1) // DAY] if table == "loads" else None
-            self._record(Query(table, groups, seasons, days=days))
-            slots[table] = self.project.warehouse.slots(table, groups, seasons)
+            self.record(loads if table == "loads" else Query(table, groups, seasons))
+            slots = warehouse.slots(table, groups, seasons)
+            stored[table] = [(slot, part) for slot in slots for part in slot.parts if part.rows]
+        if "loads" in stored:
+            stored["loads"] = [(slot, part) for slot, part in stored["loads"] if loads.touches(part)]
 
-        def files(table: str, members: pd.DataFrame) -> list[Path]:
+        def rows_of(members: pd.DataFrame) -> StoredRows:
             low, high = members["meter_id"].iloc[[0, -1]]
             mine = groups_of(members)
-            return [
-                slot.path / part.name
-                for slot in slots[table]
-                if slot.partition is None or slot.partition.group in mine
-                for part in slot.parts
-                if part.rows and (part.first_meter or low) <= high and (part.last_meter or high) >= low
+            own = {
+                table: [
+                    (slot, part)
+                    for slot, part in parts
+                    if (part.first_meter or low) <= high and (part.last_meter or high) >= low
+                    if slot.partition is None or slot.partition.group in mine
+                ]
+                for table, parts in stored.items()
+            }
+            files = {table: [slot.path / part.name for slot, part in parts] for table, parts in own.items()}
+            grids = [
+                Grids(warehouse.grids_folder(slot.path.name), part.digest, part.day_range)
+                for slot, part in own.get("loads", ())
             ]
+            return StoredRows(files, grids, keeps_grids=True)
 
         minutes = resolution(meters)
-        return [
-            Shard(
-                members, start, end, minutes, StoredRows({table: files(table, members) for table in tables})
-            )
-            for members in split(meters, self.settings.compute.shard_meters)
-        ]
+        runs = split(meters, self.settings.compute.shard_meters)
+        return [Shard(members, start, end, minutes, rows_of(members)) for members in runs]
 
     def map(self, task: Callable[..., Any], items: Sequence[Any], **shared: Any) -> Iterator[Any]:
         return self.project.progress.count(
@@ -109,21 +122,38 @@ class Context(BaseContext):
         self, task: Callable[..., Mapping[str, Any]], items: Sequence[Any], **shared: Any
     ) -> list[Any]:
         """Each worker writes its own frames, as files."""
-        numbered = list(enumerate(items, max(map(len, self.parts.values()))))
-        writer = _PartWriter(task, self._draft, self._step.writes, self.group, self.season)
-        extras = []
-        for parts, extra in self.map(writer.run, numbered, **shared):
-            for table, part in parts.items():
-                self.parts[table].append(part)
-            extras.append(extra)
-        return extras
+        return [output.extra for output in self.outputs(task, items, **shared)]
+
+    def outputs(self, task: Callable[..., Any], items: Sequence[Any], **shared: Any) -> Iterator[Output]:
+        """What `map_write` has the workers write. A task may also yield several sets of frames."""
+        writer = _PartWriter(task, self.draft, self._step.writes, self.group, self.season)
+        for outputs in self.map(writer.run, items, **shared):
+            for output in outputs:
+                for table, part in output.parts.items():
+                    self.parts[table].append(part)
+                yield output
+
+    def pieces(self, work: str, names: Collection[str], inputs_of: Callable[[str], Any]) -> StoredPieces:
+        digests = {name: self._piece_inputs.digest(inputs_of(name)) for name in names}
+        self._pieces.append(StoredPieces(self, self._cache, work, digests))
+        return self._pieces[-1]
+
+    def stored_file(self, table: str, digest: str) -> Path | None:
+        """The file with this content among those that the step's last run left."""
+        path = self._stored_files.get((table, digest))
+        return path if path and path.exists() else None
 
     def champion(self, model: str, partition: Partition | None = None) -> Any:
         """Load a model by its champion alias; None if its step fitted none."""
+        if self.model_digest(model, partition) is None:
+            return None
+        return self.project.tracker.champion(registered_name(model, partition))
+
+    def model_digest(self, model: str, partition: Partition | None) -> str | None:
         self._require(model)
         digest = self._ledger.model_digest(model, partition)
         self.receipt.models_read[json.dumps([model, partition])] = digest
-        return None if digest is None else self.project.tracker.champion(registered_name(model, partition))
+        return digest
 
     def warnings(self) -> list[FailedCheck]:
         """The failed checks of all earlier steps. This step is stale when they change."""
@@ -132,39 +162,57 @@ class Context(BaseContext):
         return found
 
     def flush(self) -> None:
+        for pieces in self._pieces:
+            pieces.finish()
         self._cache.drop_unused()
         for table in self._step.writes:
             rows = self.written(table)
             if len(rows) or not self.parts[table]:
-                part = write_part(TABLES[table], rows, self._draft / table / "rows.parquet")
+                part = write_part(TABLES[table], rows, self.draft / table / "rows.parquet")
                 self.parts[table].append(part)
 
-    @cached_property
-    def _cache(self) -> TaskCache:
-        folder = self.project.warehouse.cache_folder(slot_name(self._step.name, self.partition))
-        return TaskCache(folder, self.receipt.recipe)
-
-    def _record(self, query: Query) -> dict[str, Any]:
+    def record(self, query: Query) -> dict[str, Any]:
+        """Put a read on the receipt."""
         self._require(query.table)
         entry = {"query": asdict(query), "files": query.files_digest(self.project.warehouse)}
         if query.table not in self._step.learns_from:
             self.receipt.queries.append(entry)
         return entry
 
+    @cached_property
+    def _cache(self) -> TaskCache:
+        return TaskCache(self.project.warehouse.cache_folder(self._slot), self.receipt.recipe)
+
+    @cached_property
+    def _piece_inputs(self) -> PieceInputs:
+        return PieceInputs(self, self._cache)
+
+    @cached_property
+    def _stored_files(self) -> dict[tuple[str, str], Path]:
+        slots = {table: self.project.warehouse.slot(table, self._slot) for table in self._step.writes}
+        return {
+            (table, part.digest): slot.path / part.name
+            for table, slot in slots.items()
+            if slot
+            for part in slot.parts
+        }
+
 
 @dataclass(frozen=True)
 class _PartWriter:
-    task: Callable[..., Mapping[str, Any]]
+    task: Callable[..., Any]
     draft: Path
     tables: tuple[str, ...]
     group: str
     season: str
 
-    def run(self, numbered: tuple[int, Any], **shared: Any) -> tuple[dict[str, ParquetFile], dict[str, Any]]:
-        index, item = numbered
-        results = dict(self.task(item, **shared))
+    def run(self, item: Any, **shared: Any) -> list[Output]:
+        found = self.task(item, **shared)
+        return [self._write(dict(each)) for each in ([found] if isinstance(found, Mapping) else found)]
+
+    def _write(self, results: dict[str, Any]) -> Output:
         # Dask may run a task twice; with names of their own the two attempts cannot collide.
-        name = f"part-{index:05d}-{uuid.uuid4().hex[:8]}.parquet"
+        name = f"part-{uuid.uuid4().hex}.parquet"
         parts = {
             table: write_part(
                 TABLES[table],
@@ -174,4 +222,4 @@ class _PartWriter:
             for table in self.tables
             if table in results
         }
-        return parts, results
+        return Output([results["piece"]] if "piece" in results else [], parts, results)

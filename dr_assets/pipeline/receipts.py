@@ -9,11 +9,13 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from dr_assets.meters.series import DAY
 from dr_assets.pipeline.project import Facts, Project
 from dr_assets.pipeline.step import Step, with_upstream
 from dr_assets.store import atomic
 from dr_assets.store.champions import Champion
-from dr_assets.store.parquet import Where
+from dr_assets.store.digests import rows_digest
+from dr_assets.store.parquet import ParquetFile, Where
 from dr_assets.store.parsed_files import ParsedFiles
 from dr_assets.store.warehouse import Partition, Warehouse, fingerprint, safe_name, slot_name
 
@@ -53,6 +55,20 @@ class Query:
             table, groups, seasons, columns, [[name, test, _encode(value)] for name, test, value in where]
         )
 
+    @classmethod
+    def of_loads(
+        cls, groups: Sequence[str], seasons: Sequence[str], start: pd.Timestamp, end: pd.Timestamp
+    ) -> "Query":
+        return cls(
+            "loads", groups, seasons, days=[start.value // 1000 // DAY, (end.value // 1000 - 1) // DAY]
+        )
+
+    def touches(self, part: ParquetFile) -> bool:
+        """Whether a file of loads spans any of the `days`."""
+        assert self.days
+        spanned = part.day_range
+        return spanned.start <= self.days[1] and spanned.stop > self.days[0]
+
     def rows(self, warehouse: Warehouse) -> pd.DataFrame:
         where = [(name, test, _decode(value)) for name, test, value in self.where]
         return warehouse.read(self.table, self.groups, self.seasons, self.columns, where)
@@ -65,10 +81,6 @@ class Query:
         return str(
             sum(part.days.get(day, 0) for slot in slots for part in slot.parts for day in days) % 2**64
         )
-
-
-def rows_digest(rows: pd.DataFrame) -> str:
-    return f"{len(rows)}-{pd.util.hash_pandas_object(rows, index=False).to_numpy().sum()}"
 
 
 def _encode(value: Any) -> Any:

@@ -24,7 +24,7 @@ from dr_assets.project.settings import SIDE_INPUTS, Settings, suggestion
 SIDE_TABLES = (*SIDE_INPUTS, "enrolments", "cancelled_events", "openadr_intervals")
 DEFAULT_GROUP = "default"
 EVERY_GROUP = ("all", "all customers", "all groups", "everyone", "*")
-_MARGIN_DAYS = 3
+MARGIN_DAYS = 3
 """Readings this far around a season help to clean its edges."""
 Tables = dict[str, pd.DataFrame]
 Note = Callable[[str], None]
@@ -256,7 +256,7 @@ def possible_partitions(side: Tables, calendar: Calendar) -> Iterator[tuple[Part
 def season_days(calendar: Calendar, season: str) -> range:
     """The UTC days, counted from 1970, whose readings can shape a season's loads."""
     start, end = (bound.value // 1000 // DAY for bound in calendar.season_bounds(season))
-    return range(start - _MARGIN_DAYS, end + _MARGIN_DAYS + 1)
+    return range(start - MARGIN_DAYS, end + MARGIN_DAYS + 1)
 
 
 def with_tariffs(programme: Programme, prices: pd.DataFrame, seasons: pd.Series) -> pd.DataFrame:

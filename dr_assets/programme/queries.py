@@ -31,9 +31,15 @@ def sites(programme: Programme, groups: Sequence[str] | None = None) -> pd.DataF
     return sectors.sites(programme.read("meters", groups, where=[("sector", "in", list(sectors.SITES))]))
 
 
-def sample(meters: pd.DataFrame, most: int) -> pd.DataFrame:
-    """At most `most` meters, picked by a hash of the id so that a new meter disturbs few of the others."""
-    order = pd.util.hash_pandas_object(meters["meter_id"], index=False).argsort().to_numpy()
+def sample(meters: pd.DataFrame, most: int, since: pd.Timestamp | None = None) -> pd.DataFrame:
+    """At most `most` meters, picked by a hash of the id so that a new meter disturbs few of the others.
+
+    One whose readings begin after `since` disturbs none, as it only takes a place that is left.
+    """
+    ranks = [pd.util.hash_pandas_object(meters["meter_id"], index=False).to_numpy()]
+    if since:
+        ranks.append(pd.DatetimeIndex(meters["start"].clip(lower=since)).asi8)
+    order = np.lexsort(ranks)
     return meters.iloc[order[:most]].sort_values("meter_id")
 
 

@@ -1,14 +1,14 @@
 """A bounded set of meters, and a way to read their rows. It can travel to a worker, which reads them."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 
-from dr_assets.meters.panel import Panel, Readings
+from dr_assets.meters.panel import Panel
 
 # Conditions that must all hold, such as ("start", "<", timestamp) or ("sector", "==", "industrial").
 Where = Sequence[tuple[str, str, Any]]
@@ -22,8 +22,8 @@ class MeterRows(Protocol):
         self, table: str, meters: list[str], columns: Sequence[str] | None, where: Where, categorical: bool
     ) -> pd.DataFrame: ...
 
-    def net_loads(self, meters: list[str]) -> Iterator[Readings]:
-        """Import less export in kWh; NaN unless measured and no spike. Other meters may come too."""
+    def panel(self, meters: pd.Series, start: pd.Timestamp, end: pd.Timestamp, minutes: int) -> Panel:
+        """Import less export; NaN unless it is measured, and neither a spike nor in an outage."""
 
 
 @dataclass(frozen=True)
@@ -52,9 +52,7 @@ class Shard:
 
         The grid begins at `start`, which should be a local midnight.
         """
-        ids = self.meters["meter_id"]
-        loads = self.rows.net_loads(ids.tolist())
-        panel = Panel.from_loads(loads, ids, self.start, self.end, minutes or self.minutes)
+        panel = self.rows.panel(self.meters["meter_id"], self.start, self.end, minutes or self.minutes)
         if self.readings_end is not None:
             panel.kw[:, panel.columns(self.start, self.readings_end).stop :] = np.nan
         return panel

@@ -4,7 +4,7 @@ A stored project and frames in memory both meet these two protocols, so a method
 """
 
 import operator
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
@@ -12,6 +12,7 @@ import pandas as pd
 
 from dr_assets.evaluation.fit import Fit
 from dr_assets.meters.ids import among
+from dr_assets.programme.pieces import Pieces
 from dr_assets.programme.shard import Shard, Where
 
 if TYPE_CHECKING:
@@ -77,6 +78,9 @@ class Results(Protocol):
 
         Entries under any other name are returned.
         """
+
+    def pieces(self, work: str, names: Collection[str], inputs_of: Callable[[str], Any]) -> Pieces:
+        """The named pieces of some `work`. `inputs_of` gives all that one of them rests on."""
 
     def score(
         self, scope: str, method: str, values: Mapping[str, float], labels: str | None = None, **columns: str

@@ -25,7 +25,8 @@ from dr_assets.resources.doubts import Doubt
 from dr_assets.resources.kind import Invitation, Outlook, PastOutlook, ResourceKind
 from dr_assets.resources.resource import Resource
 from dr_assets.resources.tariff import Tariff
-from dr_assets.settlement.events import Cohort, Evidence, settle_cohort
+from dr_assets.settlement.cohorts import Cohort, Evidence
+from dr_assets.settlement.events import settle_cohort
 
 _MEMBERS = ["meter_id", "events", "mean_kw", "own_kw", "shared_kw", "multiple"]
 _STORED_FORECAST = ["method", "is_champion", "q50_kw", "scale_kw", "degrees", "ceiling_kw"]
@@ -167,7 +168,7 @@ class Homes(ResourceKind):
 
     @cached_property
     def _memory(self) -> outlook.DayMemory:
-        return outlook.DayMemory()
+        return outlook.DayMemory(self.records)
 
     def _resource(
         self,

@@ -9,13 +9,14 @@ import pandas as pd
 
 from dr_assets.capacity.cases import Call
 from dr_assets.capacity.delivered_share import Forecast
+from dr_assets.capacity.outlook import GroupRecords
 from dr_assets.capacity.sharing import CallForecasts
 from dr_assets.capacity.window_curves import PriorCurve
 from dr_assets.programme.programme import Programme
 from dr_assets.programme.source import Results
 from dr_assets.resources.doubts import Doubt
 from dr_assets.resources.resource import Resource
-from dr_assets.settlement.events import Cohort
+from dr_assets.settlement.cohorts import Cohort
 
 
 @dataclass(frozen=True)
@@ -68,8 +69,10 @@ class ResourceKind(ABC):
     reads_replies: ClassVar[bool]
     """Whether its forecast goes by what customers replied to the event."""
 
-    def __init__(self, programme: Programme) -> None:
+    def __init__(self, programme: Programme, records: GroupRecords | None = None) -> None:
+        """Kinds whose deadlines know the same events may share `records`, which each fills as it needs."""
         self.programme = programme
+        self.records = {} if records is None else records
 
     @abstractmethod
     def settle(self, cohort: Cohort, out: Results) -> None:

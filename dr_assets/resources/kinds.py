@@ -1,17 +1,18 @@
 """The kinds of resource that there are."""
 
+from dr_assets.capacity.outlook import GroupRecords
 from dr_assets.programme.programme import Programme
 from dr_assets.programme.source import Partition, Results
 from dr_assets.resources.homes import Homes
 from dr_assets.resources.kind import ResourceKind
 from dr_assets.resources.sites import Sites
-from dr_assets.settlement.events import called_cohorts
+from dr_assets.settlement.cohorts import called_cohorts
 
 KINDS: tuple[type[ResourceKind], ...] = (Sites, Homes)
 
 
-def by_sector(programme: Programme) -> dict[str, ResourceKind]:
-    kinds = [kind(programme) for kind in KINDS]
+def by_sector(programme: Programme, records: GroupRecords | None = None) -> dict[str, ResourceKind]:
+    kinds = [kind(programme, records) for kind in KINDS]
     return {sector: kind for kind in kinds for sector in kind.sectors}
 
 

@@ -20,7 +20,8 @@ from dr_assets.resources import doubts
 from dr_assets.resources.doubts import Doubt
 from dr_assets.resources.kind import Invitation, Outlook, PastOutlook, ResourceKind
 from dr_assets.resources.resource import Resource
-from dr_assets.settlement.events import Cohort, Evidence, settle_cohort
+from dr_assets.settlement.cohorts import Cohort, Evidence
+from dr_assets.settlement.events import settle_cohort
 
 _MEMBERS = ["meter_id", "events", "mean_kw", "own_kw", "shared_kw"]
 

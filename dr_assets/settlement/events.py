@@ -3,6 +3,8 @@
 The called meters are taken one sector at a time. A sample of them decides how each event is settled (see
 `group_sample`), and its held-out customers, if it has any, correct that (see `hold_outs`). Every meter is
 then settled in that way, and the meters' sums give the group's rows.
+
+An event is settled again only when its own inputs change: see `CohortSeason.inputs`.
 """
 
 from dataclasses import dataclass, replace
@@ -11,112 +13,102 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dr_assets.baselines import comparison, day_ahead, estimates, rival, scoreboard
+from dr_assets.baselines import rival, scoreboard
 from dr_assets.baselines.after_event import MeterBaselines
 from dr_assets.baselines.estimates import Span
-from dr_assets.baselines.features import MEMORY_DAYS
-from dr_assets.baselines.habits import LAG_DAYS
 from dr_assets.baselines.history import History
-from dr_assets.baselines.learned import LearnedBaseline
 from dr_assets.baselines.method_choice import MethodChoice
-from dr_assets.baselines.model import RECENT_DAYS
-from dr_assets.meters.ids import among
-from dr_assets.meters.panel import Panel
-from dr_assets.meters.weather import at_station
-from dr_assets.programme import queries, sectors
+from dr_assets.programme.pieces import Pieces
 from dr_assets.programme.programme import Programme
-from dr_assets.programme.shard import Shard, resolution
-from dr_assets.programme.source import Partition, Results
-from dr_assets.settlement import flanks, grids, hold_outs, markets
+from dr_assets.programme.shard import Shard
+from dr_assets.programme.source import Results
+from dr_assets.settlement import flanks, grids, hold_outs
 from dr_assets.settlement import meters as per_meter
-from dr_assets.settlement.group_sample import SAMPLE, GroupSample, Job
-from dr_assets.settlement.hold_out_draws import measure_hold_outs
+from dr_assets.settlement.cohorts import Cohort, CohortSeason, Evidence
+from dr_assets.settlement.group_sample import Job
+from dr_assets.settlement.hold_out_draws import measure_hold_outs, unused_note
 
 _FLANKS = ["rise_kwh", "rebound_kwh"]
 
 
 @dataclass(frozen=True)
-class Cohort:
-    """The meters of one sector that a group's events of one season called."""
+class _Settled:
+    """What one event adds to the group's tables, warnings and scores."""
 
-    partition: Partition
-    sector: str
-    meters: pd.DataFrame
-    """Their rows of `meters`."""
-    spans: dict[str, Span]
-    """By event."""
-    calls: pd.DataFrame
-    """Their called rows of `participation`, each with the `grid` on which it is settled."""
-
-    @property
-    def start(self) -> pd.Timestamp:
-        return min(span.start for span in self.spans.values())
-
-    @property
-    def end(self) -> pd.Timestamp:
-        return max(span.end for span in self.spans.values())
-
-
-@dataclass(frozen=True)
-class Evidence:
-    """What a kind of resource brings to its settlement, besides its own readings."""
-
-    pooled: bool = False
-    """The meters share each day's level, so the group's sum adjusts their baselines."""
-    comparison: pd.DataFrame | None = None
-    """Rows of `meters` that no event called, each with the `weight` of its load."""
-    trees: LearnedBaseline | None = None
-    declarations: pd.DataFrame | None = None
-    """The customers' replies. With them, even none, each response is judged valid or not."""
-
-
-def called_cohorts(programme: Programme, partition: Partition, out: Results) -> list[Cohort]:
-    """Of the events that the readings have reached. Meters that are read daily are written unsettled."""
-    start, end = programme.calendar.season_bounds(partition.season)
-    events = queries.events_starting(programme, partition.group, start, end)
-    events = events[np.array([queries.readings_reach(programme, at) for at in events["start"]], bool)]
-    calls = queries.calls(programme, partition.group, events["event_id"])
-    meters = queries.called_meters(programme, partition.group, events["event_id"])
-    meters = meters[meters["start"] < end]
-    too_coarse = meters["minutes"] > sectors.LONGEST_INTERVAL_MINUTES
-    daily = calls[among(calls["meter_id"], meters.loc[too_coarse, "meter_id"])]
-    unsettled = per_meter.unsettled(pd.Index(daily["meter_id"]), "ten_in_ten", per_meter.TOO_COARSE)
-    out.write("settlements", unsettled.assign(event_id=daily["event_id"].to_numpy()))
-    cohorts = []
-    for sector, alike in meters[~too_coarse].groupby("sector"):
-        own_calls = calls[among(calls["meter_id"], alike["meter_id"])]
-        members, own_calls = grids.with_intervals(programme, alike, own_calls)
-        own_events = events[events["event_id"].isin(own_calls["event_id"])]
-        spans = {event.event_id: Span(event.start, event.end) for event in own_events.itertuples()}
-        cohorts.append(Cohort(partition, sector, members, spans, own_calls))
-    return cohorts
+    choice: MethodChoice
+    early_move: int
+    """1 if load rose ahead of it, and -1 if it fell."""
+    control: hold_outs.Control | None
+    rows: list[dict[str, Any]]
+    """Of `event_settlements`, before its hold-out is taken into account."""
+    flank_sums: list[pd.DataFrame]
 
 
 def settle_cohort(programme: Programme, cohort: Cohort, evidence: Evidence, out: Results) -> None:
     """Write its rows of the meters' tables, of `event_settlements`, `hold_outs` and `baseline_scoreboard`."""
-    sample, trial_days, everyone = _prepare(programme, cohort, evidence)
+    season = CohortSeason.read(programme, cohort, evidence)
+    events = out.pieces(cohort.sector, cohort.spans, season.inputs)
+    if events.pending:
+        events.results |= _settle_events(season, events)
+    _write_group(season, {event_id: events.results[event_id] for event_id in cohort.spans}, out)
+
+
+def _settle_events(season: CohortSeason, events: Pieces) -> dict[str, _Settled]:
+    """Those that are pending. Their meters' rows are written."""
+    cohort = season.cohort
+    spans = {event_id: cohort.spans[event_id] for event_id in events.pending}
+    sample, trial_days = season.sample(spans.values())
     by_span, early_moves = sample.choose_methods(trial_days)
-    if early_moves:
-        out.note(_early_note(cohort, by_span, early_moves))
-    choices = {event_id: by_span[span] for event_id, span in cohort.spans.items()}
-    controls = measure_hold_outs(sample, cohort.partition.group, cohort.sector, choices, out)
-    # The scoreboard cannot try a hold-out on other days, so its champion is the model beneath.
-    models = {event_id: sample.job.book.method or choice.best for event_id, choice in choices.items()}
-    champions = models | dict.fromkeys(controls, sample.job.book.method or hold_outs.COMBINED)
-    by_shard = out.map_write(
+    choices = {event_id: by_span[span] for event_id, span in spans.items()}
+    earlier = {event_id: each.control for event_id, each in events.results.items() if each.control}
+    controls = measure_hold_outs(sample, season.draws, choices, earlier, cohort.spans)
+    required = sample.job.book.method
+    champions = {
+        event_id: required or (hold_outs.COMBINED if event_id in controls else choice.best)
+        for event_id, choice in choices.items()
+    }
+    calls = cohort.calls[cohort.calls["event_id"].isin(spans)]
+    by_shard = events.map_write(
+        spans,
         _settle_shard,
-        everyone,
+        season.shards(grids.once_for_each_grid(cohort.meters, cohort.calls)),
         job=sample.job,
         choices=choices,
-        calls=cohort.calls,
+        calls=calls,
         champions=champions,
         controls=controls,
-        declarations=evidence.declarations,
+        declarations=season.evidence.declarations,
     )
-    rows = hold_outs.with_controls(_event_rows(cohort, sample.clock, choices, champions, by_shard), controls)
+    rows = _event_rows(cohort, sample.clock, choices, champions, by_shard)
+    return {
+        event_id: _Settled(
+            choice=choices[event_id],
+            early_move=early_moves.get(span, 0),
+            control=controls.get(event_id),
+            rows=[row for row in rows if row["event_id"] == event_id],
+            flank_sums=[
+                shard["flank_sums"][event_id] for shard in by_shard if event_id in shard["flank_sums"]
+            ],
+        )
+        for event_id, span in spans.items()
+    }
+
+
+def _write_group(season: CohortSeason, settled: dict[str, _Settled], out: Results) -> None:
+    cohort = season.cohort
+    choices = {event_id: each.choice for event_id, each in settled.items()}
+    by_span = {choice.event.span: choice for choice in choices.values()}
+    controls = {event_id: each.control for event_id, each in settled.items() if each.control}
+    if moves := {each.choice.event.span: each.early_move for each in settled.values() if each.early_move}:
+        out.note(_early_note(cohort, by_span, moves))
+    if unused := sorted(set(season.draws.usable_for(choices)) - set(controls)):
+        out.note(unused_note(cohort.partition.group, cohort.sector, unused))
+
+    rows = pd.DataFrame([row for each in settled.values() for row in each.rows])
+    rows = hold_outs.with_controls(rows, controls)
     out.write("event_settlements", rows)
-    by_interval = [each for shard in by_shard for each in shard["flank_intervals"]]
-    out.write("event_flanks", flanks.table_rows(by_interval, cohort.sector))
+    flank_sums = [sums for each in settled.values() for sums in each.flank_sums]
+    out.write("event_flanks", flanks.table_rows(flank_sums, cohort.sector))
     out.write("hold_outs", hold_outs.table_rows(rows, controls))
     uncontrolled = {event_id: choice for event_id, choice in choices.items() if event_id not in controls}
     problems = {
@@ -127,8 +119,11 @@ def settle_cohort(programme: Programme, cohort: Cohort, evidence: Evidence, out:
         # A check passes unless it is failed, and another sector's pass must not wipe this one's warning.
         if problem:
             out.check(check, problem)
+
+    # The scoreboard cannot try a hold-out on other days, so its champion is the model beneath.
+    required = season.job.book.method
     board = [
-        {"event_id": event_id, "method": method, "is_champion": method == models[event_id], **scores}
+        {"event_id": event_id, "method": method, "is_champion": method == (required or choice.best), **scores}
         for event_id, choice in choices.items()
         for method, scores in scoreboard.scores([choice.trials]).items()
     ]
@@ -137,58 +132,13 @@ def settle_cohort(programme: Programme, cohort: Cohort, evidence: Evidence, out:
         out.score(f"{cohort.sector} event-like days", method, scores)
 
 
-def _prepare(
-    programme: Programme, cohort: Cohort, evidence: Evidence
-) -> tuple[GroupSample, dict[Span, dict[int, Span]], list[Shard]]:
-    """The sample, the days on which each event's methods are tried (its own too), and all the shards."""
-    calendar = programme.calendar
-    rules = programme.settings.baselines
-    book = markets.rule_book(programme, cohort.partition.group)
-    compared = cohort.meters.head(0) if evidence.comparison is None else evidence.comparison
-    history_days = day_ahead.history_days(len(cohort.meters))
-    if len(compared) >= comparison.LEAST_CONTROL_HOMES:
-        # Comparison homes show the weather, so last year's days are not needed.
-        history_days = RECENT_DAYS + MEMORY_DAYS
-    days_back = max(history_days + 1, rules.lookback_days + max(book.days_back, LAG_DAYS + 2))
-    after = max(pd.Timedelta(hours=max(rules.rebound_hours, book.hours_after)), per_meter.DEAD_AFTER)
-    first_reading = min(cohort.meters["start"].min(), cohort.start)
-    first = max(calendar.midnight(cohort.start, -days_back), calendar.midnight(first_reading, -2))
-    last = calendar.midnight(cohort.end + after, 1)
-
-    signals = queries.signals(programme, cohort.partition.group, first, last)
-    weather = queries.weather(programme, first, last)
-    job = Job(signals, weather, rules, evidence.trees, book)
-    by_grid = grids.once_for_each_grid(cohort.meters, cohort.calls)
-    finest = resolution(by_grid.nsmallest(1, "minutes"))
-    clock = History(Panel.from_loads([], [], first, last, finest), signals, weather)
-    trial_days = {
-        span: scoreboard.trial_spans(clock, span, rules.lookback_days) | {clock.window(*span).day: span}
-        for span in cohort.spans.values()
-    }
-    tried = sorted({span for days in trial_days.values() for span in days.values()})
-
-    control = None
-    if load := comparison.control_load(programme, compared, first, last):
-        commonest_station = compared["weather_station"].mode(dropna=False).iloc[0]
-        control = History(load, signals.untold(), at_station(weather, commonest_station))
-        # Their 10-in-10 must rest on the same days as the group's own.
-        as_if_called = History(load, signals.for_everyone(), weather)
-        job = replace(job, control_misses=estimates.control_misses(as_if_called, tried, rules))
-
-    everyone = queries.shards_by_resolution(programme, cohort.meters, first, last)
-    job = replace(job, book=markets.pooled(programme, book, everyone, tried, job.history))
-    sampled = queries.shards_by_resolution(programme, queries.sample(cohort.meters, SAMPLE), first, last)
-    sample = GroupSample(programme, job, sampled, clock, control, evidence.pooled, history_days)
-    return sample, trial_days, queries.shards_by_resolution(programme, by_grid, first, last)
-
-
 def _event_rows(
     cohort: Cohort,
     clock: History,
     choices: dict[str, MethodChoice],
     champions: dict[str, str],
     by_shard: list[dict[str, Any]],
-) -> pd.DataFrame:
+) -> list[dict[str, Any]]:
     """Rows of `event_settlements`, from the sums that `_settle_shard` gives."""
     delivered = pd.concat(shard["sums"] for shard in by_shard).groupby(["event_id", "method"]).sum()
     excess = pd.concat(shard["flanks"] for shard in by_shard).groupby(level=0).sum(min_count=1)
@@ -205,7 +155,7 @@ def _event_rows(
         about = {"event_id": event_id, "sector": cohort.sector, "start": span.start, **excess.loc[event_id]}
         for row in choice.rows(sums[event_id], hours, champions[event_id]):
             rows.append(about | row | {"unsettled_meters": called.at[event_id, "meters"] - row["meters"]})
-    return pd.DataFrame(rows)
+    return rows
 
 
 def _early_note(cohort: Cohort, choices: dict[Span, MethodChoice], moves: dict[Span, int]) -> str:
@@ -257,16 +207,16 @@ def _settle_shard(
     tables = per_meter.settle_meters(engine, spans, baselines, champions, calls, job.rules, declarations)
     settled = tables["settlements"].query("is_champion and reason.isna()")
     excess_kwh = {}
-    by_interval = []
+    flank_sums = {}
     for event_id, meters in settled.groupby("event_id")["meter_id"]:
         if event_id not in outside:
             continue
         rows = history.panel.meters.get_indexer(meters)
         own = np.column_stack([outside[event_id][side].excess_kwh()[rows] for side in ("rise", "rebound")])
         excess_kwh[event_id] = np.where(np.isfinite(own).any(axis=0), np.nansum(own, axis=0), np.nan)
-        by_interval.append(flanks.sums(outside[event_id].values(), rows).assign(event_id=event_id))
+        flank_sums[event_id] = flanks.sums(outside[event_id].values(), rows).assign(event_id=event_id)
     return tables | {
         "sums": per_meter.event_sums(tables["settlements"]),
         "flanks": pd.DataFrame(list(excess_kwh.values()), list(excess_kwh), _FLANKS, dtype=float),
-        "flank_intervals": by_interval,
+        "flank_sums": flank_sums,
     }

@@ -1,6 +1,7 @@
 """Comparing the called meters of each event with those that were held out of it."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,6 @@ from dr_assets.meters.ids import among
 from dr_assets.programme import enrolment, queries, sectors
 from dr_assets.programme.programme import Programme
 from dr_assets.programme.shard import Shard
-from dr_assets.programme.source import Results
 from dr_assets.settlement import grids
 from dr_assets.settlement import hold_out_estimate as statistics
 from dr_assets.settlement.group_sample import GroupSample, Job
@@ -25,47 +25,79 @@ _HABITS = ["habit_kw", "usual_kw"]
 _NEGLIGIBLE = 1e-9
 
 
+@dataclass(frozen=True)
+class Draws:
+    """Who was held out of a group's events, and who was asked, among the meters of one sector."""
+
+    meters: pd.DataFrame
+    """Their rows of `meters`."""
+    rows: pd.DataFrame
+    """`event_id`, `meter_id` and a `reason` of `called`, `held_out` or `declined`."""
+
+    @classmethod
+    def read(cls, programme: Programme, group: str, sector: str, spans: dict[str, Span]) -> Self:
+        """`spans` is by event."""
+        rows = _draws(programme, group, spans)
+        if rows.empty:
+            return cls(programme.read("meters", where=[("meter_id", "in", [])]), rows)
+        return cls(*_meters_drawn(programme, group, sector, rows))
+
+    def usable_for(self, choices: dict[str, MethodChoice]) -> dict[str, MethodChoice]:
+        """Those of some events that held meters out, and hold a whole interval."""
+        drawn = set(self.rows.loc[self.rows["reason"] == "held_out", "event_id"])
+        return {
+            event_id: choice for event_id, choice in choices.items() if event_id in drawn and choice.group
+        }
+
+
 def measure_hold_outs(
-    sample: GroupSample, group: str, sector: str, choices: dict[str, MethodChoice], out: Results
+    sample: GroupSample,
+    draws: Draws,
+    choices: dict[str, MethodChoice],
+    others: dict[str, Control],
+    spans: dict[str, Span],
 ) -> dict[str, Control]:
-    """By event, for those with enough held-out meters of the sector. No event is weighed by a later one."""
-    programme = sample.programme
-    draws = _draws(programme, group, choices)
-    if draws.empty:
-        return {}
-    meters, draws = _meters_drawn(programme, group, sector, draws)
-    drawn = set(draws.loc[draws["reason"] == "held_out", "event_id"])
-    choices = {event_id: choice for event_id, choice in choices.items() if event_id in drawn and choice.group}
+    """By event of `choices`, for those with enough held-out meters. No event is weighed by a later one.
+
+    `others` are the controls of the season's other events, and `spans` holds all its events.
+    """
+    choices = draws.usable_for(choices)
     if not choices:
         return {}
-    shards = queries.shards_by_resolution(programme, meters, sample.clock.panel.start, sample.clock.panel.end)
-    by_shard = list(programme.map(_read_shard, shards, job=sample.job, choices=choices, draws=draws))
+    programme = sample.programme
+    panel = sample.clock.panel
+    shards = queries.shards_by_resolution(programme, draws.meters, panel.start, panel.end)
+    rows = draws.rows[draws.rows["event_id"].isin(choices)]
+    by_shard = list(programme.map(_read_shard, shards, job=sample.job, choices=choices, draws=rows))
     controls: dict[str, Control] = {}
-    for event_id, choice in sorted(choices.items(), key=lambda item: item[1].event.span):
+    earlier: list[Comparison] = []
+    for event_id in sorted(spans, key=spans.__getitem__):
         parts = [shard[event_id] for shard in by_shard if event_id in shard]
-        earlier = [each.comparison for each in controls.values()]
-        if parts and (control := _control(pd.concat(parts), choice, earlier)):
+        if parts and (control := _control(pd.concat(parts), choices[event_id], earlier)):
             controls[event_id] = control
-    if unused := sorted(set(choices) - set(controls)):
-        out.note(
-            f"Events of {group} that are settled without their {sector} hold-out: {len(unused):,}, such as "
-            f"{unused[0]}. It takes {LEAST_HELD_OUT} held-out meters that have readings and a baseline, and "
-            "that no other event calls then."
-        )
+        if known := controls.get(event_id) or others.get(event_id):
+            earlier.append(known.comparison)
     return controls
 
 
-def _draws(programme: Programme, group: str, choices: dict[str, MethodChoice]) -> pd.DataFrame:
-    """Rows of `participation` in the events that hold meters out. A `reason` is `called`, `held_out` or
-    `declined`."""
-    held_out = [("event_id", "in", list(choices)), ("reason", "==", "held_out")]
+def unused_note(group: str, sector: str, event_ids: list[str]) -> str:
+    return (
+        f"Events of {group} that are settled without their {sector} hold-out: {len(event_ids):,}, such as "
+        f"{event_ids[0]}. It takes {LEAST_HELD_OUT} held-out meters that have readings and a baseline, and "
+        "that no other event calls then."
+    )
+
+
+def _draws(programme: Programme, group: str, spans: dict[str, Span]) -> pd.DataFrame:
+    """Rows of `participation` in the events that hold meters out."""
+    held_out = [("event_id", "in", list(spans)), ("reason", "==", "held_out")]
     event_ids = programme.read("participation", [group], columns=["event_id"], where=held_out)["event_id"]
     columns = ["event_id", "meter_id", "called", "reason", "start", "end"]
     where = [("event_id", "in", sorted(set(event_ids)))]
     rows = programme.read("participation", [group], columns=columns, where=where)
     if rows.empty:
         return rows
-    starts = rows["event_id"].map({event_id: choice.event.span.start for event_id, choice in choices.items()})
+    starts = rows["event_id"].map({event_id: span.start for event_id, span in spans.items()})
     # A meter that an earlier event keeps for part of the window cannot be compared over all of it.
     rows["reason"] = rows["reason"].mask(rows["called"] & (rows["start"] == starts), "called")
     return rows[rows["reason"].isin(["called", "held_out", "declined"])]

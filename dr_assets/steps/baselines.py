@@ -75,7 +75,7 @@ def match_comparison_homes(ctx: Context) -> None:
         "baseline_agrees": "The served figure and a simple rival agree within the interval.",
         "hold_out_is_balanced": "On days without an event, held-out and called customers used alike.",
     },
-    version=10,
+    version=11,
 )
 def settle_events(ctx: Context) -> None:
     """Scores every baseline on event-like days, picks one for each event, and settles the called meters."""

@@ -11,7 +11,6 @@ from dr_assets.capacity import (
     recipes,
     study,
     what_if,
-    window_curves,
 )
 from dr_assets.capacity.calls import CASE_INPUTS, settled_calls
 from dr_assets.capacity.model import PoolSplit, fit_networks
@@ -138,7 +137,7 @@ def expect_events(ctx: Context) -> None:
 @step(
     "capacity",
     writes=("capacity_backtest", "home_backtest", "metrics"),
-    reads=("event_expectations", "home_expectations", *window_curves.INPUTS),
+    reads=past_events.BACKTEST_INPUTS,
     settings=("capacity",),
     needs=needs_homes,
     checks={

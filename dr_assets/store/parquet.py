@@ -2,7 +2,7 @@
 
 import hashlib
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
@@ -28,9 +28,6 @@ _ARROW_TYPES = {
     "DATE": pa.date32(),
 }
 
-_BATCH_ROWS = 65_536
-"""Few enough for the work on them to stay in the processor's cache."""
-
 
 class DeclarationError(Exception):
     """Rows break their table's declaration, so they were not stored."""
@@ -54,6 +51,12 @@ class ParquetFile:
     last_meter: str | None = None
     days: dict[str, int] = field(default_factory=dict)
     """For loads, a digest of each UTC day's usable readings. Those of several files add up."""
+
+    @property
+    def day_range(self) -> range:
+        """For loads, the UTC days that it spans, counted from 1970."""
+        days = [int(day) for day in self.days]
+        return range(min(days, default=0), max(days, default=-1) + 1)
 
 
 def empty_frame(table: Table) -> pd.DataFrame:
@@ -175,20 +178,6 @@ def read_parts(
         read_dictionary=texts if categorical else None,
     )
     return _to_pandas(rows)
-
-
-def row_groups(
-    table: Table, path: Path, columns: Sequence[str], meters: Sequence[str]
-) -> Iterator[pa.RecordBatch]:
-    """The blocks of a file that may hold these meters, unfiltered: filtering costs more than it saves."""
-    texts = [column.name for column in table.columns if column.type == "VARCHAR"]
-    low = min(meters)
-    high = max(meters)
-    with pq.ParquetFile(path, read_dictionary=texts) as file:
-        for number in range(file.num_row_groups):
-            known = file.metadata.row_group(number).column(table.names.index("meter_id")).statistics
-            if known is None or not known.has_min_max or (known.min <= high and known.max >= low):
-                yield from file.read_row_group(number, columns, use_threads=False).to_batches(_BATCH_ROWS)
 
 
 def meter_range(table: Table, path: Path) -> tuple[str, str]:

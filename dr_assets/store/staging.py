@@ -6,6 +6,7 @@ A row is a run: one meter's consecutive readings within one UTC day.
 import json
 import shutil
 import uuid
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
@@ -39,6 +40,11 @@ class Chunk:
     finest_minutes: int
     stretches: dict[str, list[Any]] = field(default_factory=dict)
     """The columns that `strays.stretches` gives. An earlier release's summary has none."""
+
+    def holds_any(self, meters: Sequence[str]) -> bool:
+        """Of some ids in rising order, as its own are."""
+        between = self.meters[bisect_left(self.meters, meters[0]) : bisect_right(self.meters, meters[-1])]
+        return not set(meters).isdisjoint(between)
 
 
 @dataclass(frozen=True)

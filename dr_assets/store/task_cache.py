@@ -2,7 +2,6 @@
 
 import hashlib
 import pickle
-from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -21,7 +20,8 @@ class TaskCache:
         self._recipe = recipe
         self._used: set[Path] = set()
 
-    def path(self, task: Callable[[], Any]) -> Path:
+    def path(self, task: Any) -> Path:
+        """Of a task, or of whatever else names a result."""
         path = self._folder / hashlib.sha256(pickle.dumps((self._recipe, task), 5)).hexdigest()[:32]
         self._used.add(path)
         return path

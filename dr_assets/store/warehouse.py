@@ -19,6 +19,7 @@ from filelock import FileLock, Timeout
 from dr_assets.programme.source import Partition
 from dr_assets.store import atomic
 from dr_assets.store.format import check_format, columns_file, record_format
+from dr_assets.store.grids import drop_other_grids
 from dr_assets.store.parquet import ParquetFile, Where, add_columns, has_columns, read_parts, write_part
 from dr_assets.store.parsed_files import ParsedFiles
 from dr_assets.store.swaps import no_swaps, swapping
@@ -133,6 +134,8 @@ class Warehouse:
             for table in parts:
                 parking = draft / "_parked" / table / slot
                 atomic.replace_folder(draft / table, self.root / table / slot, parking)
+        if "loads" in parts:
+            drop_other_grids(self.grids_folder(slot), [part.digest for part in parts["loads"]])
 
     def remove(self, slot: str, tables: Iterable[str] = TABLES) -> None:
         with self.draft(slot) as draft, swapping(self.root):
@@ -140,9 +143,13 @@ class Warehouse:
                 if (self.root / table / slot).exists():
                     (self.root / table / slot).rename(draft / table)
             shutil.rmtree(self.cache_folder(slot), ignore_errors=True)
+            shutil.rmtree(self.grids_folder(slot), ignore_errors=True)
 
     def cache_folder(self, slot: str) -> Path:
         return self.root / "_cache" / slot
+
+    def grids_folder(self, slot: str) -> Path:
+        return self.root / "_cache" / "_grids" / slot
 
     def slot(self, table: str, name: str) -> Slot | None:
         def parse(manifest: dict[str, Any]) -> Slot:

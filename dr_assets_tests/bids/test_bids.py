@@ -164,8 +164,7 @@ def test_a_replay_worked_on_paper():
 
     rivals = {"fixed_share": Forecast(80, 10, NORMAL), "textbook": Forecast(200, 0, NORMAL)}
     parts = [past("a", 80, rivals=rivals, before_replies=part(60, 30, "a")), past("b", 130)]
-    done = replay.Replay("UTC", 0, list_kw=25)
-    done.add(
+    done = replay.Replay("UTC", 0, list_kw=25).judge(
         Request(EDGES[0], EDGES[-1], AS_DECLARED),
         Deadlines(Calendar("UTC")).of_window(EDGES[0]),
         EDGES,
@@ -190,8 +189,8 @@ def test_a_replay_worked_on_paper():
 
 
 def test_a_rise_in_load_does_not_meet_a_firm_capacity_of_zero():
-    done, rise = replay.Replay("UTC", 0), replay.PastPart("e", part(1, 20), pd.Series({"g0": -1.0}))
-    done.add(
+    rise = replay.PastPart("e", part(1, 20), pd.Series({"g0": -1.0}))
+    done = replay.Replay("UTC", 0).judge(
         Request(EDGES[0], EDGES[-1], Terms(1, 2, 0.9)),
         Deadlines(Calendar("UTC")).of_window(EDGES[0]),
         EDGES,

@@ -127,8 +127,12 @@ def test_the_backtest_sets_what_was_paid_against_revenue_and_learns_only_from_en
                 wrong_way_kw=wrong_way,
             )
             deadline = Deadlines(Calendar("UTC")).of_window(edges[0])
-            done.add(Request(edges[0], edges[-1], Terms(1, 2, 0.9)), deadline, edges, [past], whole=False)
-        return pd.DataFrame(done.parts).set_index("policy")
+            done.add(
+                done.judge(
+                    Request(edges[0], edges[-1], Terms(1, 2, 0.9)), deadline, edges, [past], whole=False
+                )
+            )
+        return pd.DataFrame(done.rows.parts).set_index("policy")
 
     calm, noisy = replayed([0.1, 0.1, 9]), replayed([9, 9, 9])
     assert calm.loc["perfect_foresight", "margin"].tolist() == [40 - 41] * 3

@@ -19,7 +19,7 @@ class Cleaning(Section):
     max_imputed_minutes: int = Field(120, ge=0, le=720)
     """The longest gap filled by a straight line."""
     spike_ratio: float = Field(20, gt=1)
-    """A spike is above this many times the meter's 99th percentile of the season."""
+    """A spike is above this many times the meter's 99th percentile of the season up to that day."""
     spike_floor_kw: float = Field(30, ge=0)
     """A spike is also above this power."""
     flat_hours: float = Field(48, gt=0)

@@ -10,7 +10,6 @@ from dr_assets.meters.retraining import OPEN_DAYS, Snapshot, refit_reason
 from dr_assets.meters.series import DAY
 from dr_assets.meters.strays import spans_and_strays, strays_warning
 from dr_assets.pipeline.context import Context
-from dr_assets.pipeline.receipts import rows_digest
 from dr_assets.pipeline.step import step
 from dr_assets.programme.inputs import (
     SIDE_TABLES,
@@ -25,6 +24,7 @@ from dr_assets.project.settings import SIDE_INPUTS
 from dr_assets.steps.meters import sources
 from dr_assets.store import atomic
 from dr_assets.store.call_lists import require_call_lists
+from dr_assets.store.digests import rows_digest
 from dr_assets.store.parquet import empty_frame
 from dr_assets.store.staging import Staged
 from dr_assets.store.warehouse import fingerprint
