@@ -1,6 +1,7 @@
 """A whole run of many simulated homes, read hourly for 90 days, on a Dask cluster on this machine."""
 
 import argparse
+import re
 import subprocess
 import sys
 import time
@@ -61,6 +62,16 @@ def gigabytes(process):
         return 0.0
 
 
+def peaks_by_step(log, samples):
+    """By the line that `dr run` prints as a step ends. Each sample is the log's size and the memory in GB."""
+    ends = list(re.finditer(rb"^\w+: \w+.*, [\d.]+ s$", log.read_bytes(), re.MULTILINE))
+    peaks = {}
+    for size, used in samples:
+        step = next((end[0].decode() for end in ends if end.start() >= size), "the summary")
+        peaks[step] = max(peaks.get(step, 0), used)
+    return peaks
+
+
 def run_on_dask(folder, workers):
     from distributed import LocalCluster
 
@@ -76,16 +87,27 @@ def run_on_dask(folder, workers):
         with (folder / "dr.toml").open("a", encoding="utf-8") as settings:
             settings.write(f'[compute]\nscheduler = "{cluster.scheduler_address}"\n')
         processes = [psutil.Process(pid) for pid in client.run(lambda: psutil.Process().pid).values()]
-        began, peaks = time.monotonic(), np.zeros(2)
-        with (folder / "errors.log").open("w", encoding="utf-8") as errors:
-            run = psutil.Popen([*DR, "run", "-C", str(folder)], stderr=errors, stdin=subprocess.DEVNULL)
+        began = time.monotonic()
+        log = folder / "steps.log"
+        own = []
+        worker_gigabytes = 0.0
+        with (
+            (folder / "errors.log").open("w", encoding="utf-8") as errors,
+            log.open("w", encoding="utf-8") as steps,
+        ):
+            command = [*DR, "run", "-C", str(folder)]
+            run = psutil.Popen(command, stdout=steps, stderr=errors, stdin=subprocess.DEVNULL)
             while run.poll() is None:
-                peaks = np.maximum(peaks, [gigabytes(run), max(map(gigabytes, processes))])
-                time.sleep(0.25)
+                own.append((log.stat().st_size, gigabytes(run)))
+                worker_gigabytes = max(worker_gigabytes, *map(gigabytes, processes))
+                time.sleep(0.1)
     said = (folder / "errors.log").read_text("utf-8")
     if run.returncode:
         sys.exit(said)
-    print(f"{time.monotonic() - began:.0f} s; coordinator {peaks[0]:.1f} GB, worker {peaks[1]:.1f} GB")
+    seconds = time.monotonic() - began
+    peaks = peaks_by_step(log, own)
+    print("\n".join(f"{peak:.2f} GB  {step}" for step, peak in peaks.items()))
+    print(f"{seconds:.0f} s; coordinator {max(peaks.values()):.2f} GB, worker {worker_gigabytes:.1f} GB")
     print(f"Warnings of a large graph: {said.count('large graph')}")
 
 

@@ -1,9 +1,10 @@
-"""`load_forecasts` beside mlforecast, OpenSTEF and Chronos-2, on pretend events in hard weather.
+"""`dr.forecast_load` on frames beside mlforecast, OpenSTEF and Chronos-2, on pretend events in hard weather.
 
 mlforecast and OpenSTEF are refitted for every event day (see --refit-days) on the 400 days before it, with
 the same weather and holidays as ours. Chronos-2 is shown the days before it without training, once with the
 temperature alone and once with all those inputs. None has the events' own hours. The rows "as a baseline"
 set each against the served settlement, which has also seen the earlier hours of the event's day.
+`seconds_a_day` is one core's time to fit and forecast a day. Ours includes checking and cleaning the frames.
 
 OpenSTEF needs Python 3.12, on the PATH or given as --python. Chronos-2 is downloaded from Hugging Face.
 """
@@ -12,11 +13,13 @@ import argparse
 import os
 import shutil
 import subprocess
+import time
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+import dr_assets as dr
 from benchmarks.common import CHRONOS_MODEL, CHRONOS_PACKAGES, environment_with, workspace
 from dr_assets.meters.panel import Panel
 from dr_assets.meters.signals import Signals
@@ -24,11 +27,10 @@ from dr_assets.meters.weather import irradiance_at, temperature_at
 from harness.baseline_scores import (
     event_errors_pct,
     forecast_scores,
-    pretend_event_forecasts,
     settlement_errors_pct,
 )
 from harness.paired import behind
-from harness.real_data import copy_project
+from harness.real_data import copy_project, frames_of
 from harness.runs import Run
 
 PLACES = {"swiss-placebo": (47.2, 8.3), "quebec-placebo": (45.5, -73.6), "sydney-placebo": (-33.9, 151.2)}
@@ -37,14 +39,14 @@ LIBRARIES = ("mlforecast", "openstef", "chronos", "chronos-all")
 
 # A rival defines fit(past) -> predict(past and day together), over frames indexed by UTC time.
 LOOP = """
-import sys, warnings, logging
+import sys, time, warnings, logging
 import numpy as np, pandas as pd
 warnings.simplefilter("ignore"); logging.disable(logging.CRITICAL)
 folder, zone, country, latitude, longitude, model, refit_days, context_days, kinds = sys.argv[1:]
 series = pd.read_parquet(f"{folder}/series.parquet")
 step = series.index[1] - series.index[0]
 {rival}
-rows, fitted = [], None
+rows, fitted, began = [], None, time.process_time()
 for day in pd.read_parquet(f"{folder}/days.parquet").itertuples():
     span = series[day.start - pd.Timedelta(days=400) : day.end - step].copy()
     today = span.index >= day.start
@@ -54,7 +56,7 @@ for day in pd.read_parquet(f"{folder}/days.parquet").itertuples():
         predict, fitted = fit(span[~today].drop(columns="forecast")), day.start
     frames = {kind: {"observed": span, "forecast": wrong}[kind] for kind in kinds.split()}
     rows.append(pd.DataFrame({k: predict(v.drop(columns="forecast"), day.start) for k, v in frames.items()}))
-pd.concat(rows).to_parquet(f"{folder}/out.parquet")
+pd.concat(rows).assign(seconds=(time.process_time() - began) / len(rows)).to_parquet(f"{folder}/out.parquet")
 """
 MLFORECAST = """
 from lightgbm import LGBMRegressor
@@ -177,18 +179,32 @@ def write_inputs(scratch, run, weather, forecast):
     )
 
 
+def our_forecasts(frames, events):
+    """Rows of `load_forecasts` inside the pretend events, each with its `event_id`; and the seconds a day."""
+    began = time.process_time()
+    programme = dr.Programme(**frames)
+    events = events[events["event_id"].str.startswith("P")]
+    dates = np.unique(programme.calendar.dates(events["start"]))
+    rows = pd.concat(dr.forecast_load(programme, str(date)) for date in dates)
+    seconds = (time.process_time() - began) / len(dates)
+    rows = rows.merge(events[["event_id", "tariff_group", "start", "end"]]).dropna(subset="actual_kw")
+    return rows[rows["ts"].between(rows["start"], rows["end"], "left")].sort_values("ts"), seconds
+
+
 def compare(name, scratch, contenders, options):
     folder = copy_project(name, scratch)
     run = Run(folder, "baselines")
-    ours = {"observed": pretend_event_forecasts(folder)}
+    frames = frames_of(name)
+    ours = {}
+    ours["observed"], seconds = our_forecasts(frames, run.table("events"))
     settled_pct = settlement_errors_pct(folder)
     weather, forecast = issued_forecasts(run)
     write_inputs(scratch, run, run.table("weather"), forecast.drop(columns="issued"))
     if not options.observed_only:
-        pd.concat([weather, forecast]).to_csv(folder / "weather.csv", index=False)
-        Run(folder, "baselines")
-        ours["forecast"] = pretend_event_forecasts(folder)
-    scores = {(kind, "load_forecasts"): forecast_scores(rows) for kind, rows in ours.items()}
+        with_forecasts = frames | {"weather": pd.concat([weather, forecast])}
+        ours["forecast"], _ = our_forecasts(with_forecasts, run.table("events"))
+    scores = {(kind, "dr.forecast_load"): forecast_scores(rows) for kind, rows in ours.items()}
+    scores["observed", "dr.forecast_load"]["seconds_a_day"] = seconds
     settings = run.project.settings
     place = [scratch, settings.timezone, settings.holidays[:2], *PLACES[name]]
     one_core = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
@@ -202,9 +218,10 @@ def compare(name, scratch, contenders, options):
             gap = behind(event_errors_pct(both, "kw"), event_errors_pct(both))
             scores[kind, rival] = forecast_scores(both, "kw") | gap
             if kind == "observed":
+                scores[kind, rival]["seconds_a_day"] = theirs["seconds"].iloc[0]
                 scores["as a baseline", rival] = behind(event_errors_pct(both, "kw"), settled_pct)
     table = pd.DataFrame.from_dict(scores, orient="index").sort_index(level=0, sort_remaining=False)
-    print(f"\n{name}\n{table.round(1).to_string()}", flush=True)
+    print(f"\n{name}\n{table.round(2).to_string()}", flush=True)
 
 
 def main():

@@ -6,25 +6,21 @@ growth of that rest, as a share of a run with the earlier orchestration and eith
 """
 
 import argparse
-import io
 import json
 import os
 import shutil
 import statistics
 import subprocess
 import sys
-import tarfile
 from pathlib import Path
 from typing import NamedTuple
 
 import duckdb
 import tomlkit
 
-from benchmarks.common import BUILD, workspace
+from benchmarks.common import EARLIER, ROOT, earlier_tree, workspace
 from harness.real_data import copy_project
 
-EARLIER = "d91bc3a"
-ROOT = Path(__file__).parents[1]
 DAYS = 3
 
 TIMED_RUN = """
@@ -67,15 +63,6 @@ def python_in(tree, script, *arguments):
 
 def timed_run(tree, folder):
     return Cost(*json.loads(python_in(tree, TIMED_RUN, "run", "-C", folder).splitlines()[-1]))
-
-
-def earlier_tree():
-    tree = BUILD / EARLIER
-    if not tree.exists():
-        archive = subprocess.check_output(["git", "archive", EARLIER, "dr_assets"], cwd=ROOT)
-        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-            files.extractall(tree, filter="data")
-    return tree
 
 
 def hold_back(folder, pattern):

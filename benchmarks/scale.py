@@ -1,6 +1,7 @@
-"""A whole run and one more day, on London and on a simulated utility of rescaled copies of its homes."""
+"""A whole run and single days, on London and on a simulated utility of rescaled copies of its homes."""
 
 import argparse
+import datetime
 import gzip
 from pathlib import Path
 
@@ -9,7 +10,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from benchmarks.common import compile_package, measure, workspace
-from benchmarks.london_days import LATE_IN_AUTUMN, hold_back, more_days
+from benchmarks.london_days import EARLY_IN_WINTER, LATE_IN_AUTUMN, give_back, hold_back, more_days
 from harness.real_data import copy_project
 from harness.runs import DR
 
@@ -19,7 +20,7 @@ def multiply(folder, copies):
     customers = pd.read_csv(folder / "customers.csv")
     renamed = [customers.assign(meter_id=f"C{n}-" + customers["meter_id"]) for n in range(1, copies)]
     pd.concat([customers, *renamed]).to_csv(folder / "customers.csv", index=False)
-    for path in sorted((folder / "readings").glob("*.csv.gz")):
+    for path in sorted(folder.rglob("*.csv.gz")):
         days = pd.read_csv(path, index_col=[0, 1])
         for n in range(1, copies):
             copy = (days * (0.8 + 0.45 * n / copies)).round(3).reset_index()
@@ -30,6 +31,14 @@ def multiply(folder, copies):
 
 def disk_gigabytes(folder):
     return sum(path.stat().st_size for path in (folder / "data").rglob("*") if path.is_file()) / 1e9
+
+
+def show_days(folder, last_day, when, whole_seconds):
+    days = more_days(folder, last_day, 2, verbose=True)
+    for kind, seconds in zip(("An ordinary day", "A day with an event"), days, strict=True):
+        print(
+            f"{kind}, {when} in a season: {seconds:.0f} s, {seconds / whole_seconds:.1%} of that", flush=True
+        )
 
 
 def main():
@@ -49,12 +58,10 @@ def main():
                 f"{disk_gigabytes(folder):.2f} GB on disk",
                 flush=True,
             )
-            days = more_days(folder, LATE_IN_AUTUMN, 2, verbose=True)
-            for kind, seconds in zip(("An ordinary day", "A day with an event"), days, strict=True):
-                print(
-                    f"{kind}, late in a season: {seconds:.0f} s, {seconds / cost.seconds:.1%} of that",
-                    flush=True,
-                )
+            show_days(folder, LATE_IN_AUTUMN, "late", cost.seconds)
+            give_back(folder, LATE_IN_AUTUMN + datetime.timedelta(2), EARLY_IN_WINTER)
+            measure(*DR, "run", "-C", folder)
+            show_days(folder, EARLY_IN_WINTER, "early", cost.seconds)
 
 
 if __name__ == "__main__":

@@ -7,8 +7,7 @@ import sys
 import time
 from pathlib import Path
 
-from benchmarks.common import compile_package, measure, workspace
-from benchmarks.london_days import LAST_DAY, more_days
+from benchmarks.common import EARLIER, compile_package, earlier_tree, measure, workspace
 from harness.real_data import copy_project
 from harness.runs import DR
 
@@ -54,6 +53,8 @@ def run_all(scratch, verbose):
     folder = copy_project("london", Path(scratch, "whole"))
     whole = measure(*DR, "run", "-C", folder, show=verbose)
     show(f"A whole run, in {whole.gigabytes:.2f} GB", whole.seconds, "DuckDB's unpivot", unpivot)
+    earlier = measure(*DR, "run", "-C", copy_project("london", Path(scratch, "earlier")), tree=earlier_tree())
+    show("The same run", whole.seconds, f"{EARLIER}'s, in {earlier.gigabytes:.2f} GB", earlier.seconds)
     show("Nothing changed", measure(*DR, "run", "-C", folder).seconds, "a whole run", whole.seconds)
     commands = {
         "dr bid": (*DR, "bid", "-C", folder),
@@ -63,8 +64,6 @@ def run_all(scratch, verbose):
     bare, *others = median_seconds((sys.executable, "-c", "import pandas, duckdb"), *commands.values())
     for work, seconds in zip(commands, others, strict=True):
         show(work, seconds, "importing pandas and DuckDB", bare)
-    day = statistics.median(more_days(folder, LAST_DAY, 3, verbose))
-    show("One more day, a month into a season", day, "a whole run", whole.seconds)
 
     folder = copy_project("quebec", Path(scratch, "quebec"))
     show("Québec", measure(*DR, "run", "-C", folder, show=verbose).seconds, "London", whole.seconds)

@@ -3,7 +3,12 @@
 import os
 import shutil
 import sys
+import tomllib
 from pathlib import Path
+
+import pandas as pd
+
+from dr_assets.project.settings import SIDE_INPUTS
 
 REAL_DATA = Path(os.environ.get("DR_REAL_DATA", Path(__file__).parents[2] / "shared" / "data"))
 ABSENT = "The public data set {} is absent. Set DR_REAL_DATA to the folder that holds it."
@@ -13,6 +18,17 @@ def real_data(name):
     if not (REAL_DATA / name).exists():
         sys.exit(ABSENT.format(name))
     return REAL_DATA / name
+
+
+def frames_of(name):
+    """A public project as the arguments of `dr_assets.Programme`."""
+    folder = real_data(name)
+    settings = tomllib.loads((folder / "dr.toml").read_text("utf-8"))
+    (source,) = settings.pop("readings")
+    readings = [pd.read_csv(path) for path in sorted(folder.glob(source.pop("path")))]
+    files = {kind: settings.pop(kind) for kind in SIDE_INPUTS if kind in settings}
+    side = {kind: pd.read_csv(folder / path) for kind, path in files.items()}
+    return {"readings": readings, **side, "settings": settings | {"readings": source}}
 
 
 def copy_project(name, destination):

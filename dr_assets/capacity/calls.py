@@ -28,7 +28,7 @@ CASE_INPUTS = (*CALL_INPUTS, "settlements", "event_settlements")
 SETTLED_HOMES = (CHAMPION, ("sector", "==", sectors.RESIDENTIAL), ("meters", ">", 0))
 """The conditions on `event_settlements` that keep the events in which some homes were settled."""
 _RECENT_EVENTS = 5
-_BATCH_ROWS = 2_000_000
+_BATCH_ROWS = 500_000
 
 
 class MeasuredCases(NamedTuple):

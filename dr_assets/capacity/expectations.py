@@ -96,7 +96,7 @@ def baselines(cases: Cases, frames: Sequence[EventDay]) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "call": cases.call[row],
-            "meter_id": cases.meters[row],
+            "meter_id": pd.Categorical(cases.meters)[row],
             "ts": pd.to_datetime(times, unit="us", utc=True),
             "baseline_kw": cases.net_kw[row, column],
             "shape": consumption[row, column] / cases.window_mean(consumption)[row],

@@ -1,6 +1,7 @@
 """Each home's forecast reduction, interval by interval, in past events and on the day to bid for."""
 
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,16 @@ from dr_assets.programme.source import Partition, Results
 
 _BLOCK_HOURS = 3
 _OF_EVENTS = ("event_expectations", "home_backtest", "home_baselines")
+_MEMBERS = ["meter_id", *expectations.HOME_FORECAST]
+_SHARDS_AT_ONCE = 8
+
+
+class _Homes(NamedTuple):
+    """Some homes in each call of the day to bid for. The workers spread them over the intervals."""
+
+    members: pd.DataFrame
+    baselines: list[pd.DataFrame]
+    calibration: str
 
 
 def forecast_season(programme: Programme, partition: Partition, out: Results) -> None:
@@ -38,7 +49,7 @@ def forecast_season(programme: Programme, partition: Partition, out: Results) ->
         pieces.results |= dict.fromkeys(event_ids)
     free_from = max([programme.calendar.season_bounds(partition.season)[0], *events["end"]])
     if programme.read("partitions", columns=["season"], where=[("season", ">", partition.season)]).empty:
-        out.write("capacity_forecasts", _tomorrow(programme, partition.group, free_from))
+        out.map_write(_by_interval, _tomorrow(programme, partition.group, free_from))
 
 
 def _in_events(programme: Programme, partition: Partition, events: pd.DataFrame) -> pd.DataFrame:
@@ -53,21 +64,33 @@ def _in_events(programme: Programme, partition: Partition, events: pd.DataFrame)
     return expectations.by_interval(members, baselines, key)
 
 
-def _tomorrow(programme: Programme, group: str, not_before: pd.Timestamp) -> pd.DataFrame:
+def _tomorrow(programme: Programme, group: str, not_before: pd.Timestamp) -> list[_Homes]:
     """Each three hours of the day to bid for, as if they alone were called."""
     edges = programme.calendar.instants(queries.bid_day(programme), np.arange(0, 1441, 60 * _BLOCK_HOURS))
     calls = [Call(start, end) for start, end in pairwise(edges) if start >= not_before]
     if not calls:
-        return pd.DataFrame()
+        return []
     known = queries.known_for_bid(programme, calls[0].start, calls[-1].end)
     homes = queries.enrolled(known, queries.homes(known), edges[0])
     homes = homes[homes["tariff_group"] == group]
     coming = outlook.group_outlook(known, group, homes, calls) if len(homes) else None
     if coming is None or coming.calls[0].homes.empty:
-        return pd.DataFrame()
-    blocks = []
-    for call in coming.calls:
-        members = expectations.with_quantiles(coming.forecast(call), call.homes).assign(direction=DECREASE)
-        blocks.append(expectations.by_interval(members, call.baselines, ["meter_id"]))
-    rows = pd.concat(blocks).drop_duplicates(["meter_id", "ts"])
-    return rows.assign(event_id=None, calibration=coming.calibration)
+        return []
+    members = pd.concat(
+        expectations.with_quantiles(coming.forecast(call), call.homes)[_MEMBERS].assign(call=number)
+        for number, call in enumerate(coming.calls)
+    ).sort_values("meter_id")
+    batches = []
+    shards = list(filter(len, coming.baselines))
+    for at in range(0, len(shards), _SHARDS_AT_ONCE):
+        baselines = shards[at : at + _SHARDS_AT_ONCE]
+        first = members["meter_id"].searchsorted(baselines[0]["meter_id"].cat.categories.min())
+        last = members["meter_id"].searchsorted(baselines[-1]["meter_id"].cat.categories.max(), "right")
+        batches.append(_Homes(members.iloc[first:last], baselines, coming.calibration))
+    return batches
+
+
+def _by_interval(homes: _Homes) -> dict[str, pd.DataFrame]:
+    members = homes.members.assign(direction=DECREASE)
+    rows = expectations.by_interval(members, pd.concat(homes.baselines), ["call", "meter_id"])
+    return {"capacity_forecasts": rows.assign(event_id=None, calibration=homes.calibration)}

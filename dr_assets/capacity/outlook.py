@@ -52,8 +52,6 @@ class CallOutlook:
     event: Event
     homes: pd.DataFrame
     """Rows like those of `home_expectations`, for the homes that can be forecast."""
-    baselines: pd.DataFrame
-    """Rows like those of `home_baselines`."""
     curve: pd.DataFrame
     """Rows like those of `prior_curves`."""
 
@@ -61,6 +59,8 @@ class CallOutlook:
 @dataclass(frozen=True)
 class GroupOutlook:
     calls: list[CallOutlook]
+    baselines: list[pd.DataFrame]
+    """By shard, rows like those of `home_baselines`, with each one's place in `calls` as `call`."""
     record: GroupRecord
     method: str | None
     """The champion; None with too few events to learn from."""
@@ -124,15 +124,14 @@ def group_outlook(
     if found is None:
         return None
     expected = pd.concat([each.homes for each in found.by_shard], ignore_index=True)
-    baselines = pd.concat([each.baselines for each in found.by_shard], ignore_index=True)
+    baselines = [each.baselines for each in found.by_shard]
     curves = expectations.summed_curves(each.curves for each in found.by_shard)
     outlooks = []
     for number, event in enumerate(found.plan.described()):
         own = expected[expected["call"] == number].sort_values("meter_id", ignore_index=True)
         weather = {"temperature_c": own["temperature_c"].mean()}
-        of_call = (rows[rows["call"] == number] for rows in (baselines, curves))
-        outlooks.append(CallOutlook(event | weather, own, *of_call))
-    return GroupOutlook(outlooks, found.record, found.method, found.plan.model, found.readings_end)
+        outlooks.append(CallOutlook(event | weather, own, curves[curves["call"] == number]))
+    return GroupOutlook(outlooks, baselines, found.record, found.method, found.plan.model, found.readings_end)
 
 
 def calls_outlook(

@@ -47,6 +47,13 @@ class Shard:
         where = [*where, *self.known.get(table, ())]
         return self.rows.read(table, self.meters["meter_id"].tolist(), columns, where, categorical)
 
+    def within_range(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """Of rows in the order of their `meter_id`, a copy of those from its first meter to its last."""
+        first = rows["meter_id"].searchsorted(self.meters["meter_id"].iloc[0])
+        last = rows["meter_id"].searchsorted(self.meters["meter_id"].iloc[-1], "right")
+        # A slice of text would be sent to the worker with all the rest.
+        return rows.take(range(first, last))
+
     def panel(self, minutes: int | None = None) -> Panel:
         """Measured net load, spikes left out.
 

@@ -67,14 +67,14 @@ def _settle_events(season: CohortSeason, events: Pieces) -> dict[str, _Settled]:
         event_id: required or (hold_outs.COMBINED if event_id in controls else choice.best)
         for event_id, choice in choices.items()
     }
-    calls = cohort.calls[cohort.calls["event_id"].isin(spans)]
+    calls = cohort.calls[cohort.calls["event_id"].isin(spans)].sort_values("meter_id")
+    shards = season.shards(grids.once_for_each_grid(cohort.meters, cohort.calls))
     by_shard = events.map_write(
         spans,
         _settle_shard,
-        season.shards(grids.once_for_each_grid(cohort.meters, cohort.calls)),
+        [(shard, shard.within_range(calls)) for shard in shards],
         job=sample.job,
         choices=choices,
-        calls=calls,
         champions=champions,
         controls=controls,
         declarations=season.evidence.declarations,
@@ -173,15 +173,15 @@ def _early_note(cohort: Cohort, choices: dict[Span, MethodChoice], moves: dict[S
 
 
 def _settle_shard(
-    shard: Shard,
+    called: tuple[Shard, pd.DataFrame],
     job: Job,
     choices: dict[str, MethodChoice],
-    calls: pd.DataFrame,
     champions: dict[str, str],
     controls: dict[str, hold_outs.Control],
     declarations: pd.DataFrame | None,
 ) -> dict[str, Any]:
     """The meters' tables, with their `sums` by event and method, and the flanks by event and by interval."""
+    shard, calls = called
     history = job.history(shard)
     spans = {event_id: choice.event.span for event_id, choice in choices.items()}
     by_span = job.estimate(history, list(spans.values()))

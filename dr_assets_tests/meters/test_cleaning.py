@@ -194,3 +194,15 @@ def test_energy_is_conserved_whatever_the_row_order_and_the_split_into_files(
         assert tidy["kwh"].sum() == pytest.approx(kwh[:, 1:].sum())
     else:
         assert tidy.loc[tidy["quality"] == "measured", "kwh"].sum() == pytest.approx(kwh[~lost].sum())
+
+
+def test_later_days_change_no_spike():
+    burst = [0.5] * 480 + [200.0] * 3 + [0.5] * 45
+    for later in ([], [200.0] * 480):
+        loads, _ = cleaned(readings(burst + later))
+        assert list(np.flatnonzero(loads["flag"][: len(burst)] == "spike")) == [480, 481, 482]
+
+
+def test_a_burst_on_a_meters_first_day_is_a_spike_but_a_shift_is_not():
+    assert cleaned(readings([0.5] * 40 + [200.0] * 4 + [0.5] * 4))[1]["spikes"] == 4
+    assert cleaned(readings([0.5] * 16 + [200.0] * 16 + [0.5] * 16))[1]["spikes"] == 0

@@ -180,7 +180,7 @@ def test_a_faded_customer_on_whom_the_forecast_still_counts_is_pointed_out():
     assert warning.text.startswith("The bid still expects 1.50 kW from slow.")
 
 
-def replayed(measured_kw):
+def replayed(measured_kw, ours_kw=8.0):
     """Bids of 8 and 10 kW for an hour, at a reward of 1 and a penalty of 2."""
     return pd.DataFrame(
         {
@@ -197,7 +197,7 @@ def replayed(measured_kw):
             "revenue": min(bid_kw, kw) - 2 * max(bid_kw - kw, 0),
         }
         for day, kw in enumerate(measured_kw)
-        for policy, bid_kw in (("optimal", 8.0), ("median", 10.0))
+        for policy, bid_kw in (("optimal", ours_kw), ("median", 10.0))
     )
 
 
@@ -212,6 +212,12 @@ def replayed(measured_kw):
 def test_the_page_says_why_the_median_earned_more(measured_kw, words):
     said = first(Text, median_bid.explanation(source(), replayed(measured_kw))).text
     assert [each for each in words if each not in said] == []
+
+
+def test_a_recommended_bid_above_the_median_is_not_called_cautious():
+    said = first(Text, median_bid.explanation(source(), replayed([10] * 9 + [11], ours_kw=12.0))).text
+    assert "too high" in said
+    assert "cautious" not in said
 
 
 def test_nothing_is_said_where_the_recommended_bid_earned_more():

@@ -25,7 +25,7 @@ def explanation(source: Source, replayed: pd.DataFrame) -> list[Block]:
         said = [
             f"Bidding the median would have earned {source.money(gains.sum())} more revenue.",
             _cause(ours, median),
-            _luck(gains.groupby(ours["start"]).sum()),
+            _luck(gains.groupby(ours["start"]).sum(), _is_higher(ours, median)),
         ]
     elif round_money(margin_gain, currency) > 0:
         said = [
@@ -37,10 +37,14 @@ def explanation(source: Source, replayed: pd.DataFrame) -> list[Block]:
     return [Text(" ".join(said))]
 
 
+def _is_higher(ours: pd.DataFrame, median: pd.DataFrame) -> bool:
+    return bool(ours["bid_kw"].sum() > median["bid_kw"].sum())
+
+
 def _cause(ours: pd.DataFrame, median: pd.DataFrame) -> str:
     beaten = int((ours["measured_kw"] > ours["q50_kw"]).sum())
     outcomes = f"Delivery was above the median forecast in {beaten:,} of {counted(len(ours), 'bid')}"
-    if ours["bid_kw"].sum() > median["bid_kw"].sum():
+    if _is_higher(ours, median):
         return (
             "The recommended bid is the higher of the two, because a shortfall costs little. "
             f"{outcomes}, and the larger bid fell short by {amount(ours['shortfall_kwh'].sum())} kWh against "
@@ -59,13 +63,18 @@ def _cause(ours: pd.DataFrame, median: pd.DataFrame) -> str:
     )
 
 
-def _luck(gains: pd.Series) -> str:
+def _luck(gains: pd.Series, ours_is_higher: bool) -> str:
     """`gains` is by window, because bids for the same window share their luck."""
     if len(gains) < _LEAST_WINDOWS:
         return "There are too few events to tell the difference from luck."
     standard_error = gains.std() * np.sqrt(len(gains))
     if not gains.sum() > _LUCK_STANDARD_ERRORS * standard_error:
         return "The difference is within two standard errors, so it may be luck."
+    if ours_is_higher:
+        return (
+            "The difference is over two standard errors, so the recommended bid has been too high here. A "
+            "lower bid would have paid."
+        )
     return (
         "The difference is over two standard errors, so the recommended bid has been too cautious here. A "
         "higher bid would have paid, at a greater risk of falling short."
