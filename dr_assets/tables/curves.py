@@ -45,7 +45,7 @@ PRIOR_CURVES = Table(
 RESPONSE_CURVES = Table(
     "response_curves",
     "Each group's reduction from two hours before an event to three after, forecast at the bid's deadline: "
-    "for the events of `bid_backtest`, and for the next ten windows of the events file.",
+    "for the events of `bid_backtest`, and for up to ten coming windows, within a week of the first.",
     ("event_id", "tariff_group", "ts"),
     (
         EVENT_ID,

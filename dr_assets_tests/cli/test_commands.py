@@ -125,7 +125,7 @@ def test_under_dagster_a_full_disk_is_a_message_and_a_bug_is_a_traceback(tmp_pat
         raise OSError(code, "planted")
 
     monkeypatch.setenv("DAGSTER_HOME", "")
-    monkeypatch.setattr("dr_assets.steps.meters.cleaning.clean", fail)
+    monkeypatch.setattr("dr_assets.steps.meters.fortnights.clean", fail)
     arguments = ["run", "-C", str(write_small_project(tmp_path)), "meters"]
     if code == errno.ENOSPC:
         assert main(arguments) == 2

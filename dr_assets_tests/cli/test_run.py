@@ -21,8 +21,8 @@ from harness.runs import DR, Run
 STALLING = """
 import pathlib, time
 from dr_assets.cli.main import console
-from dr_assets.steps.meters import cleaning
-cleaning._clean_shard = lambda *_, **__: (pathlib.Path("stalled").touch(), time.sleep(600))
+from dr_assets.steps.meters.fortnights import Fortnights
+Fortnights.clean_shard = lambda *_, **__: (pathlib.Path("stalled").touch(), time.sleep(600))
 console()
 """
 

@@ -16,7 +16,7 @@ from dr_assets.defs.instance import open_instance
 from dr_assets.defs.resources import ProjectResource, resources
 from dr_assets.pipeline.project import Project
 from dr_assets.project.folder import Folder
-from dr_assets.steps.meters import cleaning
+from dr_assets.steps.meters import fortnights
 from dr_assets.steps.registry import STEPS
 from dr_assets.store.mlflow_links import model_summary
 from dr_assets_tests.dagster_ui import MODULE, ui_of
@@ -150,7 +150,7 @@ def test_a_step_that_fails_shows_as_failed_until_it_is_mended(tmp_path, instance
         return ui.assets("partitionStats { numFailed }", "meters")["loads"]["partitionStats"]["numFailed"]
 
     with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
-        patch.setattr(cleaning, "clean", lambda *_, **__: 1 / 0)
+        patch.setattr(fortnights, "clean", lambda *_, **__: 1 / 0)
         run(write_small_project(tmp_path), "meters")
     assert failed() == 4
     run(tmp_path, "meters")
