@@ -88,16 +88,14 @@ def test_the_bidding_page_runs(demo_copy, monkeypatch, capsys):
 
 def test_the_readme_and_the_walk_run_in_the_demo_from_the_bid_to_books_that_agree(demo_copy, monkeypatch):
     monkeypatch.chdir(demo_copy)
+    monkeypatch.setenv("DAGSTER_HOME", "")
     close_past_months(Folder(demo_copy))
     for program, *words in shell_lines([ROOT / "README.md", ROOT / "docs" / "a-day.md"]):
         if program == "cp":
             for path in Path().glob(words[0]):
                 shutil.copy(path, words[1])
-        elif words[0] in ("accept", "bid", "close", "report", "sql", "statement"):
-            assert main(words) == 0
         elif program != "make" and words != ["ui"]:
-            done = dr(*words)
-            assert done.returncode == 0, done.stderr
+            assert main(words) == 0
     called = pd.read_csv("data/demo/calls-friday.csv", encoding="utf-8-sig")
     paid = query(".", f"FROM payments WHERE event_id = '{called.at[0, 'event_id']}'")
     assert set(paid["meter_id"]) == set(called["meter_id"])

@@ -65,18 +65,23 @@ def empty_frame(table: Table) -> pd.DataFrame:
 
 @cache
 def _empty_frame(table: Table) -> pd.DataFrame:
-    return _to_pandas(pa.schema([(c.name, _ARROW_TYPES[c.type]) for c in table.columns]).empty_table())
+    return _to_pandas(_no_rows(table))
+
+
+@cache
+def _no_rows(table: Table) -> pa.Table:
+    return pa.schema([(c.name, _ARROW_TYPES[c.type]) for c in table.columns]).empty_table()
 
 
 def conformed(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
     """The rows as they would be read back from a file: checked, in key order, and of the declared types."""
+    if frame.empty:
+        return empty_frame(table)
     rows = _to_pandas(_checked(table, _ordered(table, frame)))
     return rows.astype(dict.fromkeys(rows.select_dtypes("category"), "str"))
 
 
 def _ordered(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
-    if frame.empty:
-        frame = empty_frame(table)
     if absent := [name for name in table.names if name not in frame]:
         raise DeclarationError(table.name, f"columns {absent} are missing")
     return _in_key_order(table, frame)
@@ -88,11 +93,13 @@ def _checked(table: Table, frame: pd.DataFrame) -> pa.Table:
 
 def write_part(table: Table, frame: pd.DataFrame, path: Path) -> ParquetFile:
     """Check the rows against the declaration and write them in key order."""
+    if frame.empty:
+        return ParquetFile(path.name, 0, _store(table, _no_rows(table), path))
     frame = _ordered(table, frame)
     rows = _checked(table, frame)
     digest = _store(table, rows, path)
     meters = frame["meter_id"].dropna().unique() if "meter_id" in table.key else []
-    days = _day_digests(frame) if table is LOADS and len(frame) else {}
+    days = _day_digests(frame) if table is LOADS else {}
     return ParquetFile(
         path.name, len(frame), digest, min(meters, default=None), max(meters, default=None), days
     )

@@ -94,14 +94,10 @@ class Warehouse:
                         self._clear_draft(draft)
                 except Timeout:
                     continue  # its run is alive
-            for name, table in TABLES.items():
-                if not (columns := columns_file(self.root, table)).exists():
-                    for slot in self.slot_names(name):
-                        self._widen(table, slot)
-                    with self.draft("columns") as draft:
-                        write_part(table, pd.DataFrame(), draft / name / columns.name)
-                        columns.parent.parent.mkdir(exist_ok=True)
-                        atomic.replace_folder(draft / name, columns.parent, draft / "old")
+            if changed := [table for table in TABLES.values() if not columns_file(self.root, table).exists()]:
+                with self.draft("columns") as draft:
+                    for table in changed:
+                        self._declare(table, draft)
 
     def lock(self, name: str, reentrant: bool = False) -> FileLock:
         (self.root / "_locks").mkdir(parents=True, exist_ok=True)
@@ -195,6 +191,15 @@ class Warehouse:
         with no_swaps(self.root):
             files = [file for slot in self.slots(table, groups, seasons) if slot.rows for file in slot.files]
             return read_parts(declared, files, columns, [*scope, *where])
+
+    def _declare(self, table: Table, draft: Path) -> None:
+        """The empty file that names the columns comes last, as the sign that all stored rows have them."""
+        for slot in self.slot_names(table.name):
+            self._widen(table, slot)
+        columns = columns_file(self.root, table)
+        write_part(table, pd.DataFrame(), draft / table.name / columns.name)
+        columns.parent.parent.mkdir(exist_ok=True)
+        atomic.replace_folder(draft / table.name, columns.parent, draft / "old")
 
     def _widen(self, table: Table, name: str) -> None:
         """The slot's digest changes with its columns, so the step that wrote it becomes stale."""
