@@ -14,6 +14,7 @@ from dr_assets.settlement.money import decimals, round_money
 @dataclass(frozen=True)
 class Text:
     text: str
+    """In a warning, each line is a paragraph."""
     warning: bool = False
     name: str = ""
     """A warning's stable name, which the page holds but does not show."""

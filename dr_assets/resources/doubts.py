@@ -143,7 +143,7 @@ NO_WEATHER = Doubt(
 WEATHER_OF_THE_SEASON = Doubt(
     NO_WEATHER.name,
     "There is no weather forecast for the window, so the bid allows for any weather of that time of year. "
-    "Add a forecast to the weather file, or try a day with --temperature-c.",
+    "Add a forecast to the weather file, or try a day with `--temperature-c`.",
 )
 TEMPERATURE_IGNORED = Doubt(
     "temperature_has_no_effect",

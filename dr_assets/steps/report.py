@@ -66,7 +66,7 @@ def find_faded_responders(ctx: Context) -> None:
     reads=tuple(name for name in TABLES if name not in _UNREAD),
     settings=("bids", "payments", "baselines", "block_tariff", "demand"),
     needs_folder=True,
-    version=5,
+    version=6,
 )
 def render_report(ctx: Context) -> None:
     """Writes the report, one HTML file for reading offline."""

@@ -104,7 +104,7 @@ def test_a_site_is_admitted_under_any_rule_and_homes_only_by_their_sum():
     ]
     said = money_warnings(eligibility=tested, customer_response=expected)["not_admitted"]
     assert said.startswith("The homes of g fail the market's admission test, because the error is over 20%")
-    assert "failed by 1 of 2 sites: kiln. They give 40% of the reduction" in said
+    assert "failed by 1 of 2 sites: kiln.\nThe customers that fail give 40% of the reduction" in said
 
 
 @pytest.mark.parametrize(("method", "is_used"), [("hierarchy", False), ("cold_start", True)])

@@ -114,11 +114,11 @@ def _mark(axis: Any, values: pd.Series, marker: str, colour: str, label: str) ->
         axis.plot(values, np.arange(len(values)), marker, color=colour, markersize=size, label=label)
 
 
-def comparison(scores: pd.DataFrame) -> Figure:
+def comparison(scores: pd.DataFrame, served: str = "gp") -> Figure:
     """Each method's WAPE, from a frame with a row for each method and a column for each metric."""
     wape = scores["wape_pct"].dropna().sort_values(ascending=False)
     figure, axis = new_figure(height=1.1 + 0.34 * len(wape))
-    _bars(axis, wape)
+    _bars(axis, wape, {served: COLOURS[0]})
     axis.set(xlabel="Error as a share of the\nreduction (WAPE), %", xmargin=0.2)
     return figure
 
@@ -129,13 +129,12 @@ def study_errors(scores: pd.DataFrame) -> Figure:
     figure, axes = new_figure(1, 2, 1.1 + 0.36 * len(scores), sharey=True)
     measures = {"wape_pct": "WAPE, %", "responders_mape_pct": "MAPE of\nresponders, %"}
     for axis, (name, label) in zip(axes, measures.items(), strict=True):
-        _bars(axis, scores[name].dropna())
+        _bars(axis, scores[name].dropna(), {"gp": COLOURS[0], "gp_paper": COLOURS[1]})
         axis.set(xlabel=label, xmargin=0.5)
     return figure
 
 
-def _bars(axis: Any, percent: pd.Series) -> None:
-    highlighted = {"gp": COLOURS[0], "gp_paper": COLOURS[1]}
+def _bars(axis: Any, percent: pd.Series, highlighted: dict[str, str]) -> None:
     colours = [highlighted.get(method, _GREY) for method in percent.index]
     bars = axis.barh([METHOD_NAMES.get(method, method) for method in percent.index], percent, color=colours)
     axis.bar_label(bars, fmt="%.0f%%", padding=3)

@@ -1,4 +1,4 @@
-"""The report's part on industrial sites."""
+"""The report's part on industrial and commercial sites."""
 
 from functools import partial
 
@@ -10,6 +10,7 @@ from dr_assets.industrial.willingness import KEY
 from dr_assets.report.blocks import Block, Chart, Figures, Grid, Section, Source, Text
 from dr_assets.report.charts import industrial as charts
 from dr_assets.report.sections import distrust
+from dr_assets.settlement.notices import counted
 
 _REASONS = {
     "idle_in_window": "Idle at that time",
@@ -32,7 +33,7 @@ def sections(source: Source) -> list[Section]:
         Chart(partial(charts.steps, days), caption, source.labels),
         *_study(source),
     ]
-    return [Section("Industrial sites", blocks)]
+    return [Section("Sites", blocks)]
 
 
 def _latest_event(source: Source) -> list[Block]:
@@ -45,7 +46,7 @@ def _latest_event(source: Source) -> list[Block]:
     row = coming["start"].idxmin() if len(coming) else served["start"].idxmax()
     event = served.at[row, "event_id"]
     rows = served[served["event_id"] == event]
-    items = [(f"{rows['mean_kw'].sum():,.0f} kW", f"expected from {len(rows):,} sites in {event}")]
+    items = [(f"{rows['mean_kw'].sum():,.0f} kW", f"expected from {counted(len(rows), 'site')} in {event}")]
     for column, name in (("declared_kw", "declared"), ("measured_kw", "measured")):
         if rows[column].notna().any():
             items.append((f"{rows[column].sum():,.0f} kW", name))
@@ -88,9 +89,10 @@ def _record(source: Source) -> list[Block]:
     best = scores.loc[fitted[0]]
     caption = (
         f"The bars are day-ahead errors over {best['site_events']:,.0f} past responses. "
-        f"The model's 95% interval held {best['coverage_pct']:.0f}% of them."
+        "The blue bar is the model that is in use. The others are simpler methods, or leave out one of its "
+        f"inputs. Its 95% interval held {best['coverage_pct']:.0f}% of the responses."
     )
-    return [Chart(partial(charts.comparison, scores), caption, source.labels)]
+    return [Chart(partial(charts.comparison, scores, fitted[0]), caption, source.labels)]
 
 
 def _study(source: Source) -> list[Block]:

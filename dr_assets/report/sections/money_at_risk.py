@@ -63,7 +63,7 @@ def _losing_groups(source: Source, months: pd.DataFrame) -> list[Text]:
         if (noise := sums.at[group, "noise_amount"]) > -margin:
             sentence += f" Of that, {source.money(noise)} arises from flooring each payment at zero."
         said.append(sentence)
-    return [Text(" ".join([*said, _MEND]), True, "group_loses_money")] if said else []
+    return [Text("\n".join([*said, _MEND]), True, "group_loses_money")] if said else []
 
 
 def _losing_bids(source: Source) -> list[Text]:
@@ -109,13 +109,16 @@ def _not_admitted(source: Source) -> list[Text]:
     )
     at_risk_kw = expected.loc[in_failed_group | expected["meter_id"].isin(sites["meter_id"]), "mean_kw"].sum()
     if 0 < at_risk_kw <= (total_kw := expected["mean_kw"].sum()):
-        said.append(f"They give {at_risk_kw / total_kw:.0%} of the reduction expected in the bid's window.")
+        share = at_risk_kw / total_kw
+        said.append(
+            f"The customers that fail give {share:.0%} of the reduction expected in the bid's window."
+        )
     market = _MARKETS[source.settings.baselines.eligibility.market]
     said.append(
         "A market may refuse to pay for them, so bid without them. The table `eligibility` has each result. "
         f"The test is modelled on {market}; set your own market's under `[baselines.eligibility]`."
     )
-    return [Text(" ".join(said), True, "not_admitted")]
+    return [Text("\n".join(said), True, "not_admitted")]
 
 
 def _homes_failure(row: Any) -> str:

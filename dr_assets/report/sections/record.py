@@ -64,6 +64,9 @@ def _policies(source: Source, rows: pd.DataFrame) -> Grid:
         bids=("met", "size"), revenue=("revenue", "sum"), short=("shortfall_kwh", "sum"), met=("met", "mean")
     ).sort_values(["bids", "revenue"], ascending=False)
     totals["margin"] = rows.groupby("policy")["margin"].sum(min_count=1)
+    if source.read("declarations", columns=["event_id"]).empty:
+        # Without replies, that bid is the recommended one.
+        totals = totals.drop("before_replies", errors="ignore")
     grid = {
         "Way of bidding": totals.index.map(bids.POLICY_NAMES),
         "Bids": totals["bids"].map("{:,}".format),
