@@ -23,7 +23,7 @@ from harness.runs import Run
 ARCHIVES = Path(__file__).parents[1] / "dr_assets_tests" / "store"
 CLOSED_MONTH = "2024-03"
 # What a project makes again by itself.
-_LEFT_OUT = ("warehouse.duckdb", "catalogue.sha256", "report.html", "_locks", "_drafts", "_cache")
+_LEFT_OUT = ("warehouse.duckdb", "catalogue.sha256", "report.html", "_locks", "_drafts", "_cache", "loadable")
 # One fit that is tracked but never served would treble the archive. The tests load those that are served.
 _LARGEST_MODEL_BYTES = 2_000_000
 

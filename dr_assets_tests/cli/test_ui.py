@@ -118,8 +118,12 @@ def test_a_tick_of_the_schedule_backfills_just_the_stale_partitions(served):
     assert runs[0].tags["dagster/schedule_name"] == "hourly_backfill"
     assert_only_spring_ran_and_the_tables_are_those_of_dr_run(served, runs)
     assert len(query(served.folder, "FROM loads WHERE ts::DATE = '2024-03-20'")) == 6 * 24
+    report = (served.folder / "report.html").read_text("utf-8")
+    assert "DROP TABLE" in report
+    assert GROUPS[1] not in report
 
 
+@pytest.mark.release
 def test_the_sensor_takes_a_days_file_through_just_the_stale_partitions(served):
     runs_of_a_refresh(served, served.began)
     switch(served.instance, "hourly_backfill", on=False)
@@ -132,9 +136,6 @@ def test_the_sensor_takes_a_days_file_through_just_the_stale_partitions(served):
     assert runs[0].tags["dagster/sensor_name"] == "inputs_changed"
     assert_only_spring_ran_and_the_tables_are_those_of_dr_run(served, runs)
     assert len(query(served.folder, "FROM loads WHERE ts::DATE = '2024-03-21'")) == 6 * 24
-    report = (served.folder / "report.html").read_text("utf-8")
-    assert "DROP TABLE" in report
-    assert GROUPS[1] not in report
 
 
 def test_a_models_asset_shows_its_version_size_score_and_link(served):

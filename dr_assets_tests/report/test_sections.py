@@ -131,7 +131,7 @@ def test_the_bids_loss_comes_first_and_like_warnings_share_their_advice():
     assert (money, forecast) == ("Money", "The forecast")
     assert loss.startswith("It loses. Change the terms")
     assert (
-        untested == "No summer. No Sunday. The forecast is untested there, so bid the firm capacity at most."
+        untested == "No summer.\nNo Sunday. The forecast is untested there, so bid the firm capacity at most."
     )
 
 

@@ -82,6 +82,7 @@ def _with_advice(said: list[Text]) -> list[Text]:
         sentences = [each.text for each in alike]
         names = list(dict.fromkeys(each.name for each in alike))
         shown = 1 if names[0] in _BY_SEASON else len(sentences)
-        text = " ".join([*sentences[-shown:], ADVICE.get(names[0], "")]).strip()
+        paragraphs = "\n".join(sentences[-shown:])
+        text = f"{paragraphs} {ADVICE.get(names[0], '')}".strip()
         merged.append(Text(text, True, " ".join(names), more=tuple(sentences[:-shown])))
     return merged

@@ -79,8 +79,11 @@ def _eligible(source: Source) -> list[Block]:
     tested = source.read("eligibility", columns=[*key, "eligible"])
     tested = tested.groupby(key, dropna=False, as_index=False)["eligible"].any()
     homes = tested["sector"] == sectors.RESIDENTIAL
-    kinds = {"sites": tested[~homes], "groups of homes": tested[homes & tested["meter_id"].isna()]}
-    passed = [
-        f"{rows['eligible'].sum():,} of {len(rows):,} {kind}" for kind, rows in kinds.items() if len(rows)
-    ]
+    sites = tested[~homes]
+    groups = tested[homes & tested["meter_id"].isna()]
+    passed = []
+    if len(sites):
+        passed.append(f"{sites['eligible'].sum():,} of {counted(len(sites), 'site')}")
+    if len(groups):
+        passed.append(f"{groups['eligible'].sum():,} of {counted(len(groups), 'group')} of homes")
     return [Text(f"The market's admission test is passed by {' and '.join(passed)}.")] if passed else []
