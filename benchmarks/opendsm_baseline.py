@@ -16,6 +16,7 @@ from threadpoolctl import threadpool_limits
 import dr_assets as dr
 from benchmarks.common import environment_with
 from dr_assets.evaluation import metrics
+from harness.paired import behind
 from harness.real_data import frames_of
 
 THEIRS = """
@@ -67,7 +68,7 @@ def run_opendsm(programme, scratch, homes):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--homes", type=int, default=20, help="homes that OpenDSM is run on, of 200")
+    parser.add_argument("--homes", type=int, default=50, help="homes that OpenDSM is run on, of 200")
     homes = parser.parse_args().homes
     frames = frames_of("london-placebo")
     listed = frames["customers"]["meter_id"]
@@ -97,6 +98,9 @@ def main():
             f"  {name:10} per home {home:.1f}%, "
             f"their sum {metrics.mape_pct(sums['actual'], sums[name]):.1f}%, bias {bias:+.1f}%"
         )
+    errors_pct = {name: 100 * (sums[name] / sums["actual"] - 1).abs() for name in ("opendsm", "dr.settle")}
+    gap = behind(errors_pct["opendsm"], errors_pct["dr.settle"])
+    print(f"On their sum, OpenDSM is {gap['behind_pct']:.1f} ± {gap['se_pct']:.1f} points behind")
     their_rate = len(theirs) / theirs["seconds"].iloc[0]
     our_rate = len(served) / seconds
     print(f"Meter-events a second: OpenDSM {their_rate:.1f}; dr.settle {our_rate:,.0f}, in {seconds:.0f} s")
