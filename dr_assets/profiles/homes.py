@@ -20,6 +20,7 @@ from dr_assets.programme.source import Partition, Results
 
 _FITTING_HOMES = 10_000
 _LEAST_CONTROL_HOMES = 30
+_HOMES_AT_ONCE = 20_000
 _ALL_DAYS = [("day_type", "==", "all")]
 _MIDDAY_EXPORT = [("minute", ">=", 9 * 60), ("minute", "<", 16 * 60), ("mean_kw", "<", 0)]
 
@@ -159,11 +160,19 @@ def label_season(programme: Programme, partition: Partition, out: Results) -> No
     out.write(
         "profile_validity", pd.DataFrame([{**fit, "profiles": model.count, "score": np.nan, "chosen": True}])
     )
-    days = programme.read(
-        "mean_days", [partition.group], [partition.season], ["meter_id", "minute", "mean_kw"]
-    )
-    days = days.join(profile, on="meter_id", how="inner")
-    out.write(
-        "profile_days",
-        days.groupby(["profile", "minute"])["mean_kw"].agg(mean_kw="mean", meters="size").reset_index(),
-    )
+    out.write("profile_days", _profile_days(programme, partition, profile))
+
+
+def _profile_days(programme: Programme, partition: Partition, profile: pd.Series) -> pd.DataFrame:
+    """The mean over each profile's homes of their `mean_days`, which are too many to read at once."""
+    profile = profile.sort_index()
+    columns = ["meter_id", "minute", "mean_kw"]
+    sums = []
+    for first in range(0, len(profile), _HOMES_AT_ONCE):
+        batch = profile.iloc[first : first + _HOMES_AT_ONCE]
+        where = [("meter_id", ">=", batch.index[0]), ("meter_id", "<=", batch.index[-1])]
+        days = programme.read("mean_days", [partition.group], [partition.season], columns, where)
+        days = days.join(batch, on="meter_id", how="inner")
+        sums.append(days.groupby(["profile", "minute"])["mean_kw"].agg(sum_kw="sum", meters="size"))
+    total = pd.concat(sums).groupby(["profile", "minute"]).sum()
+    return total.assign(mean_kw=total["sum_kw"] / total["meters"]).reset_index()
