@@ -19,6 +19,8 @@ from dr_assets.steps import aggregator as steps
 from dr_assets_tests.support import as_replayed, report_source, with_study
 from harness.runs import Run, write_project
 
+pytestmark = pytest.mark.slow
+
 FIRST = pd.Timestamp("2024-01-01", tz="UTC")
 CALLED, NEW = "called, 峰/谷", "new"
 EVENT_DAYS = range(15, 70, 4)

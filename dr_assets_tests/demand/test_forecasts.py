@@ -11,6 +11,8 @@ from dr_assets_tests.demand.town import FIRST, homes, some_days, weather
 from dr_assets_tests.support import copy_real_project, report_source, with_study
 from harness.runs import Run, write_project
 
+pytestmark = pytest.mark.slow
+
 DAYS = some_days(151)
 TOWN = homes(DAYS, np.linspace(3, 20, 24), np.tile([0, 0.6], 12), days_off=1.4)
 TARIFF = {"limits_kwh": [200, 400], "prices_per_kwh": [0.1, 0.2, 0.4]}

@@ -12,6 +12,8 @@ from dr_assets_tests.support import copy_real_project, report_source, with_study
 from harness.factories import MONDAY, UTC, frames, site_outlook
 from harness.runs import Run, write_project
 
+pytestmark = pytest.mark.slow
+
 LAST = MONDAY + 100
 FEW_LABELS = {"min_labels": 30, "days": 8}
 

@@ -1,11 +1,14 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
 from sklearn import metrics
 
-from dr_assets.profiles import clustering
+from dr_assets.profiles import clustering, homes
 from dr_assets.profiles.features import FEATURES, combine_seasons, load_features
 from dr_assets.profiles.validity import validity as validity_of
+from dr_assets.programme.source import Partition, select
 
 
 def test_features_worked_on_paper():
@@ -68,3 +71,12 @@ def test_the_validity_indices_of_two_pairs_of_points():
     )
     for labels in (np.zeros(4), np.arange(4)):
         assert np.isnan(validity_of(scores, labels, seed=5)["silhouette"])
+
+
+def test_a_profiles_mean_day_is_that_of_its_homes_however_they_are_batched(monkeypatch):
+    monkeypatch.setattr(homes, "_HOMES_AT_ONCE", 2)
+    days = pd.DataFrame({"meter_id": list("abcde"), "minute": 0, "mean_kw": [1.0, 2.0, 50.0, 4.0, 7.0]})
+    programme = SimpleNamespace(read=lambda _, *query: select(days, *query))
+    labels = pd.Series({"e": 1, "a": 1, "b": 2, "d": 1}, name="profile")
+    found = homes._profile_days(programme, Partition("g", "s"), labels)
+    assert found[["profile", "mean_kw", "meters"]].to_numpy().tolist() == [[1, 4, 3], [2, 2, 1]]

@@ -65,6 +65,7 @@ def test_the_percentiles_hold_the_planted_truth(summer):
     assert (averages.query("hour_ending in (16, 20)")["q95_kwh"] < 0).all()
 
 
+@pytest.mark.slow
 def test_the_average_of_pretend_events_holds_zero():
     """Each of twelve groups has days of its own, so their errors are independent."""
     random = np.random.default_rng(0)
