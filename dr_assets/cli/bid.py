@@ -49,7 +49,7 @@ def price(text: str) -> float | str:
 
 
 def run(args: argparse.Namespace) -> int:
-    from dr_assets.api.bids import bid
+    from dr_assets.api import bid
     from dr_assets.pipeline.memory import keep_freed_memory
 
     keep_freed_memory()

@@ -48,7 +48,7 @@ def close_past_months(folder: Folder) -> None:
 
 
 def summary(folder: Folder, utility: "Utility") -> list[str]:
-    from dr_assets.api.sql import query
+    from dr_assets.api import query
     from dr_assets.evaluation import metrics
 
     def rows(sql: str) -> Any:

@@ -56,7 +56,7 @@ def price_list(text: str) -> list[float]:
 
 
 def run(args: argparse.Namespace) -> int:
-    from dr_assets.api.offers import offer
+    from dr_assets.api import offer
     from dr_assets.pipeline.memory import keep_freed_memory
 
     keep_freed_memory()
