@@ -89,8 +89,8 @@ def _record(source: Source) -> list[Block]:
     best = scores.loc[fitted[0]]
     caption = (
         f"The bars are day-ahead errors over {best['site_events']:,.0f} past responses. "
-        "The blue bar is the model that is in use. The others are simpler methods, or leave out one of its "
-        f"inputs. Its 95% interval held {best['coverage_pct']:.0f}% of the responses."
+        f"The blue bar is the model that is in use, whose 95% interval held {best['coverage_pct']:.0f}% of "
+        "them. The other bars are simpler methods, or leave out one of its inputs."
     )
     return [Chart(partial(charts.comparison, scores, fitted[0]), caption, source.labels)]
 
