@@ -9,6 +9,7 @@ import pandas as pd
 from dr_assets.capacity import expectations, outlook
 from dr_assets.capacity.calls import in_batches
 from dr_assets.capacity.cases import Call
+from dr_assets.meters.ids import between
 from dr_assets.programme import queries
 from dr_assets.programme.direction import DECREASE
 from dr_assets.programme.pieces import RowsOfEvents
@@ -84,9 +85,9 @@ def _tomorrow(programme: Programme, group: str, not_before: pd.Timestamp) -> lis
     shards = list(filter(len, coming.baselines))
     for at in range(0, len(shards), _SHARDS_AT_ONCE):
         baselines = shards[at : at + _SHARDS_AT_ONCE]
-        first = members["meter_id"].searchsorted(baselines[0]["meter_id"].cat.categories.min())
-        last = members["meter_id"].searchsorted(baselines[-1]["meter_id"].cat.categories.max(), "right")
-        batches.append(_Homes(members.iloc[first:last], baselines, coming.calibration))
+        first_id = baselines[0]["meter_id"].cat.categories.min()
+        last_id = baselines[-1]["meter_id"].cat.categories.max()
+        batches.append(_Homes(between(members, first_id, last_id), baselines, coming.calibration))
     return batches
 
 

@@ -55,8 +55,8 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _summary(closed: "Closed", timezone: str) -> list[str]:
+    from dr_assets.plurals import counted
     from dr_assets.settlement.money import money_text
-    from dr_assets.settlement.notices import counted
 
     closing = closed.closing
     total = money_text(closing.amount, closing.currency)

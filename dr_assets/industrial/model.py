@@ -55,6 +55,11 @@ _ENOUGH_ERRORS = 100
 _CAUTIOUS_REACH = 2.2
 
 
+def fitted_in_use(method: str, scored: Collection[str]) -> str | None:
+    """Of the `scored` methods, the fitted one that `[industrial] method` serves first."""
+    return next((name for name in PREFERRED[method] if name in scored and name not in GUESSES), None)
+
+
 @dataclass(frozen=True)
 class Calibration:
     """The deviation and the interval's two arms, as multiples of the deviation that a regression states."""

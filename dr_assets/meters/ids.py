@@ -17,6 +17,14 @@ def among(ids: pd.Series, others: Any) -> pd.Series:
     return pd.Series(pc.is_in(own, wanted).to_numpy(zero_copy_only=False), ids.index, name=ids.name)
 
 
+def between(rows: pd.DataFrame, first_id: str, last_id: str) -> pd.DataFrame:
+    """Of rows in the order of their `meter_id`, a copy of those from one meter to another, both included."""
+    start = rows["meter_id"].searchsorted(first_id)
+    stop = rows["meter_id"].searchsorted(last_id, "right")
+    # A slice of text would be sent to a worker with all the rest.
+    return rows.take(range(start, stop))
+
+
 def named(ids: Iterable[str], most: int = 5) -> str:
     """The first few in a sentence, such as `a, b and c` or `a, b and 12 more`."""
     distinct = list(dict.fromkeys(ids))

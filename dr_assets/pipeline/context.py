@@ -11,11 +11,12 @@ from typing import Any
 
 import pandas as pd
 
+from dr_assets.evaluation.checks import FailedCheck
 from dr_assets.pipeline.base_context import BaseContext, with_partition
 from dr_assets.pipeline.compute import map_tasks
 from dr_assets.pipeline.piece_inputs import PieceInputs
 from dr_assets.pipeline.pieces import Output, StoredPieces
-from dr_assets.pipeline.receipts import FailedCheck, Ledger, Query, Receipt, registered_name
+from dr_assets.pipeline.receipts import Ledger, Query, Receipt, registered_name
 from dr_assets.pipeline.shard import StoredRows
 from dr_assets.pipeline.step import Step
 from dr_assets.programme.shard import Shard, Where, groups_of, resolution, split

@@ -5,10 +5,11 @@ import os
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
+from dr_assets.evaluation.checks import FailedCheck
 from dr_assets.meters.series import DAY
 from dr_assets.pipeline.project import Facts, Project
 from dr_assets.pipeline.step import Step, with_upstream
@@ -112,16 +113,6 @@ class Receipt:
     @property
     def input_fingerprint(self) -> str:
         return fingerprint([self.recipe, self.queries, self.models_read])
-
-
-class FailedCheck(NamedTuple):
-    name: str
-    sentence: str
-    group: str
-    """The asset group of the step that raised it."""
-
-    def __str__(self) -> str:
-        return f"Warning [{self.name}]: {self.sentence}"
 
 
 def registered_name(model: str, partition: Partition | None) -> str:

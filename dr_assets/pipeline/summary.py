@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping
 
+from dr_assets.evaluation.checks import FailedCheck
 from dr_assets.pipeline.base_context import Outcome
 from dr_assets.pipeline.plan import applies
 from dr_assets.pipeline.project import Facts
-from dr_assets.pipeline.receipts import FailedCheck, Ledger
+from dr_assets.pipeline.receipts import Ledger
 from dr_assets.pipeline.step import Step
 from dr_assets.store.warehouse import Partition, fingerprint, slot_name
 

@@ -8,6 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 import pandas as pd
 
+from dr_assets.meters.ids import between
 from dr_assets.meters.panel import Panel
 
 # Conditions that must all hold, such as ("start", "<", timestamp) or ("sector", "==", "industrial").
@@ -49,10 +50,7 @@ class Shard:
 
     def within_range(self, rows: pd.DataFrame) -> pd.DataFrame:
         """Of rows in the order of their `meter_id`, a copy of those from its first meter to its last."""
-        first = rows["meter_id"].searchsorted(self.meters["meter_id"].iloc[0])
-        last = rows["meter_id"].searchsorted(self.meters["meter_id"].iloc[-1], "right")
-        # A slice of text would be sent to the worker with all the rest.
-        return rows.take(range(first, last))
+        return between(rows, self.meters["meter_id"].iloc[0], self.meters["meter_id"].iloc[-1])
 
     def panel(self, minutes: int | None = None) -> Panel:
         """Measured net load, spikes left out.

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from dr_assets.readers.attempt import counted, listed
+from dr_assets.plurals import counted
+from dr_assets.readers.attempt import listed
 
 _METERS_IN_SHAPE = 20
 _LARGEST_HOME_KW = 100

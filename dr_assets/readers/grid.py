@@ -10,8 +10,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from dr_assets.plurals import counted
 from dr_assets.readers import limits
-from dr_assets.readers.attempt import Attempt, counted, listed, quoted
+from dr_assets.readers.attempt import Attempt, listed, quoted
 from dr_assets.readers.vocabulary import TOTAL, words
 
 Row = tuple[int, list[str]]

@@ -11,8 +11,9 @@ from typing import Any
 import pandas as pd
 
 from dr_assets.errors import UserError
+from dr_assets.plurals import counted
 from dr_assets.project.sections.sources import SEVERAL_FILES, ReadingsSource, Source
-from dr_assets.readers.attempt import Attempt, Finding, NoTable, Undecided, counted
+from dr_assets.readers.attempt import Attempt, Finding, NoTable, Undecided
 from dr_assets.readers.cells.numbers import is_number
 from dr_assets.readers.columns.channels import label_of
 from dr_assets.readers.columns.fields import Assignment

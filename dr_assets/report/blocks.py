@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 from matplotlib.figure import Figure
 
+from dr_assets.evaluation.checks import FailedCheck
 from dr_assets.project.settings import Settings
 from dr_assets.report.formats import money
 from dr_assets.settlement.money import decimals, round_money
@@ -66,16 +67,6 @@ class Section:
 
 
 @dataclass(frozen=True)
-class Check:
-    """A check that failed."""
-
-    name: str
-    sentence: str
-    group: str
-    """The asset group of the step that raised it."""
-
-
-@dataclass(frozen=True)
 class Source:
     """What a section is built from."""
 
@@ -84,7 +75,7 @@ class Source:
     settings: Settings
     labels: str
     """The `labels` of outcomes taken from the project's readings."""
-    failed_checks: Sequence[Check] = ()
+    failed_checks: Sequence[FailedCheck] = ()
 
     def local(self, times: pd.Series) -> pd.Series:
         return times.dt.tz_convert(self.settings.timezone)

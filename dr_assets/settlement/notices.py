@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from dr_assets.baselines.rules import AT_THE_READING
+from dr_assets.plurals import counted
 from dr_assets.settlement.ledger import MonthAccount, moving_money
 from dr_assets.settlement.money import decimals, money_text, round_money
 
@@ -116,10 +117,6 @@ def other_fallbacks(payments: pd.DataFrame) -> list[str]:
         *(f"Unsettled and unpaid: {_calls(rows)}: {why}." for why, rows in payments.groupby("reason")),
         *(f"Settled by a fallback: {_calls(rows)}: {why}." for why, rows in settled.groupby("note")),
     ]
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def _calls(rows: pd.DataFrame) -> str:

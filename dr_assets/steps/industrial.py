@@ -7,6 +7,7 @@ import pandas as pd
 
 from dr_assets.industrial import load_tables, potential, training, windows
 from dr_assets.industrial.cases import CASE_TABLES, MODEL, read_invitations
+from dr_assets.industrial.model import fitted_in_use
 from dr_assets.pipeline.context import Context
 from dr_assets.pipeline.step import step
 from dr_assets.steps.charts import draw, show
@@ -103,7 +104,8 @@ def industrial_forecasts(ctx: Context) -> None:
     found = potential.forecast_events(ctx.programme, ctx)
     show(ctx, "industrial_potential", "industrial.potential", found.served)
     show(ctx, "industrial_willingness", "industrial.features", found.cases)
-    show(ctx, "metrics", "industrial.comparison", pd.DataFrame(found.scores).T)
+    in_use = fitted_in_use(ctx.settings.industrial.method, found.scores)
+    show(ctx, "metrics", "industrial.comparison", pd.DataFrame(found.scores).T, in_use)
 
 
 @step(

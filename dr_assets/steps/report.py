@@ -6,9 +6,9 @@ from pathlib import Path
 
 import pandas as pd
 
+from dr_assets.evaluation.checks import FailedCheck
 from dr_assets.pipeline.context import Context
 from dr_assets.pipeline.project import Project
-from dr_assets.pipeline.receipts import FailedCheck
 from dr_assets.pipeline.step import step
 from dr_assets.settlement.fading import faded_responders
 from dr_assets.store import atomic
@@ -30,11 +30,10 @@ def write_report(
     warnings: Sequence[str] = (),
     call: Callable[..., str] = operator.call,
 ) -> str:
-    from dr_assets.report.blocks import Check, Source
+    from dr_assets.report.blocks import Source
     from dr_assets.report.page import render
 
-    checks = [Check(**check._asdict()) for check in failed]
-    page = render(Source(read, project.settings, project.labels, checks), warnings, call)
+    page = render(Source(read, project.settings, project.labels, failed), warnings, call)
     atomic.write_text(project.folder.report, page)
     return page
 
@@ -42,10 +41,10 @@ def write_report(
 def write_month_report(
     project: Project, month: str, failed: Sequence[FailedCheck], warnings: Sequence[str] = ()
 ) -> Path:
-    from dr_assets.report.blocks import Check, Source
+    from dr_assets.report.blocks import Source
     from dr_assets.report.page import render_month
 
-    checks = [Check(**check._asdict()) for check in failed if check.group == "settlement"]
+    checks = [check for check in failed if check.group == "settlement"]
     page = render_month(
         Source(project.warehouse.read, project.settings, project.labels, checks), month, warnings
     )

@@ -7,10 +7,11 @@ import pytest
 
 from dr_assets.demand.outlook import check_segments
 from dr_assets.errors import UserError
+from dr_assets.evaluation.checks import FailedCheck
 from dr_assets.pipeline.execute import execute
 from dr_assets.pipeline.plan import is_up_to_date, refresh, rollbacks, staleness
 from dr_assets.pipeline.project import Project
-from dr_assets.pipeline.receipts import FailedCheck, Ledger
+from dr_assets.pipeline.receipts import Ledger
 from dr_assets.pipeline.step import step
 from dr_assets.store.tracking import Fit
 from dr_assets_tests.support import write_small_project

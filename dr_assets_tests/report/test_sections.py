@@ -3,11 +3,12 @@
 import pandas as pd
 import pytest
 
+from dr_assets.evaluation.checks import FailedCheck
 from dr_assets.meters.ids import named
 from dr_assets.programme.source import select
 from dr_assets.project.sections.payments import Payments
 from dr_assets.project.settings import Settings
-from dr_assets.report.blocks import Check, Figures, Grid, Source, Text
+from dr_assets.report.blocks import Figures, Grid, Source, Text
 from dr_assets.report.charts import style
 from dr_assets.report.page import render
 from dr_assets.report.sections import accounts, distrust, events, median_bid, profiles, responders
@@ -110,10 +111,10 @@ def test_a_site_is_admitted_under_any_rule_and_homes_only_by_their_sum():
 @pytest.mark.parametrize(("method", "is_used"), [("hierarchy", False), ("cold_start", True)])
 def test_only_the_models_behind_the_bid_are_distrusted(method, is_used):
     checks = [
-        Check("target_within_source", "Cold.", "aggregator"),
-        Check("no_demand_drift", "Demand.", "demand"),
-        Check("no_drift", "Sites.", "industrial"),
-        Check("no_strays", "Strays.", "meters"),
+        FailedCheck("target_within_source", "Cold.", "aggregator"),
+        FailedCheck("no_demand_drift", "Demand.", "demand"),
+        FailedCheck("no_drift", "Sites.", "industrial"),
+        FailedCheck("no_strays", "Strays.", "meters"),
     ]
     own = source(checks, next_bid_breakdown=[{"level": "sector", "name": "residential", "method": method}])
     said = {topic: [each.text for each in texts] for topic, texts in distrust.warnings(own).items()}
@@ -136,7 +137,9 @@ def test_the_bids_loss_comes_first_and_like_warnings_share_their_advice():
 
 
 def test_a_warnings_name_is_not_shown_and_no_warning_is_lost_by_folding():
-    checks = [Check("baseline_agrees", f"In <{season}>.", "settlement") for season in ("spring", "summer")]
+    checks = [
+        FailedCheck("baseline_agrees", f"In <{season}>.", "settlement") for season in ("spring", "summer")
+    ]
     page = render(source(checks))
     assert page.count("baseline_agrees") == page.count('data-name="baseline_agrees"') == 1
     assert page.index("In &lt;summer&gt;.") < page.index("<details>") < page.index("In &lt;spring&gt;.")

@@ -8,8 +8,9 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
+from dr_assets.plurals import counted
 from dr_assets.project.sections.sources import FIXED_OFFSET
-from dr_assets.readers.attempt import Attempt, counted
+from dr_assets.readers.attempt import Attempt
 from dr_assets.readers.cells.date_text import DAY, NO_OFFSET
 
 _COMMON_ZONES = (

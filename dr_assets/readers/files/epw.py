@@ -4,7 +4,8 @@ import re
 from datetime import datetime, timedelta
 from itertools import pairwise
 
-from dr_assets.readers.attempt import Attempt, counted
+from dr_assets.plurals import counted
+from dr_assets.readers.attempt import Attempt
 from dr_assets.readers.cells import clock
 from dr_assets.readers.cells.date_text import YEARS
 from dr_assets.readers.files.decoding import Text

@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from dr_assets.plurals import counted
 from dr_assets.readers import limits
-from dr_assets.readers.attempt import Attempt, counted
+from dr_assets.readers.attempt import Attempt
 from dr_assets.readers.cells import clock
 from dr_assets.readers.files.decoding import Text
 from dr_assets.readers.grid import Grid, Row, clean, grid_of_rows

@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from dr_assets.readers.attempt import counted, quoted
+from dr_assets.plurals import counted
+from dr_assets.readers.attempt import quoted
 from dr_assets.readers.cells import clock
 from dr_assets.readers.cells.date_text import DAY, NO_OFFSET
 from dr_assets.readers.columns.time_columns import STEPS

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from dr_assets.errors import UserError
+from dr_assets.plurals import counted
 from dr_assets.project.sections.sources import ReadingsSource
 from dr_assets.readers import limits
 from dr_assets.readers import vocabulary as known
-from dr_assets.readers.attempt import Attempt, counted, quoted
+from dr_assets.readers.attempt import Attempt, quoted
 from dr_assets.readers.batch import Channel, Series
 from dr_assets.readers.cells.date_text import is_written_date
 from dr_assets.readers.cells.numbers import NumberReader, is_number, rough_numbers

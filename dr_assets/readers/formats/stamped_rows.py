@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from dr_assets.readers.attempt import counted, quoted, setting
+from dr_assets.plurals import counted
+from dr_assets.readers.attempt import quoted, setting
 from dr_assets.readers.batch import batch
 from dr_assets.readers.cells import clock, conventions
 from dr_assets.readers.cells.date_text import DAY, NO_OFFSET

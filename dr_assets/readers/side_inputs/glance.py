@@ -5,7 +5,8 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from dr_assets.readers.attempt import counted, quoted
+from dr_assets.plurals import counted
+from dr_assets.readers.attempt import quoted
 
 _MOST_LINES = 6
 

@@ -6,7 +6,8 @@ import unicodedata
 import numpy as np
 import pandas as pd
 
-from dr_assets.readers.attempt import counted, quoted
+from dr_assets.plurals import counted
+from dr_assets.readers.attempt import quoted
 from dr_assets.readers.batch import utc
 from dr_assets.readers.cells import clock
 from dr_assets.readers.cells.date_text import DAY, NO_OFFSET

@@ -114,11 +114,11 @@ def _mark(axis: Any, values: pd.Series, marker: str, colour: str, label: str) ->
         axis.plot(values, np.arange(len(values)), marker, color=colour, markersize=size, label=label)
 
 
-def comparison(scores: pd.DataFrame, served: str = "gp") -> Figure:
+def comparison(scores: pd.DataFrame, in_use: str | None) -> Figure:
     """Each method's WAPE, from a frame with a row for each method and a column for each metric."""
     wape = scores["wape_pct"].dropna().sort_values(ascending=False)
     figure, axis = new_figure(height=1.1 + 0.34 * len(wape))
-    _bars(axis, wape, {served: COLOURS[0]})
+    _bars(axis, wape, {in_use: COLOURS[0]} if in_use else {})
     axis.set(xlabel="Error as a share of the\nreduction (WAPE), %", xmargin=0.2)
     return figure
 

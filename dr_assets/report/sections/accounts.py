@@ -2,10 +2,10 @@
 
 import pandas as pd
 
+from dr_assets.plurals import counted
 from dr_assets.report.blocks import Block, Figures, Grid, Section, Source, Text
 from dr_assets.report.formats import amount, month_name
 from dr_assets.settlement.money import months_of, round_money
-from dr_assets.settlement.notices import counted
 from dr_assets.settlement.payments import assumed_reward
 
 ASSUMED = "*"

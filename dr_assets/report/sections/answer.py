@@ -5,11 +5,11 @@ from functools import partial
 import pandas as pd
 
 from dr_assets.bids.assumptions import ASSUMED_REWARD
+from dr_assets.plurals import counted
 from dr_assets.report.blocks import Block, Chart, Figures, Grid, Section, Source, Text
 from dr_assets.report.charts import bids, events
 from dr_assets.report.formats import amount, kw, span
 from dr_assets.report.sections import accounts, distrust
-from dr_assets.settlement.notices import counted
 
 
 def sections(source: Source) -> list[Section]:

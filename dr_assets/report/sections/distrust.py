@@ -1,8 +1,9 @@
 """What to distrust: money first, then the forecast behind the bid, then the readings."""
 
+from dr_assets.evaluation.checks import FailedCheck
 from dr_assets.programme import sectors
 from dr_assets.report.advice import ADVICE
-from dr_assets.report.blocks import Block, Check, Heading, Section, Source, Text
+from dr_assets.report.blocks import Block, Heading, Section, Source, Text
 from dr_assets.report.sections import money_at_risk
 
 TITLE = "What to distrust"
@@ -58,7 +59,7 @@ def _of_bid(source: Source) -> list[Text]:
     return said
 
 
-def _bears_on_bid_or_books(source: Source, check: Check) -> bool:
+def _bears_on_bid_or_books(source: Source, check: FailedCheck) -> bool:
     if check.name == "declarations_supported":
         # The bid has its own warning about the declarations for its window.
         return False

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dr_assets.plurals import counted
 from dr_assets.programme import direction
 from dr_assets.report.blocks import Block, Chart, Figures, Grid, Section, Source, Text
 from dr_assets.report.charts.events import baseline_against_reading
 from dr_assets.report.formats import amount, span
 from dr_assets.report.sections.accounts import ASSUMED, ASSUMED_MEANS
 from dr_assets.settlement.money import round_money
-from dr_assets.settlement.notices import counted
 
 _LISTED = 8
 _CHARTED = 4

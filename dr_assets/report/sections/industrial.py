@@ -5,12 +5,12 @@ from functools import partial
 import pandas as pd
 
 from dr_assets.industrial.estimates import GUESSES
-from dr_assets.industrial.model import PREFERRED
+from dr_assets.industrial.model import fitted_in_use
 from dr_assets.industrial.willingness import KEY
+from dr_assets.plurals import counted
 from dr_assets.report.blocks import Block, Chart, Figures, Grid, Section, Source, Text
 from dr_assets.report.charts import industrial as charts
 from dr_assets.report.sections import distrust
-from dr_assets.settlement.notices import counted
 
 _REASONS = {
     "idle_in_window": "Idle at that time",
@@ -82,17 +82,16 @@ def _scores(source: Source, scope: str) -> pd.DataFrame:
 
 def _record(source: Source) -> list[Block]:
     scores = _scores(source, "events")
-    preferred = PREFERRED[source.settings.industrial.method]
-    fitted = [method for method in preferred if method in scores.index and method not in GUESSES]
-    if not fitted:
+    in_use = fitted_in_use(source.settings.industrial.method, scores.index)
+    if in_use is None:
         return []
-    best = scores.loc[fitted[0]]
+    best = scores.loc[in_use]
     caption = (
         f"The bars are day-ahead errors over {best['site_events']:,.0f} past responses. "
         f"The blue bar is the model that is in use, whose 95% interval held {best['coverage_pct']:.0f}% of "
         "them. The other bars are simpler methods, or leave out one of its inputs."
     )
-    return [Chart(partial(charts.comparison, scores, fitted[0]), caption, source.labels)]
+    return [Chart(partial(charts.comparison, scores, in_use), caption, source.labels)]
 
 
 def _study(source: Source) -> list[Block]:

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from dr_assets.plurals import counted
 from dr_assets.report.blocks import Block, Source, Text
 from dr_assets.report.formats import amount
 from dr_assets.settlement.money import round_money
-from dr_assets.settlement.notices import counted
 
 _KEY = ["event_id", "tariff_group", "sector"]
 _LUCK_STANDARD_ERRORS = 2

@@ -5,12 +5,12 @@ from typing import Any
 import pandas as pd
 
 from dr_assets.meters.ids import named
+from dr_assets.plurals import counted
 from dr_assets.programme import sectors
 from dr_assets.report.blocks import Source, Text
 from dr_assets.report.formats import amount, month_name
 from dr_assets.report.sections import accounts
 from dr_assets.settlement.money import months_of, round_money
-from dr_assets.settlement.notices import counted
 
 _RECENT_MONTHS = 3
 """Older losses are in the accounts, and say little about today's terms."""

@@ -3,10 +3,10 @@
 import pandas as pd
 
 from dr_assets.meters.ids import named
+from dr_assets.plurals import counted
 from dr_assets.programme import sectors
 from dr_assets.report.blocks import Block, Grid, Section, Source, Text
 from dr_assets.report.formats import amount, kw
-from dr_assets.settlement.notices import counted
 
 _LISTED = 5
 
