@@ -169,10 +169,9 @@ def _about(found: Offer, said: list[Doubt]) -> dict[str, Any]:
 
 def _draw(found: Offer, path: Path) -> None:
     from dr_assets.report.charts.bids import offer_curves
-    from dr_assets.report.charts.style import DPI
 
     try:
-        offer_curves(found.rows, found.best.direction).savefig(path, dpi=DPI)
+        offer_curves(found.rows, found.best.direction).savefig(path)
     except OSError as error:
         raise UserError(
             f"{path} cannot be written ({error.strerror}). Name another file for the chart."

@@ -2,7 +2,7 @@
 
 import datetime
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from importlib import resources
 from typing import Any, NamedTuple
 
@@ -28,16 +28,17 @@ class Calendar:
 
     def dates(self, instants: Any) -> np.ndarray:
         """The local date of each instant."""
-        local = pd.DatetimeIndex(instants).tz_convert(self.timezone).tz_localize(None)
-        return local.to_numpy().astype("datetime64[D]")
+        return self._on_the_clock(instants).astype("datetime64[D]")
+
+    def _on_the_clock(self, instants: Any) -> np.ndarray:
+        return pd.DatetimeIndex(instants).tz_convert(self.timezone).tz_localize(None).to_numpy()
 
     def date(self, instant: pd.Timestamp) -> np.datetime64:
         return np.datetime64(instant.tz_convert(self.timezone).date(), "D")
 
     def clock_minutes(self, instants: Any) -> np.ndarray:
         """Minutes after midnight that the local clock shows at each instant."""
-        local = pd.DatetimeIndex(instants).tz_convert(self.timezone)
-        return np.asarray(local.hour * 60 + local.minute)
+        return self._on_the_clock(instants).astype("datetime64[m]").astype(int) % 1440
 
     def instants(self, dates: Any, minutes: Any = 0) -> pd.DatetimeIndex:
         """When the local clock first shows `minutes` on each date; a skipped time moves forward."""
@@ -49,7 +50,7 @@ class Calendar:
         return local.tz_convert("UTC")
 
     def instant(self, date: Any, minutes: int = 0) -> pd.Timestamp:
-        return self.instants(date, minutes)[0]
+        return _instant(self.timezone, np.datetime64(date, "D"), minutes)
 
     def midnight(self, instant: pd.Timestamp, days_later: int = 0) -> pd.Timestamp:
         """The local midnight that begins an instant's day, or the day that many days later."""
@@ -99,6 +100,12 @@ class Calendar:
     def season_bounds(self, season: str) -> tuple[pd.Timestamp, pd.Timestamp]:
         first = np.datetime64(season[:7], "M")
         return self.instant(first), self.instant(first + 3)
+
+
+@lru_cache(maxsize=4096)
+def _instant(timezone: str, date: np.datetime64, minutes: int) -> pd.Timestamp:
+    """The same few midnights are asked for again and again."""
+    return Calendar(timezone).instants(date, minutes)[0]
 
 
 def clock_time_minutes(text: str) -> int:

@@ -4,6 +4,7 @@ import time
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -106,5 +107,13 @@ def with_partition(rows: pd.DataFrame, group: str, season: str) -> pd.DataFrame:
     absent = {
         name: value for name, value in (("tariff_group", group), ("season", season)) if name not in rows
     }
+    if not absent:
+        return rows
     zeros = np.zeros(len(rows), np.int8)
-    return rows.assign(**{name: pd.Categorical.from_codes(zeros, [value]) for name, value in absent.items()})
+    columns = {name: pd.Categorical.from_codes(zeros, dtype=_only(value)) for name, value in absent.items()}
+    return rows.assign(**columns)
+
+
+@cache
+def _only(value: str) -> pd.CategoricalDtype:
+    return pd.CategoricalDtype([value])

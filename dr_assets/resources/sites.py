@@ -1,14 +1,15 @@
 """Commercial and industrial sites as a resource. Each is settled and forecast on its own."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property, partial
 
 import numpy as np
 import pandas as pd
 
 from dr_assets.capacity import shares, window_curves
 from dr_assets.capacity.cases import Call
+from dr_assets.capacity.curves import CurveRecord
 from dr_assets.capacity.delivered_share import LEAST_EVENTS, Forecast
 from dr_assets.capacity.sharing import CallForecasts
 from dr_assets.capacity.window_curves import PriorCurve, WindowCurve
@@ -113,6 +114,11 @@ class Sites(ResourceKind):
     def _forecaster(self) -> forecaster.SiteForecaster:
         return forecaster.SiteForecaster(self.programme)
 
+    @cached_property
+    def _curve_record(self) -> Callable[[str, str, str], CurveRecord]:
+        """By group, sector and direction. The forecasts before and after the replies share it."""
+        return cache(partial(window_curves.curve_record, self.programme))
+
     def _faded(self, invitation: Invitation, found: SiteOutlook, calls: Sequence[Call]) -> SiteOutlook:
         """The sites' models know nothing of length, so a window longer than any seen is cut by their fading.
 
@@ -125,7 +131,7 @@ class Sites(ResourceKind):
         if hours.max() <= longest:
             return found
         known = self.programme
-        record = window_curves.curve_record(known, invitation.group, invitation.sector, calls[0].direction)
+        record = self._curve_record(invitation.group, invitation.sector, calls[0].direction)
         clock_hour = known.calendar.clock_minutes([call.start for call in calls]) / 60
         kept = record.endurance(hours, clock_hour) / record.endurance(np.minimum(hours, longest), clock_hour)
         members = found.members
@@ -144,9 +150,7 @@ class Sites(ResourceKind):
         curve = None
         if with_shape:
             call = invitation.call
-            record = window_curves.curve_record(
-                self.programme, invitation.group, invitation.sector, call.direction
-            )
+            record = self._curve_record(invitation.group, invitation.sector, call.direction)
             prior = PriorCurve.flat(call.hours, found.baseline_kw)
             curve = WindowCurve.of(record, prior, call, len(members), self.programme.calendar)
         return Resource(

@@ -24,18 +24,24 @@ def along_curve(
     """
     first_ratio, first_value = points[0]
     last_ratio = points[-1][0]
-    credited = first_value * committed_kw + np.zeros_like(delivered_kw)
+    credited = np.empty(np.broadcast_shapes(np.shape(delivered_kw), np.shape(committed_kw)))
+    credited[...] = first_value * committed_kw
     if slope_below:
         credited += slope_below * np.minimum(delivered_kw - first_ratio * committed_kw, 0)
     if slope_above:
         credited += slope_above * np.maximum(delivered_kw - last_ratio * committed_kw, 0)
+    # The search for a bid calls this on large arrays, so every segment is worked out in the same one.
+    along = np.empty_like(credited)
     for (left, left_value), (right, right_value) in pairwise(points):
         rise = right_value - left_value
         if not rise:
             continue
         if left == right:
-            credited += rise * committed_kw * (delivered_kw >= (left - ROUNDING) * committed_kw)
+            np.greater_equal(delivered_kw, (left - ROUNDING) * committed_kw, out=along)
+            along *= rise * committed_kw
         else:
-            along = np.clip(delivered_kw - left * committed_kw, 0, (right - left) * committed_kw)
-            credited += rise / (right - left) * along
-    return np.asarray(credited)
+            np.subtract(delivered_kw, left * committed_kw, out=along)
+            np.clip(along, 0, (right - left) * committed_kw, out=along)
+            along *= rise / (right - left)
+        credited += along
+    return credited

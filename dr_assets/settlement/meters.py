@@ -137,46 +137,49 @@ def settle(
     """A row for each meter and method. Give sites' `declarations` (even none) for a verdict."""
     if estimate is None or not estimate.actual.shape[1]:
         return unsettled(meters, champion, TOO_COARSE)
+    methods = np.array(list(estimate.baselines), object)
+    # Arrays go by method and meter, and the curves by interval too.
+    curves = np.array(list(estimate.baselines.values())).reshape(len(methods), *estimate.actual.shape)
     hours = estimate.actual.shape[1] * minutes / 60
-    actual = estimate.actual.mean(axis=1) * hours
-    frames = [] if champion in estimate.baselines else [unsettled(meters, champion, NO_METHOD)]
-    for method, curves in estimate.baselines.items():
-        baseline = curves.mean(axis=1) * hours
-        reduction = np.where(dead, np.nan, baseline - actual)
-        rows = pd.DataFrame(
-            {
-                "meter_id": meters,
-                "method": method,
-                "is_champion": method == champion,
-                "hours": hours,
-                "baseline_kwh": baseline,
-                "actual_kwh": actual,
-                "reduction_kwh": reduction,
-                "reason": _reasons(actual, baseline, dead),
-                "note": None,
-                "inflated": estimate.inflated,
-                "valid_response": pd.array([None] * len(meters), "boolean"),
-            }
-        )
-        if declarations is not None:
-            declared = declarations.set_index("meter_id").reindex(meters)
-            # A turn-up event is the mirror image: the mean must rise, and the trough with it.
-            sign = direction.sign(asked)
-            promised = rules.valid_share * declared["declared_kw"].fillna(0)
-            valid = (sign * reduction > 0) & (sign * reduction / hours >= promised)
-            valid &= declared["participates"].astype("boolean").fillna(True)
-            if rules.valid_needs_lower_peak:
-                valid &= (sign * estimate.actual).max(axis=1) < (sign * curves).max(axis=1)
-            rows["valid_response"] = valid.mask(np.isnan(reduction)).array
-        frames.append(rows)
-    return pd.concat(frames, ignore_index=True)
+    baseline = curves.mean(axis=2) * hours
+    actual = np.broadcast_to(estimate.actual.mean(axis=1) * hours, baseline.shape)
+    reduction = np.where(dead, np.nan, baseline - actual)
+    valid = np.zeros(baseline.shape, bool)
+    if declarations is not None:
+        declared = declarations.set_index("meter_id").reindex(meters)
+        # A turn-up event is the mirror image: the mean must rise, and the trough with it.
+        sign = direction.sign(asked)
+        promised = rules.valid_share * declared["declared_kw"].to_numpy(float, na_value=0)
+        valid = (sign * reduction > 0) & (sign * reduction / hours >= promised)
+        valid &= declared["participates"].astype("boolean").to_numpy(bool, na_value=True)
+        if rules.valid_needs_lower_peak:
+            valid &= (sign * estimate.actual).max(axis=1) < (sign * curves).max(axis=2)
+    has_no_verdict = np.isnan(reduction) | (declarations is None)
+    rows = pd.DataFrame(
+        {
+            "meter_id": meters[np.tile(np.arange(len(meters)), len(methods))],
+            "method": methods.repeat(len(meters)),
+            "is_champion": (methods == champion).repeat(len(meters)),
+            "hours": hours,
+            "baseline_kwh": baseline.ravel(),
+            "actual_kwh": actual.ravel(),
+            "reduction_kwh": reduction.ravel(),
+            "reason": _reasons(actual, baseline, dead).ravel(),
+            "note": None,
+            "inflated": np.broadcast_to(estimate.inflated, baseline.shape).ravel(),
+            "valid_response": pd.arrays.BooleanArray(valid.ravel(), has_no_verdict.ravel()),
+        }
+    )
+    if champion in estimate.baselines:
+        return rows
+    return pd.concat([unsettled(meters, champion, NO_METHOD), rows], ignore_index=True)
 
 
 def _reasons(actual: np.ndarray, baseline: np.ndarray, dead: np.ndarray | bool) -> np.ndarray:
-    reasons = np.full(len(actual), None)
+    reasons = np.full(actual.shape, None)
     reasons[np.isnan(baseline)] = NO_HISTORY
     reasons[np.isnan(actual)] = NO_READINGS
-    reasons[dead] = DEAD
+    reasons[:, dead] = DEAD
     return reasons
 
 

@@ -77,8 +77,7 @@ def conformed(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
     """The rows as they would be read back from a file: checked, in key order, and of the declared types."""
     if frame.empty:
         return empty_frame(table)
-    rows = _to_pandas(_checked(table, _ordered(table, frame)))
-    return rows.astype(dict.fromkeys(rows.select_dtypes("category"), "str"))
+    return _to_pandas(_checked(table, _ordered(table, frame)).cast(_no_rows(table).schema))
 
 
 def _ordered(table: Table, frame: pd.DataFrame) -> pd.DataFrame:

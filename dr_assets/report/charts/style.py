@@ -8,6 +8,7 @@ from typing import Any
 import matplotlib as mpl
 import matplotlib.rcsetup
 import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
@@ -49,7 +50,7 @@ _STYLE: Any = {
 def new_figure(rows: int = 1, columns: int = 1, height: float = 3.2, **subplots: Any) -> tuple[Figure, Any]:
     """A figure narrow enough to stay legible on a phone, and its axes."""
     mpl.rcParams.update(_STYLE)
-    figure = Figure(figsize=(WIDTH_INCHES, height), layout="constrained")
+    figure = Figure(figsize=(WIDTH_INCHES, height), dpi=DPI, layout="constrained")
     return figure, figure.subplots(rows, columns, **subplots)
 
 
@@ -76,5 +77,6 @@ def data_uri(figure: Figure) -> str:
     image = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", message="Glyph .* missing from font")
-        figure.savefig(image, format="png", dpi=DPI, metadata={"Software": None})
+        # `savefig` would go through the whole figure once more, only to lay it out.
+        FigureCanvasAgg(figure).print_png(image, metadata={"Software": None})
     return "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
