@@ -56,6 +56,11 @@ def map_tasks(
             future.cancel()
 
 
+def has_workers(compute: Compute) -> bool:
+    """Whether any task runs outside this process."""
+    return bool(compute.scheduler) or _local_width(compute) > 1
+
+
 def start_workers(compute: Compute, module: str) -> None:
     """Have the local workers load a module now, while this process is busy with something else."""
     if not compute.scheduler and (width := _local_width(compute)) > 1:

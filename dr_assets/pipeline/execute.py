@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 from dr_assets.pipeline.base_context import Outcome
-from dr_assets.pipeline.compute import partition_threads
+from dr_assets.pipeline.compute import has_workers, partition_threads
 from dr_assets.pipeline.context import Context
 from dr_assets.pipeline.fits import track_fits
 from dr_assets.pipeline.memory import release_memory
@@ -55,7 +55,8 @@ def execute(
 def execute_all(
     ledger: Ledger, step: Step, partitions: Sequence[Partition | None], run_id: str, by_hand: bool
 ) -> Generator[Outcome, None, None]:
-    crowded = step.overlaps and len(partitions) > 1
+    # Without workers to keep busy, two threads would only take turns at the interpreter.
+    crowded = step.overlaps and len(partitions) > 1 and has_workers(ledger.project.settings.compute)
     run = partial(execute, ledger, step, run_id=run_id, by_hand=by_hand, crowded=crowded)
     ledger.project.progress.begin(f"{step.group}: {step.name}", len(partitions))
     with partition_threads(2) if crowded else ThreadPoolExecutor(1) as threads:
