@@ -11,40 +11,47 @@ from dr_assets.programme.views import KnownAt
 pytestmark = [pytest.mark.project, pytest.mark.filterwarnings("ignore::UserWarning")]
 
 ZONE = "Europe/London"
-TIMES = pd.date_range("2024-03-04", "2024-05-27", freq="h", tz=ZONE, inclusive="left")
+TIMES = pd.date_range("2024-03-04", "2024-04-29", freq="h", tz=ZONE, inclusive="left")
 # The last but one is forecast. Only a lead of 1 knows the outcome of the event on the day before it.
-DAYS = ("03-26", "03-28", "04-02", "04-04", "04-16", "04-23", "04-30", "05-07", "05-22", "05-23", "05-24")
+DAYS = ("03-19", "03-21", "03-26", "03-28", "04-04", "04-09", "04-11", "04-16", "04-24", "04-25", "04-26")
 EVENT_DAYS = pd.DatetimeIndex([f"2024-{day}" for day in DAYS], tz=ZONE)
-GROUPS = {
-    "homes": ("residential", 10, 1.0),
-    "plants": ("industrial", 3, 200.0),
-    "shops": ("commercial", 2, 20.0),
-}
+# The cold start needs a record of eight events, and the plants' Gaussian process one of twenty responses.
+GROUPS = pd.DataFrame(
+    [
+        ("homes", "residential", 10, 1.0, 0),
+        ("plants", "industrial", 5, 200.0, 3),
+        ("shops", "commercial", 2, 20.0, 6),
+    ],
+    columns=["tariff_group", "sector", "meters", "capacity_kw", "first_event"],
+)
 
 
 def simulate(random):
     """Heated customers who shed a fifth from 17:00 to 19:00, with a nine-day weather forecast each day."""
     days = (TIMES.tz_localize(None) - pd.Timestamp("2024-03-04")).days
     celsius = random.uniform(0, 14, days.max() + 1)[days] + 3 * np.sin((TIMES.hour - 9) * np.pi / 12)
-    called = TIMES.normalize().isin(EVENT_DAYS) & TIMES.hour.isin([17, 18])
-    shape = (1 + 0.6 * (TIMES.hour >= 8) + 0.05 * (16 - celsius)) * np.where(called, 0.8, 1)
-    customers = pd.DataFrame(
-        [
-            (f"{group}-{n}", group, sector, kw)
-            for group, (sector, count, kw) in GROUPS.items()
-            for n in range(count)
-        ],
-        columns=["meter_id", "tariff_group", "sector", "capacity_kw"],
-    )
+    shape = 1 + 0.6 * (TIMES.hour >= 8) + 0.05 * (16 - celsius)
+    customers = GROUPS.loc[GROUPS.index.repeat(GROUPS["meters"])].reset_index(drop=True)
+    customers["meter_id"] = customers["tariff_group"] + "-" + customers.index.astype(str)
+
+    def kwh(meter):
+        called = TIMES.normalize().isin(EVENT_DAYS[meter.first_event :]) & TIMES.hour.isin([17, 18])
+        return meter.capacity_kw * shape * np.where(called, 0.8, 1) * random.lognormal(0, 0.08, len(TIMES))
+
     readings = pd.concat(
-        pd.DataFrame(
-            {"meter_id": meter, "time": TIMES, "kwh": kw * shape * random.lognormal(0, 0.08, len(TIMES))}
-        )
-        for meter, kw in zip(customers["meter_id"], customers["capacity_kw"], strict=True)
+        pd.DataFrame({"meter_id": meter.meter_id, "time": TIMES, "kwh": kwh(meter)})
+        for meter in customers.itertuples()
     )
     windows = {"start": EVENT_DAYS + pd.Timedelta(hours=17), "end": EVENT_DAYS + pd.Timedelta(hours=19)}
-    events = pd.DataFrame({"event_id": EVENT_DAYS.strftime("e%m%d"), **windows, "reward_per_kwh": 0.5})
-    replies = events[["event_id"]].merge(customers.query("sector == 'industrial'")["meter_id"], "cross")
+    every_event = pd.DataFrame({"event_id": EVENT_DAYS.strftime("e%m%d"), **windows, "reward_per_kwh": 0.5})
+    events = pd.concat(
+        (
+            every_event[group.first_event :].assign(tariff_group=group.tariff_group)
+            for group in GROUPS.itertuples()
+        ),
+        ignore_index=True,
+    )
+    replies = events.merge(customers.query("sector == 'industrial'"))[["event_id", "meter_id"]]
     observed = pd.DataFrame({"time": TIMES, "temperature_c": celsius})
     forecasts = [
         observed[observed["time"].between(issued, issued + pd.Timedelta(days=9))].assign(issued=issued)
@@ -54,8 +61,8 @@ def simulate(random):
     forecasts["temperature_c"] += random.normal(0, 0.5, len(forecasts))
     return {
         "readings": readings,
-        "customers": customers,
-        "events": events.merge(pd.Series(list(GROUPS), name="tariff_group"), "cross"),
+        "customers": customers.drop(columns=["meters", "first_event"]),
+        "events": events,
         "declarations": replies.assign(participates=True, declared_kw=random.uniform(50, 90, len(replies))),
         "weather": pd.concat([observed, forecasts], ignore_index=True),
     }
@@ -79,7 +86,7 @@ def programme(inputs, lead_days):
     settings = {
         "bids": {"lead_days": lead_days, "call_list_kw": 5},
         "capacity": {"pool_days": 50, "warmup_events": 4},
-        "industrial": {"days": 6},
+        "industrial": {"days": 6, "min_labels": 20},
         "aggregator": {"windows": [["17:00", "18:00"]], "homes": 4},
         "demand": {"test_days": 14},
     }
@@ -123,7 +130,7 @@ def forecasts(own, event, day):
     return {name: rows.drop(columns=outcomes, errors="ignore") for name, rows in tables.items()}
 
 
-@pytest.mark.parametrize("lead_days", [pytest.param(1, marks=pytest.mark.release), 2, 7])
+@pytest.mark.parametrize("lead_days", [1, 2, 7])
 def test_scrambling_all_that_follows_a_deadline_moves_no_forecast(lead_days):
     random = np.random.default_rng(lead_days)
     inputs = simulate(random)
@@ -136,6 +143,7 @@ def test_scrambling_all_that_follows_a_deadline_moves_no_forecast(lead_days):
     for name, rows in before.items():
         assert len(rows), name
         pd.testing.assert_frame_equal(after[name], rows, rtol=1e-6, obj=name)
+    assert "gp" in set(before["sites"].query("is_champion")["method"])
     measured = [own.read("portfolio_backtest", where=[("event_id", "==", event)]) for own in (plain, other)]
     assert not np.isclose(*(rows["measured_kw"].iloc[0] for rows in measured), rtol=0.05)
 
@@ -180,7 +188,7 @@ def test_the_view_that_steps_are_given_hides_later_readings_forecasts_and_outcom
     assert known.read("loads")["ts"].max() == deadline.readings_end - pd.Timedelta(hours=1)
     assert set(known.read("coverage")["end"]) == {deadline.readings_end}
     assert known.read("weather")["issued"].max() == deadline.time - pd.Timedelta(hours=3)
-    assert set(known.read("settlements", ["shops"])["event_id"]) == set(EVENT_DAYS[:3].strftime("e%m%d"))
+    assert set(known.read("settlements", ["homes"])["event_id"]) == set(EVENT_DAYS[:3].strftime("e%m%d"))
     assert len(known.read("events")) == len(own.read("events"))
     (shard,) = known.shards(known.read("meters"), TIMES[0], TIMES[-1])
     panel = shard.panel()
