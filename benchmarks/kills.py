@@ -4,6 +4,7 @@ run's."""
 import argparse
 import random
 import shutil
+import subprocess
 import sys
 import tempfile
 from pathlib import Path
@@ -11,7 +12,24 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.common import measure
-from harness.runs import DR, killed_then_finished, table_digests
+from harness.runs import DR, table_digests
+
+
+def killed_then_finished(folder, moments):
+    """Kill one run after each number of seconds, then let one finish. Gives the kills that struck."""
+    kills = 0
+    for seconds in [*moments, None]:
+        run = subprocess.Popen([*DR, "run", "-C", folder], stdout=subprocess.DEVNULL)
+        try:
+            if run.wait(seconds):
+                raise RuntimeError(f"the run after {kills} kills failed")
+        except subprocess.TimeoutExpired:
+            run.kill()
+            run.wait()
+            kills += 1
+        else:
+            break
+    return kills
 
 
 def main():

@@ -1,6 +1,5 @@
 """Running a project, in this process or as the command, and comparing what it stored."""
 
-import subprocess
 import sys
 
 import pandas as pd
@@ -57,23 +56,6 @@ class Run:
 
     def table(self, name, **query):
         return self.project.warehouse.read(name, **query)
-
-
-def killed_then_finished(folder, moments, groups=()):
-    """Kill one run after each number of seconds, then let one finish. Gives the kills that struck."""
-    kills = 0
-    for seconds in [*moments, None]:
-        run = subprocess.Popen([*DR, "run", "-C", folder, *groups], stdout=subprocess.DEVNULL)
-        try:
-            if run.wait(seconds):
-                raise RuntimeError(f"the run after {kills} kills failed")
-        except subprocess.TimeoutExpired:
-            run.kill()
-            run.wait()
-            kills += 1
-        else:
-            break
-    return kills
 
 
 def table_digests(folder):
