@@ -61,6 +61,12 @@ def demo_copy(demo, tmp_path):
     return shutil.copytree(demo, tmp_path / "copy")
 
 
+@pytest.fixture
+def views_on_demand(monkeypatch):
+    """A new or copied project takes longer to get its DuckDB views than to run, and a query makes them."""
+    monkeypatch.setattr("dr_assets.pipeline.project.ensure_catalogue", lambda *paths: None)
+
+
 def pytest_configure():
     # As `dr` does: the libraries' millions of long-lived objects make each search for cycles slow.
     gc.set_threshold(500_000)

@@ -8,7 +8,7 @@ import pandas as pd
 DAYS = pd.date_range("2024-06-01", "2024-09-01")
 """The last two have weather but no readings: a hot day, then a mild one."""
 HOT_DAY, MILD_DAY = DAYS[-2:]
-EVENT_DAYS = DAYS[22:-3:4]
+EVENT_DAYS = DAYS[34:-3:4]
 EVENING, MIDDAY = (17, 20), (11, 14)
 SOLAR_SHED_KW, SOLAR_HOMES = 0.3, 20
 _TIMES = pd.date_range(DAYS[0], periods=24 * len(DAYS), freq="h", tz="UTC")
@@ -23,48 +23,38 @@ class Group:
     """What each meter would shed in each hour, were it called."""
     windows: tuple = (EVENING,)
     """The events take these hours in turn."""
-    sector: str = "residential"
 
     def true_kw(self, day, hours=EVENING):
         first = 24 * DAYS.get_loc(day)
         return self.shed_kw[:, first + hours[0] : first + hours[1]].mean(axis=1)
 
 
-def simulate_programme(seed=0, only=None, **settings):
+def simulate_programme(seed=0, **settings):
     """The arguments of `dr_assets.Programme`, and the groups with their truth."""
     random = np.random.default_rng(seed)
     highs = 28 + 3 * np.convolve(random.normal(size=len(DAYS) + 2), np.ones(3) / 3**0.5, "valid")
     highs[-2:] = 34, 24
     celsius = highs[_DAY] - 4 + 4 * np.cos((_HOUR - 16) * np.pi / 12)
-    groups = {name: group for name, group in _groups(random, celsius).items() if name in (only or [name])}
-    readings, customers, events, replies = [], [], [], []
+    groups = _groups(random, celsius)
+    readings, customers, events = [], [], []
     for name, group in groups.items():
         ids, kw = [f"{name}-{n:02d}" for n in range(len(group.kw))], group.kw.copy()
         for number, day in enumerate(EVENT_DAYS):
             first, last = (24 * DAYS.get_loc(day) + h for h in group.windows[number % len(group.windows)])
-            event, takes_part = f"E{day:%m%d}", np.ones(len(ids), bool)
-            events.append((event, name, _TIMES[first], _TIMES[last]))
-            if group.sector != "residential":
-                takes_part = np.random.default_rng([seed, number]).random(len(ids)) < 0.8
-                offers = (1.2 * group.true_kw(day)).round(1)
-                replies += [(event, *reply) for reply in zip(ids, takes_part, offers, strict=True)]
-            kw[takes_part, first:last] -= group.shed_kw[takes_part, first:last]
+            events.append((f"E{day:%m%d}", name, _TIMES[first], _TIMES[last]))
+            kw[:, first:last] -= group.shed_kw[:, first:last]
         rows = {"meter_id": np.repeat(ids, len(_TIMES)), "time": np.tile(_TIMES.tz_localize(None), len(ids))}
         readings.append(pd.DataFrame(rows).assign(kwh=kw.ravel().round(3)))
-        customers += [(meter, name, group.sector) for meter in ids]
+        customers += [(meter, name) for meter in ids]
     loads = pd.concat(readings).dropna()
     tables = {
         "readings": loads[loads["time"] < HOT_DAY],
-        "customers": pd.DataFrame(customers, columns=["meter_id", "tariff_group", "sector"]),
+        "customers": pd.DataFrame(customers, columns=["meter_id", "tariff_group"]),
         "events": pd.DataFrame(events, columns=["event_id", "tariff_group", "start", "end"]),
-        "declarations": pd.DataFrame(
-            replies, columns=["event_id", "meter_id", "participates", "declared_kw"]
-        ),
         "weather": pd.DataFrame({"time": _TIMES, "temperature_c": celsius.round(1)}),
     }
     usual = {"simulated": True, "readings": {"unit": "kWh", "stamp": "start"}, "capacity": {"pool_days": 50}}
-    frames = {name: rows for name, rows in tables.items() if len(rows)}
-    return frames | {"timezone": "UTC", "settings": usual | settings}, groups
+    return tables | {"timezone": "UTC", "settings": usual | settings}, groups
 
 
 def _groups(random, celsius):
@@ -92,7 +82,6 @@ def _groups(random, celsius):
     usual, patchy = homes(30, 0.15)
     patchy[(random.random((30, len(DAYS))) < 0.2)[:, _DAY]] = np.nan
     few_usual, few = homes(60, 0.3)
-    plant = random.uniform(200, 900, (8, 1)) * (0.4 + 0.6 * ((_HOUR >= 6) & (_HOUR < 22)))
     return {
         "cooling": Group(homes(60, 0.25)[1] + cooling, 0.5 * compressors),
         "exporting": solar(2.5, MIDDAY),
@@ -100,5 +89,4 @@ def _groups(random, celsius):
         "two_windows": solar(2.5, MIDDAY, EVENING),
         "patchy": Group(patchy, 0.3 * usual),
         "few_respond": Group(few, 0.4 * few_usual * (np.arange(60) % 5 == 0)[:, None]),
-        "plants": Group(plant * random.normal(1, 0.02, plant.shape), 0.3 * plant, sector="industrial"),
     }

@@ -103,9 +103,9 @@ def settle(programme: Programme, method: str | None = None) -> pd.DataFrame:
 
     Examples
     --------
-    >>> rows = dr.settle(programme, method="gb_bl01")
-    >>> rows.loc[rows["is_champion"], "method"].unique().tolist()
-    ['gb_bl01']
+    >>> rows = dr.settle(programme).query("is_champion and reason.isna()")
+    >>> bool((rows["baseline_kwh"] - rows["actual_kwh"] == rows["reduction_kwh"]).all())
+    True
     """
     checked(programme, "settlements", "Settlement")
     if method is not None:

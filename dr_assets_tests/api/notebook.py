@@ -1,6 +1,7 @@
 """What an analyst's notebook would do, run in a process of its own:  notebook.py STORED_DEMO RESULTS"""
 
 import doctest
+import gc
 import io
 import pickle
 import re
@@ -54,6 +55,7 @@ def failed_examples(programme, folder):
 
 
 if __name__ == "__main__":
+    gc.set_threshold(500_000)  # as in the other test processes
     warnings.simplefilter("ignore", UserWarning)
     folder, results = map(Path, sys.argv[1:])
     inputs = demo.frames()

@@ -15,6 +15,6 @@ def closed_april(tmp_path_factory):
 
 
 @pytest.fixture
-def books(closed_april, tmp_path):
+def books(closed_april, tmp_path, views_on_demand):
     """A copy of a project whose April is closed."""
     return Books(shutil.copytree(closed_april, tmp_path / "books"))

@@ -23,7 +23,7 @@ from dr_assets_tests.dagster_ui import MODULE, ui_of
 from dr_assets_tests.support import write_small_project
 from harness.runs import Run
 
-pytestmark = pytest.mark.project
+pytestmark = [pytest.mark.project, pytest.mark.usefixtures("views_on_demand")]
 
 
 @pytest.fixture

@@ -42,7 +42,7 @@ def ledger_of(folder):
 def run(folder):
     """The steps that ran, what was said, and the value served."""
     ledger, ran, said = ledger_of(folder), [], []
-    ledger.project.prepare()
+    ledger.project.warehouse.prepare()
     refresh(ledger, STEPS, lambda each, _: (ran.append(each.name), execute(ledger, each, None)), said.append)
     return (
         ran,

@@ -1,5 +1,7 @@
 """Programmes as they really run. Each tariff group of one simulated utility stands for one of their ways."""
 
+from functools import cache
+
 import pandas as pd
 import pytest
 
@@ -9,7 +11,6 @@ from dr_assets_tests.cohorts import EVENT_DAYS, SHED_KW, TOMORROW, Cohort, frame
 
 pytestmark = pytest.mark.slow
 
-SEEDS = 1, 2
 MOVING_DAY = "2024-04-15"
 
 
@@ -65,18 +66,18 @@ def unusual_meters(seed):
 @pytest.fixture(scope="module")
 def by_seed():
     makers = partial_calls, changing_members, unusual_events, unusual_meters
-    return {seed: Programme(**frames([each for make in makers for each in make(seed)])) for seed in SEEDS}
+    return cache(lambda seed: Programme(**frames([each for make in makers for each in make(seed)])))
 
 
-@pytest.fixture(params=SEEDS)
+@pytest.fixture(params=[1, pytest.param(2, marks=pytest.mark.release)])
 def programme(request, by_seed):
-    return by_seed[request.param]
+    return by_seed(request.param)
 
 
 @pytest.fixture
 def bidder(by_seed):
     """A bid fits and replays every group, at ten times the cost of settling them, so one seed is bid."""
-    return by_seed[SEEDS[0]]
+    return by_seed(1)
 
 
 def settled(programme, group):

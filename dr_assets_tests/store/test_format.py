@@ -23,8 +23,12 @@ ARCHIVES = sorted(Path(__file__).parent.glob("format_*.zip"))
 def test_a_stored_project_opens_whole(archive, tmp_path):
     shutil.unpack_archive(archive, tmp_path)
     stored = json.loads((tmp_path / "stored.json").read_text())
-    for table, (columns, rows) in stored["tables"].items():
-        assert dr_assets.query(tmp_path, f"FROM {table}")[columns].shape == (rows, len(columns))
+    counts = " UNION ALL ".join(
+        f"SELECT '{table}', count(*) FROM (SELECT COLUMNS({columns}) FROM {table})"
+        for table, (columns, _) in stored["tables"].items()
+    )
+    rows = {table: count for table, (_, count) in stored["tables"].items()}
+    assert dict(dr_assets.query(tmp_path, counts).to_numpy()) == rows
     tracker = Project(tmp_path).tracker
     assert all(hasattr(tracker.champion(name), "predict") for name in stored["models"])
     standing = dr_assets.query(tmp_path, "FROM next_bid").iloc[0]

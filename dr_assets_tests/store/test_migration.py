@@ -24,10 +24,16 @@ ADDED = (
 )
 
 
+@pytest.fixture(scope="module")
+def original(tmp_path_factory):
+    folder = write_small_project(tmp_path_factory.mktemp("original"))
+    Run(folder, "meters")
+    return folder
+
+
 @pytest.fixture
-def project(tmp_path):
-    Run(write_small_project(tmp_path), "meters")
-    return tmp_path
+def project(original, tmp_path):
+    return shutil.copytree(original, tmp_path / "project")
 
 
 def declare_more(monkeypatch):
