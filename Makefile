@@ -20,13 +20,12 @@ ON_TWO_CORES := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numproc
 PYTEST := $(ON_TWO_CORES) --dist loadfile --no-loadscope-reorder
 
 # The linters, and the tests that are quick and run no whole project.
-check:
-	$(MAKE) --jobs 2 style types
+check: lint
 	$(PYTEST) -m "not project and not slow and not release and not realdata"
 
 test:
 	$(MAKE) --jobs 2 install system-packages
-	$(MAKE) --jobs 2 lint
+	$(MAKE) lint
 	$(PYTEST) -m "not release and not realdata"
 
 # Whole runs that overlap other tests, and for which CI has no time. Run them before a release.
@@ -37,7 +36,7 @@ test-release: install
 test-real-data: install
 	$(ON_TWO_CORES) --maxschedchunk 1 -m "realdata and not release"
 
-lint: types types-on-windows style
+lint: style types
 
 style: install
 	$(BIN)/ruff check .
@@ -45,10 +44,10 @@ style: install
 	$(BIN)/lint-imports
 
 types: install
-	$(BIN)/mypy
+	$(BIN)/mypy --num-workers 2
 
 types-on-windows: install
-	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32
+	$(BIN)/mypy --num-workers 2 --platform win32 --cache-dir .mypy_cache/win32
 
 # The tests that need Chromium or PostgreSQL skip without them. Only CI installs system packages unasked.
 system-packages:

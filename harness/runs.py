@@ -9,6 +9,7 @@ from dr_assets.pipeline.execute import execute
 from dr_assets.pipeline.plan import refresh
 from dr_assets.pipeline.project import Project
 from dr_assets.pipeline.receipts import Ledger
+from dr_assets.pipeline.step import with_upstream
 from dr_assets.steps.registry import STEPS, select
 from dr_assets.store.digests import rows_digest
 from dr_assets.tables import TABLES
@@ -35,15 +36,19 @@ def write_project(folder, frames):
 
 
 class Run:
-    """Brings a project up to date as `dr run` does, but without Dagster, and remembers what ran."""
+    """Brings a project up to date as `dr run` does, but without Dagster, and remembers what ran.
 
-    def __init__(self, folder, *groups, study=False):
+    With `until`, only that step is run, with those that it rests on.
+    """
+
+    def __init__(self, folder, *groups, study=False, until=None):
         self.project = Project(folder)
         # The DuckDB views take longer than a small run, and the first query makes them.
         self.project.warehouse.prepare()
         self.ran, self.said, self.warnings = [], [], {}
         self._ledger = Ledger(self.project, STEPS)
-        refresh(self._ledger, select(groups, study), self._materialise, self.said.append)
+        steps = with_upstream([until], STEPS) if until else select(groups, study)
+        refresh(self._ledger, steps, self._materialise, self.said.append)
 
     def _materialise(self, step, partitions):
         for partition in partitions:

@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 import dr_assets as dr
+from dr_assets.steps.baselines import settle_events
 from dr_assets_tests.support import write_small_project
 from harness.runs import Run
 
@@ -51,7 +52,7 @@ def test_a_table_that_no_run_has_made_is_not_taken_for_empty(folder):
 
 
 def test_results_that_are_older_than_the_inputs_are_warned_of(tmp_path):
-    Run(write_small_project(tmp_path), "baselines")
+    Run(write_small_project(tmp_path), until=settle_events)
     write_small_project(tmp_path, last="2024-03-21")
     with pytest.warns(UserWarning, match="older than the inputs"):
         dr.settle(dr.Programme.open(tmp_path))

@@ -11,6 +11,8 @@ from dr_assets.pipeline.project import Project
 from dr_assets.pipeline.receipts import Ledger
 from dr_assets.settlement import events as settling
 from dr_assets.steps import bids, capacity, curves
+from dr_assets.steps.baselines import settle_events
+from dr_assets.steps.meters.cleaning import cleaned_loads
 from dr_assets.steps.registry import STEPS
 from dr_assets.tables import TABLES
 from harness.runs import Run, table_digests, write_project
@@ -76,26 +78,26 @@ def two_channels():
     return pd.concat([meter("a", 0, channel="E1"), second[~during(second, "2024-03-20", "2024-04-17")]])
 
 
-def run_on(folder, readings, until, *groups, **frames):
+def run_on(folder, readings, end, step, **frames):
     settings = {"readings": {"unit": "kWh", "stamp": "start"}, "retraining": {"every_days": 365}}
-    known = readings[readings["time"] < until]
+    known = readings[readings["time"] < end]
     write_project(folder, {"readings": known, "timezone": "UTC", "settings": settings, **frames})
-    return Run(folder, *groups)
+    return Run(folder, until=step)
 
 
 @pytest.mark.parametrize("readings", [faulty_readings, two_channels])
 def test_loads_cleaned_day_by_day_are_those_of_the_whole_season(readings, tmp_path):
     for until in ("2024-04-12", "2024-04-16", "2024-04-18", "2024-04-20"):
-        run_on(tmp_path / "grown", readings(), until, "meters")
-    run_on(tmp_path / "afresh", readings(), "2024-04-20", "meters")
+        run_on(tmp_path / "grown", readings(), until, cleaned_loads)
+    run_on(tmp_path / "afresh", readings(), "2024-04-20", cleaned_loads)
     assert_same(tmp_path / "grown", tmp_path / "afresh", CLEANED)
 
 
 def test_a_new_day_leaves_the_files_of_earlier_fortnights_alone(tmp_path):
     readings = pd.concat([meter("a", 0), meter("b", 1)])
-    run_on(tmp_path, readings, "2024-04-18", "meters")
+    run_on(tmp_path, readings, "2024-04-18", cleaned_loads)
     before = files_of(tmp_path, "loads")
-    run_on(tmp_path, readings, "2024-04-19", "meters")
+    run_on(tmp_path, readings, "2024-04-19", cleaned_loads)
     assert (len(before), len(before & files_of(tmp_path, "loads"))) == (4, 3)
 
 
@@ -126,23 +128,23 @@ def test_an_event_is_settled_again_only_when_its_own_inputs_change(tmp_path, set
     frames = {"events": events.assign(tariff_group="default"), "calls": calls}
     grown = tmp_path / "grown"
     for until in ("2024-04-16", "2024-04-17", "2024-04-18", "2024-04-19"):
-        run_on(grown, readings, until, "baselines", **frames)
+        run_on(grown, readings, until, settle_events, **frames)
     assert settled == [["e0", "e1", "e2"], ["e3"], ["e3"]]
 
     settled.clear()
     readings.loc[(readings["time"] == starts[2]) & (readings["meter_id"] == "m00"), "kwh"] += 0.1
-    run_on(grown, readings, "2024-04-19", "baselines", **frames)
+    run_on(grown, readings, "2024-04-19", settle_events, **frames)
     assert settled == [["e2", "e3"]]
 
     afresh = tmp_path / "afresh"
-    run_on(afresh, readings, "2024-04-19", "baselines", **frames)
+    run_on(afresh, readings, "2024-04-19", settle_events, **frames)
     tables = ("settlements", "settlement_intervals", "baseline_days", "event_settlements", "event_flanks")
     assert_same(grown, afresh, (*tables, "hold_outs", "baseline_scoreboard"))
 
     # What is kept counts only while the stored files are the ones that were written for it.
     settled.clear()
     shutil.rmtree(grown / "data" / "warehouse" / "settlement_intervals")
-    Run(grown, "baselines")
+    Run(grown, until=settle_events)
     assert settled == [names]
     assert_same(grown, afresh, tables)
 
