@@ -107,8 +107,6 @@ def with_partition(rows: pd.DataFrame, group: str, season: str) -> pd.DataFrame:
     absent = {
         name: value for name, value in (("tariff_group", group), ("season", season)) if name not in rows
     }
-    if not absent:
-        return rows
     zeros = np.zeros(len(rows), np.int8)
     columns = {name: pd.Categorical.from_codes(zeros, dtype=_only(value)) for name, value in absent.items()}
     return rows.assign(**columns)
