@@ -12,6 +12,8 @@ import pytest
 import dr_assets
 from dr_assets.api.billing import close
 from dr_assets.pipeline.project import Project
+from dr_assets.project.folder import Folder
+from dr_assets.store.catalogue import connect
 from dr_assets.store.format import FORMAT
 from harness.runs import Run
 
@@ -23,12 +25,9 @@ ARCHIVES = sorted(Path(__file__).parent.glob("format_*.zip"))
 def test_a_stored_project_opens_whole(archive, tmp_path):
     shutil.unpack_archive(archive, tmp_path)
     stored = json.loads((tmp_path / "stored.json").read_text())
-    counts = " UNION ALL ".join(
-        f"SELECT '{table}', count(*) FROM (SELECT COLUMNS({columns}) FROM {table})"
-        for table, (columns, _) in stored["tables"].items()
-    )
-    rows = {table: count for table, (_, count) in stored["tables"].items()}
-    assert dict(dr_assets.query(tmp_path, counts).to_numpy()) == rows
+    with connect(Folder(tmp_path)) as connection:
+        for table, (columns, rows) in stored["tables"].items():
+            assert connection.execute(f"FROM {table}").df()[columns].shape == (rows, len(columns))
     tracker = Project(tmp_path).tracker
     assert all(hasattr(tracker.champion(name), "predict") for name in stored["models"])
     standing = dr_assets.query(tmp_path, "FROM next_bid").iloc[0]
