@@ -27,10 +27,11 @@ def steps_done(folder):
 def test_runs_killed_at_random_moments_end_in_the_same_tables(undisturbed, tmp_path, monkeypatch):
     write_small_project(tmp_path)
     dice = random.Random(0)
+    all_steps = steps_done(undisturbed)
     # By its progress and not by the clock, or a kill might only strike the imports.
     for share in (dice.uniform(0.1, 0.3), dice.uniform(0.4, 0.6)):
         with subprocess.Popen([*DR, "run", "-C", tmp_path, *GROUPS], stdout=subprocess.DEVNULL) as run:
-            while run.poll() is None and steps_done(tmp_path) < share * steps_done(undisturbed):
+            while run.poll() is None and steps_done(tmp_path) < share * all_steps:
                 time.sleep(0.05)
             assert run.poll() is None
             run.kill()
